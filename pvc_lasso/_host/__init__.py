@@ -1,0 +1,1 @@
+"""Everything that knows the labels, matrix layout and objects of pyvinecopulib."""

@@ -1,0 +1,130 @@
+"""Read the caller's `FitControlsVinecop`, and write ones that carry a mask."""
+
+import sys
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+import pyvinecopulib as pv
+
+from pvc_lasso._errors import InputError
+from pvc_lasso._host.mask import THRESHOLD, MaskCriterion
+from pvc_lasso._input.options import check_count, check_number
+from pvc_lasso._input.table import read_weights
+from pvc_lasso._pairs.rules import BATCHED, Rules
+
+_SPARSITY = "Set the sparsity with pvc_lasso's `threshold`, `share` or `criterion` argument."
+_STRUCTURE = "pvc_lasso selects the structure; steer it with `method`, `ordering` and `seed`."
+#: The controls that cannot apply here, and what to use instead.
+_REFUSED = {
+    "threshold": _SPARSITY,
+    "select_threshold": _SPARSITY,
+    "select_trunc_lvl": _SPARSITY,
+    "tree_criterion": _STRUCTURE,
+    "tree_criterion_function": _STRUCTURE,
+    "tree_algorithm": _STRUCTURE,
+    "seeds": _STRUCTURE,
+    "conditioning_set": "Put these variables first in `ordering`.",
+    "select_families": "Restrict the families with `family_set`.",
+    "show_trace": "Pass `progress=True`.",
+}
+_PASSED_ON = (
+    "parametric_method",
+    "selection_criterion",
+    "psi0",
+    "allow_rotations",
+    "nonparametric_method",
+    "nonparametric_mult",
+    "nonparametric_grid_size",
+)
+
+
+class Settings(NamedTuple):
+    """What a fit takes from the controls and from the arguments that can stand in for them."""
+
+    rules: Rules
+    weights: Any
+    trunc_lvl: int
+    num_threads: int | None
+
+
+def read_controls(controls: Any, weights: Any, num_threads: int | None, indep_test: float | None) -> Settings:
+    if indep_test is not None:
+        check_number(indep_test, "indep_test", 1, above_zero=True)
+    if controls is None:
+        return Settings(Rules(indep_test=indep_test), weights, sys.maxsize, num_threads)
+    if not isinstance(controls, pv.FitControlsBicop):
+        raise InputError(f"`controls` must be a `pv.FitControlsVinecop`, not {type(controls).__name__}.")
+    options = controls.to_dict()
+    if isinstance(options.get("tree_criterion_function"), MaskCriterion):
+        options = {name: value for name, value in options.items() if not name.startswith(("tree_crit", "threshold"))}
+    _refuse(options)
+    families = _families(controls)
+    rules = Rules(
+        families=families,
+        preselect_families=controls.preselect_families and len(families) > 1,
+        indep_test=indep_test,
+        **{name: options[name] for name in _PASSED_ON},
+    )
+    if len(held := options["weights"]):
+        rows = len(held)
+        if weights is not None and not np.allclose(*(_shares(given, rows) for given in (weights, held))):
+            raise InputError("`weights` and `controls.weights` differ. Pass the weights in one place.")
+        weights = held
+    return Settings(rules, weights, options.get("trunc_lvl", sys.maxsize), num_threads or max(controls.num_threads, 1))
+
+
+def _shares(weights: Any, rows: int) -> Any:
+    checked = read_weights(weights, rows)
+    return np.ones(rows) if checked is None else checked
+
+
+def _refuse(options: dict[str, Any]) -> None:
+    defaults = pv.FitControlsVinecop().to_dict()
+    for name, remedy in _REFUSED.items():
+        value = options.get(name, defaults[name])
+        if not np.array_equal(value, defaults[name]):
+            raise InputError(f"The control `{name}`={value!r} cannot apply here; leave it at its default. {remedy}")
+
+
+def _families(controls: pv.FitControlsBicop) -> tuple[str, ...]:
+    families: list[Any] = controls.family_set or pv.families.all
+    if controls.parametric_method == "itau":
+        families = [family for family in families if family in pv.families.itau]
+        if not families:
+            raise InputError('No family in `family_set` has `parametric_method="itau"`. Use "mle", or add one.')
+    names = {family.name for family in families}
+    return (*(name for name in ("indep", *BATCHED) if name in names), *sorted(names - {"indep", *BATCHED}))
+
+
+def plain_controls(options: dict[str, Any]) -> pv.FitControlsVinecop:
+    """Host controls from keyword arguments, with our defaults: the paper's families and every core."""
+    options = {"family_set": pv.families.itau} | {name: value for name, value in options.items() if value is not None}
+    if unknown := sorted(options.keys() - pv.FitControlsVinecop().to_dict().keys()):
+        raise InputError(f"`{unknown[0]}` is an option neither of this function nor of `pv.FitControlsVinecop`.")
+    _refuse({name: value for name, value in options.items() if name != "show_trace"})
+    check_count(options.get("trunc_lvl"), "trunc_lvl", 0)
+    check_count(options.setdefault("num_threads", joblib.cpu_count()), "num_threads", 1)
+    if "weights" in options:
+        given = options.pop("weights")
+        if (weights := read_weights(given, len(given) if hasattr(given, "__len__") else 1)) is not None:
+            options["weights"] = weights
+    controls = pv.FitControlsVinecop()
+    for name, value in options.items():
+        try:
+            setattr(controls, name, value)
+        except (TypeError, RuntimeError) as error:
+            detail = str(error) if isinstance(error, RuntimeError) else "see `pv.FitControlsVinecop` for its type"
+            raise InputError(f"`{name}` cannot be {value!r}: {detail}.") from None
+    if len(_families(controls)) == 1:
+        controls.preselect_families = False  # it could rule out the only family
+    return controls
+
+
+def add_mask(controls: pv.FitControlsVinecop, criterion: MaskCriterion, depth: int) -> None:
+    if depth == 0:
+        # The host takes `trunc_lvl=0` for no truncation, so ask for one tree without any dependence.
+        controls.trunc_lvl, controls.family_set = 1, [pv.families.indep]
+        return
+    controls.trunc_lvl, controls.threshold = depth, THRESHOLD
+    controls.tree_criterion, controls.tree_criterion_function = "custom", criterion

@@ -1,0 +1,147 @@
+"""Carry a mask of independent edges into the host's own fit.
+
+The host has no such option. But with a fixed structure it calls a custom tree criterion once for
+each edge, tree by tree, and leaves the edge independent where the answer is below its threshold.
+The call shows only the edge's two columns, so `MaskCriterion` counts the calls. To be sure that
+it has not lost count, it checks what it is shown against a script of what it should be shown:
+how many rows, and which columns must come again unchanged.
+"""
+
+import itertools
+import threading
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvc_lasso._errors import InputError
+from pvc_lasso._fit.trees import Conditionals
+from pvc_lasso._trees.layout import Trees
+from pvc_lasso._types import TOO_FEW_ROWS, Bools, Floats, Ints
+
+THRESHOLD = 0.5
+#: The host multiplies the answer by the root of the share of complete rows.
+_KEEP = 1e9
+
+_LOST = (
+    "These controls carry a pvc_lasso mask, which does not fit this call. Pass them together with their structure: "
+    "`pv.Vinecop.from_data(u, controls, structure=structure)`. If `u` has other gaps than the data of the selection, "
+    "get the controls from `selection.controls(u)`. If an earlier fit on other data was interrupted, call again."
+)
+
+
+class Gaps(NamedTuple):
+    """The rows of a table with gaps, and the complete ones of each edge, indexed like the trees."""
+
+    total: int
+    rows: Ints
+
+
+def complete_rows(trees: Trees, present: Bools) -> Gaps:
+    """In the host's fit an edge has the rows where all of its variables are present."""
+    bits = np.packbits(present[trees.order], axis=1)
+    complete, rows = bits.copy(), np.zeros(trees.regressors.shape, np.intp)
+    for tree, regressors in enumerate(trees.regressors):
+        complete &= bits[regressors]
+        rows[tree] = np.bitwise_count(complete).sum(axis=1) * trees.exists[tree]
+    return Gaps(present.shape[1], rows)
+
+
+#: One expected call: the answer, a number for each of its columns, and its rows (0 for all).
+_Line = tuple[bool, int, int, int]
+
+
+class _Shown(NamedTuple):
+    """One real call: its rows, and a fingerprint of each column."""
+
+    rows: int
+    first: float
+    second: float
+
+
+def _same(a: float, b: float) -> bool:
+    return abs(a - b) < 1e-8
+
+
+def _script(trees: Trees, mask: Bools, gaps: Gaps | None) -> list[_Line]:
+    conditionals, fresh, script = Conditionals(trees, range(trees.dim)), itertools.count(trees.dim), []
+    for tree in range(len(mask)):
+        conditionals.enter(tree)
+        for column in range(trees.dim - 1, tree, -1):
+            rows = int(gaps.rows[tree, column]) if gaps else 0
+            if not gaps or rows > TOO_FEW_ROWS:  # the host skips the call otherwise
+                script.append((bool(mask[tree, column]), *conditionals.inputs(column), rows))
+            if mask[tree, column]:
+                conditionals.update(column, next(fresh), next(fresh))
+    return script
+
+
+@dataclass
+class _Reading:
+    """One script as far as the calls have confirmed it, for a table of ``total`` rows."""
+
+    script: list[_Line]
+    total: int
+    position: int = 0
+    seen: dict[int, float] = field(default_factory=dict)
+
+    def answer(self, shown: _Shown) -> bool | None:
+        """The answer to this call, or None if the script rules the call out."""
+        if self.position == len(self.script):
+            return None
+        keep, first, second, rows = self.script[self.position]
+        self.position += 1
+        if shown.rows != (rows or self.total):
+            return None
+        if shown.rows == self.total:  # otherwise each pair is shown different rows
+            for column, fingerprint in ((first, shown.first), (second, shown.second)):
+                if not _same(self.seen.setdefault(column, fingerprint), fingerprint):
+                    return None
+        return keep
+
+
+class MaskCriterion:
+    """The host's ``tree_criterion_function``. It holds no host object, so it forms no cycle with its controls."""
+
+    def __init__(self, trees: Trees, mask: Bools, gaps: Gaps | None, has_twins: bool) -> None:
+        scripts = [(_script(trees, mask, None), 0)]
+        if gaps:
+            scripts.insert(0, (_script(trees, mask, gaps), gaps.total))
+        self.__setstate__({"scripts": scripts, "has_twins": has_twins})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"scripts": self._scripts, "has_twins": self._has_twins}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # With duplicate or constant columns, different edges can show the same data.
+        self._scripts, self._has_twins = state["scripts"], state["has_twins"]
+        self._fit = threading.local()  # the host calls on the thread that called it
+
+    def __call__(self, data: Floats, weights: Floats) -> float:
+        probe = np.sin(np.arange(len(data)) ** 2 * 0.61803398875) / np.sqrt(len(data))
+        shown = _Shown(len(data), *np.einsum("i,ij->j", probe, data[:, :2]).tolist())
+        readings: list[_Reading] = getattr(self._fit, "readings", [])
+        opening: list[_Shown] = getattr(self._fit, "opening", [])
+        self._fit.readings, self._fit.opening = [], []  # an error or interruption from here on ends this fit
+        if not self._has_twins:
+            if len(opening) == 2 and _tries_all_pairs(opening[0], opening[1], shown):
+                raise InputError(_LOST)
+            if opening and all(map(_same, opening[0], shown)):
+                readings = []  # the last fit was interrupted
+        if not readings:
+            readings, opening = [_Reading(script, total or shown.rows) for script, total in self._scripts], []
+
+        answers = [reading.answer(shown) for reading in readings]
+        keep = next((answer for answer in answers if answer is not None), None)
+        if keep is None:
+            raise InputError(_LOST)
+        readings = [reading for reading, answer in zip(readings, answers, strict=True) if answer is keep]
+        if readings[0].position < len(readings[0].script):
+            self._fit.readings = readings
+        self._fit.opening = [*opening, shown][:3]
+        return _KEEP * keep
+
+
+def _tries_all_pairs(a: _Shown, b: _Shown, c: _Shown) -> bool:
+    """Without a structure the host begins with the columns (2, 1), (3, 1), (3, 2)."""
+    return _same(a.second, b.second) and _same(b.first, c.first) and _same(a.first, c.second)

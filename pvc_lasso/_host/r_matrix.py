@@ -1,0 +1,70 @@
+"""The lower-triangular layout of the paper and of R's VineCopula: the host's matrix upside down."""
+
+from typing import Any
+
+import numpy as np
+import pyvinecopulib as pv
+from numpy.typing import ArrayLike, NDArray
+
+from pvc_lasso._errors import InputError
+from pvc_lasso._host import layout
+
+
+def to_r_matrix(source: Any, *, complete: bool = False) -> NDArray[Any]:
+    """The (d, d) lower-triangular matrix of a structure, of Λ or of a mask. The last row is tree 1.
+
+    ``source`` is a `pv.RVineStructure`, anything with a ``.structure``, or an array of shape
+    (trees, d - 1) such as `VinePath.lambdas` and `Selection.mask`. Trees beyond the truncation are
+    0. R's VineCopula needs them filled: ``complete=True`` adds valid ones to a structure.
+    """
+    structure = getattr(source, "structure", source)
+    if isinstance(structure, pv.RVineStructure):
+        trees = layout.from_structure(structure)
+        matrix = _lower_triangle(layout.regressor_labels(trees.completed() if complete else trees))
+        np.fill_diagonal(matrix, structure.order)
+        return matrix
+    values = np.asarray(source)
+    if values.ndim != 2 or values.dtype.kind not in "fiub" or len(values) > values.shape[1]:
+        raise InputError("`source` must be a structure, or an array of shape (trees, d - 1) such as `path.lambdas`.")
+    matrix = _lower_triangle(values)
+    if np.triu(matrix).any():
+        raise InputError(
+            "`source` has values where there is no edge. For a structure, pass the `pv.RVineStructure`, not its matrix."
+        )
+    return matrix
+
+
+def _lower_triangle(by_edge: NDArray[Any]) -> NDArray[Any]:
+    d = by_edge.shape[1] + 1
+    matrix = np.zeros((d, d), by_edge.dtype)
+    matrix[::-1][: len(by_edge), :-1] = by_edge
+    return matrix
+
+
+def from_r_matrix(matrix: ArrayLike) -> Any:
+    """The inverse of `to_r_matrix`.
+
+    A matrix with the labels on its diagonal gives a `pv.RVineStructure`. One with a diagonal of 0,
+    such as Λ or Γ, gives an array of shape (trees, d - 1). Empty trees at the end are cut off.
+    """
+    values = np.asarray(matrix)
+    if values.ndim != 2 or values.dtype.kind not in "fiub" or not 0 < len(values) == values.shape[1]:
+        raise InputError(f"`matrix` must be a square matrix of numbers, but has shape {values.shape}.")
+    if np.triu(values, 1).any():
+        raise InputError(
+            "`matrix` must be lower-triangular, with tree 1 in its last row. The host's own layout goes to "
+            "`pv.RVineStructure.from_matrix`; an upper-triangular matrix from R needs `matrix[::-1, ::-1]`."
+        )
+    d, by_edge = len(values), np.tril(values, -1)[::-1, :-1]
+    by_edge = by_edge[: np.flatnonzero(by_edge.any(axis=1)).max(initial=-1) + 1].copy()
+    if not values.diagonal().any():
+        return by_edge
+    if sorted(values.diagonal()) != list(range(1, d + 1)) or not np.isin(by_edge, np.arange(d + 1)).all():
+        raise InputError(f"`matrix` must hold the labels 1 to {d}, each of them once on the diagonal.")
+    trees = layout.from_labels(values.diagonal()[::-1], by_edge.astype(np.intp))
+    if not trees.meets_proximity():
+        raise InputError(
+            "`matrix` is no R-vine matrix: each column must list variables from the diagonal to its right, "
+            "in an order that meets the proximity condition. Check that it was not read row by row."
+        )
+    return layout.to_structure(trees)

@@ -1,0 +1,1 @@
+"""The one door for input: tables, options and degenerate columns."""

@@ -1,0 +1,1 @@
+"""Orderings η of the structural equations."""

@@ -1,0 +1,39 @@
+"""Orderings that compete with the Lasso's."""
+
+import numpy as np
+
+from pvc_lasso._types import Floats, Ints
+
+
+def hub_strength(corr: Floats) -> Floats:
+    """How much of all variables each one explains alone."""
+    return np.asarray(np.vecdot(corr, corr))
+
+
+def prim_order(corr: Floats) -> tuple[Ints, Ints]:
+    """The order in which Prim's algorithm grows the tree of largest absolute correlations from the main hub.
+
+    Also returns, for each position, the position that it was joined to.
+    """
+    d = len(corr)
+    order, parents = np.empty(d, np.intp), np.zeros(d, np.intp)
+    link, outside = np.zeros(d), np.ones(d, bool)
+    newest = int(hub_strength(corr).argmax())
+    for position in range(d):
+        order[position], outside[newest], link[newest] = newest, False, -1.0
+        strength = np.abs(corr[newest])
+        closer = outside & (strength > link)
+        link[closer], parents[closer] = strength[closer], position
+        newest = int(link.argmax())
+    return order, parents[order]
+
+
+def towards_use(order: Ints, use: Floats, rng: np.random.Generator) -> Ints:
+    """Move the positions that serve most as regressors towards the front."""
+    rank = np.argsort(np.argsort(-use, kind="stable"))
+    return order[np.argsort(np.arange(len(order)) + rng.uniform(0.2, 1) * rank, kind="stable")]
+
+
+def jostled(order: Ints, rng: np.random.Generator) -> Ints:
+    """Move each variable by about a quarter of its position."""
+    return order[np.argsort(np.log(np.arange(len(order)) + 2) + 0.25 * rng.normal(size=len(order)))]

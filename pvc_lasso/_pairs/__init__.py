@@ -1,0 +1,1 @@
+"""Pair copulas: batched fits and h-functions on the normal-score scale."""

@@ -1,0 +1,76 @@
+"""Edges that go through the host: discrete variables, and families without a batched fit.
+
+A discrete variable's scores have shape (2, n): the values and their left limits.
+"""
+
+import numpy as np
+import pyvinecopulib as pv
+from scipy.special import ndtr
+
+from pvc_lasso._pairs.rules import Pair, Rules
+from pvc_lasso._pairs.sample import Sample, to_scores, total
+from pvc_lasso._types import Floats
+
+
+def pair_data(first: Floats, second: Floats) -> Floats:
+    """The host's layout: two columns, and two more of left limits if a variable is discrete."""
+    if first.ndim == second.ndim == 1:
+        return np.asarray(ndtr(np.stack([first, second]).T))
+    a, b = np.atleast_2d(first, second)
+    return np.asarray(ndtr(np.stack([a[0], b[0], a[-1], b[-1]]).T))
+
+
+def fit(first: Floats, second: Floats, weights: Floats | None, family: str, rules: Rules) -> Pair | None:
+    """The host's fit of one family in its best rotation, or None if it has none for this edge."""
+    data = pair_data(first, second)
+    controls = pv.FitControlsBicop(
+        family_set=[getattr(pv.families, family)],
+        parametric_method=rules.parametric_method,
+        nonparametric_method=rules.nonparametric_method,
+        nonparametric_mult=rules.nonparametric_mult,
+        nonparametric_grid_size=rules.nonparametric_grid_size,
+        selection_criterion="loglik",
+        preselect_families=rules.preselect_families,
+        allow_rotations=rules.allow_rotations,
+    )
+    present = ~np.isnan(data).any(axis=1)
+    scale = 1.0
+    if weights is not None and np.ptp(weights[present]) > 0:
+        controls.weights = weights[present]
+    if weights is not None:
+        scale = float(weights[present].mean())  # the host rescales the weights that it is given to mean 1
+    bicop = pv.Bicop(var_types=["c" if side.ndim == 1 else "d" for side in (first, second)])
+    try:
+        bicop.select(np.asfortranarray(data[present]), controls)
+    except RuntimeError:  # its optimisers and kernel estimator can fail on degenerate pairs
+        return None
+    loglik = bicop.loglik() * scale
+    if bicop.family == pv.families.indep or not (np.isfinite(loglik) and np.isfinite(bicop.parameters).all()):
+        return None
+    return Pair(family, bicop.rotation, (), loglik, bicop.npars, int(present.sum()), bicop.to_json())
+
+
+def rescored(pair: Pair, sample: Sample) -> Pair:
+    """A batched fit of one edge, with the log-likelihood that the host computes for it."""
+    bicop = pv.Bicop(getattr(pv.families, pair.family), pair.rotation, np.array(pair.parameters)[:, None])
+    loglik = total(np.log(bicop.pdf(sample.u[0].T))[None], sample.weights)[0]
+    return pair._replace(loglik=float(loglik)) if np.isfinite(loglik) else pair
+
+
+def hfuncs(bicop: pv.Bicop, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Scores of the first given the second and of the second given the first."""
+    data = pair_data(first, second)
+    present = ~np.isnan(data).any(axis=1)
+    data = np.asfortranarray(data[present])
+    results = []
+    for column, (side, hfunc) in enumerate(((first, bicop.hfunc2), (second, bicop.hfunc1))):
+        out = np.full(side.shape, np.nan)
+        if present.any():
+            values = [hfunc(data)]
+            if side.ndim == 2:
+                at_left_limit = data.copy(order="F")
+                at_left_limit[:, column] = data[:, column + 2]
+                values.append(hfunc(at_left_limit))
+            out[..., present] = to_scores(np.array(values))
+        results.append(out)
+    return results[0], results[1]

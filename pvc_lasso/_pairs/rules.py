@@ -1,0 +1,65 @@
+"""How pair copulas are chosen, and what a chosen one is. Plain values that any worker can take."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pvc_lasso._types import Floats
+
+#: The families with a batched fit, likely winners first so that the others are given up early.
+BATCHED = ("gaussian", "frank", "student", "gumbel", "clayton", "joe")
+
+
+class Pair(NamedTuple):
+    """A fitted pair copula. ``json`` is the host's own form of one that the host fitted."""
+
+    family: str
+    rotation: int
+    parameters: tuple[float, ...]
+    loglik: float
+    npars: float
+    nobs: int
+    json: str = ""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The host's pair-copula controls, and our additions from ``charge`` on."""
+
+    families: tuple[str, ...] = ("indep", *BATCHED)
+    parametric_method: str = "mle"
+    selection_criterion: str = "aic"
+    psi0: float = 0.9
+    preselect_families: bool = True
+    allow_rotations: bool = True
+    nonparametric_method: str = "constant"
+    nonparametric_mult: float = 1.0
+    nonparametric_grid_size: int = 30
+    #: The cost of a parameter in units of 2 loglik. It replaces ``selection_criterion``, makes
+    #: independence a rival on every edge and lifts the host's limits on the search.
+    charge: float | None = None
+    #: Kendall's τ is multiplied by ``1 - shrinkage / likelihood ratio``.
+    shrinkage: float = 0.0
+    #: The level of the independence test, if any.
+    indep_test: float | None = None
+
+    @property
+    def follows_host(self) -> bool:
+        return self.charge is None
+
+    @property
+    def may_be_independent(self) -> bool:
+        return "indep" in self.families or not self.follows_host
+
+    def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
+        """In units of loglik: the price of a parameter on each edge, and of leaving independence."""
+        if self.charge is not None:
+            return np.full(len(effective_rows), self.charge / 2), 0.0
+        if self.selection_criterion in ("loglik", "aic"):
+            return np.full(len(effective_rows), float(self.selection_criterion == "aic")), 0.0
+        per_parameter = np.log(np.maximum(effective_rows, 1)) / 2
+        if self.selection_criterion == "bic":
+            return per_parameter, 0.0
+        psi = self.psi0 ** (tree + 1 if self.selection_criterion == "mbicv" else 1)
+        return per_parameter, float(np.log1p(-psi) - np.log(max(psi, 1e-300)))

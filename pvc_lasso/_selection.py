@@ -1,0 +1,133 @@
+"""`Selection`: a structure and the edges that get a copula."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyvinecopulib as pv
+from numpy.typing import ArrayLike, NDArray
+
+from pvc_lasso import _record
+from pvc_lasso._fit.masked import fit_masks
+from pvc_lasso._host import layout
+from pvc_lasso._host.controls import add_mask, plain_controls, read_controls
+from pvc_lasso._host.mask import MaskCriterion, complete_rows
+from pvc_lasso._input.degenerate import warn_of_constants
+from pvc_lasso._input.options import check_running
+from pvc_lasso._input.table import Table, read_table_like
+from pvc_lasso._parallel import Workers
+from pvc_lasso._record import Record
+from pvc_lasso._sem import Sem
+from pvc_lasso._trees.layout import depth_of
+from pvc_lasso._types import Bools
+from pvc_lasso._views import plots
+from pvc_lasso._views.text import Summary, selection_summary
+
+
+def fit_record(
+    record: Record,
+    masks: Sequence[Bools],
+    u: Any,
+    controls: Any,
+    indep_test: float | None,
+    weights: Any,
+    num_threads: int | None,
+    progress: bool | None,
+) -> tuple[list[pv.Vinecop], Table]:
+    """Check the caller's arguments against a path, and fit one vine for each mask."""
+    check_running(num_threads, progress)
+    settings = read_controls(controls, weights, num_threads, indep_test)
+    table = read_table_like(u, settings.weights, record.var_types, record.names)
+    warn_of_constants(table)
+    masks = [mask[: min(settings.trunc_lvl, len(mask))] for mask in masks]
+    with Workers(settings.num_threads, progress) as workers:
+        return fit_masks(record.path.trees, masks, table, settings.rules, workers), table
+
+
+class Selection:
+    """A vine structure with a mask of the edges that get a copula. Immutable; made by `VinePath.select`."""
+
+    __module__ = "pvc_lasso"  # pickles name the public place
+    __slots__ = ("_kept", "_record")
+
+    def __init__(self, record: Record, kept: Bools) -> None:
+        self._record, self._kept = record, kept[: depth_of(kept)]
+
+    @property
+    def mask(self) -> NDArray[np.bool_]:
+        """True where a copula is fitted, shape (trunc_lvl, d - 1), indexed like ``structure.matrix``."""
+        return layout.to_edges(self._kept)
+
+    @property
+    def trunc_lvl(self) -> int:
+        """The last tree with a kept edge; 0 if there is none."""
+        return len(self._kept)
+
+    @property
+    def structure(self) -> pv.RVineStructure:
+        """The structure, truncated at `trunc_lvl`."""
+        return layout.to_structure(self._record.path.trees.truncated(self.trunc_lvl))
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The column names, or None if the data had none."""
+        return self._record.names
+
+    def controls(self, u: Any = None, /, **kwargs: Any) -> pv.FitControlsVinecop:
+        """Controls that carry the truncation and the mask into ``pv.Vinecop.from_data(u, controls, structure=...)``.
+
+        ``kwargs`` are those of `pv.FitControlsVinecop`; the defaults are the paper's families and
+        every core. Pass ``u`` if it has other gaps than the data that the path was selected on.
+        """
+        record, controls = self._record, plain_controls(kwargs)
+        kept = self._kept[: min(controls.trunc_lvl, self.trunc_lvl)]
+        trees, gaps = record.path.trees, record.gaps
+        if u is not None:
+            table = read_table_like(u, controls.weights, record.var_types, record.names)
+            gaps = complete_rows(trees, table.present) if table.has_gaps else None
+        first_tree = record.path.lambdas[:1, 1:]
+        has_twins = bool(((first_tree == 0) | (first_tree > 1 - 1e-6)).any())
+        add_mask(controls, MaskCriterion(trees, kept, gaps, has_twins), len(kept))
+        return controls
+
+    def fit(
+        self,
+        u: Any,
+        controls: pv.FitControlsVinecop | None = None,
+        *,
+        indep_test: float | None = None,
+        weights: ArrayLike | None = None,
+        num_threads: int | None = None,
+        progress: bool | None = None,
+    ) -> pv.Vinecop:
+        """Fit the kept edges to ``u`` of shape (n, d): the model of the host's fit, sooner.
+
+        ``indep_test`` is the level of the paper's test on Kendall's τ. The other arguments are
+        those of `fit_vinecop`. The weights of the selection are not remembered.
+        """
+        return fit_record(self._record, [self._kept], u, controls, indep_test, weights, num_threads, progress)[0][0]
+
+    def sem(self) -> Sem:
+        """The selection as a system of structural equations."""
+        return Sem(self._record.path.trees, self._kept, self.names)
+
+    def summary(self) -> Summary:
+        """Kept edges by tree, for printing or display."""
+        return selection_summary(self._record, self._kept)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the kept edges by tree, and return the matplotlib axes."""
+        return plots.kept_edges(self._record, self._kept, ax)
+
+    def __repr__(self) -> str:
+        return self.summary().headline
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"path": _record.to_json(self._record), "mask": layout.ragged(self.mask)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._record = _record.from_json(state["path"], "The pickle")
+        self._kept = layout.to_columns(layout.padded(state["mask"], self._record.path.trees.dim, bool))

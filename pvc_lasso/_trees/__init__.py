@@ -1,0 +1,1 @@
+"""Vine trees and their regularisation path Λ."""
