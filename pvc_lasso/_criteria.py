@@ -7,8 +7,14 @@ from scipy.special import gammaln
 
 from pvc_lasso._types import Floats
 
-#: For prediction: the charge per parameter, and the likelihood ratio that shrinks an edge to nothing.
-PREDICTIVE_CHARGE, PREDICTIVE_SHRINKAGE = 4.0, 4.0
+
+def predictive_charge(n: float, d: int) -> float:
+    """The likelihood ratio below which a selected edge harms prediction.
+
+    It is above Akaike's 2 because the structure was chosen on the same rows, and the more so the
+    more variables there were to choose from for each row.
+    """
+    return float(min(3.5 + 1.8 * np.sqrt(d / n), 6.5))
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class Criterion:
         """
         p = np.arange(most + 1.0)
         if self.name != "mbic":
-            return p * (np.log(self.n) if self.name == "bic" else PREDICTIVE_CHARGE)
+            return p * (np.log(self.n) if self.name == "bic" else predictive_charge(self.n, self.d))
         size = self.n * max(self.d * (self.d - 1.0), 1.0) ** 2
         # Nonparametric pairs can have more parameters than the formula allows for.
         loglogs = np.log(np.log(np.maximum(size / p[1:], np.e)))

@@ -24,7 +24,7 @@ from pvc_lasso._types import Floats, Ints
 #: Beyond this many variables, Kendall's τ of all pairs would cost more than the rest of the search.
 _KENDALL_MOST = 1_000
 #: Unless asked to, the search builds at most one tree for this many rows: deeper ones fit chance.
-_ROWS_PER_TREE = 8
+_ROWS_PER_TREE = 6
 
 
 @dataclass(frozen=True)

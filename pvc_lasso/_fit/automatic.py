@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pvc_lasso._criteria import PREDICTIVE_SHRINKAGE, Criterion
+from pvc_lasso._criteria import Criterion
 from pvc_lasso._fit.race import Winner
 from pvc_lasso._fit.trees import Data, Model, fit_remaining
 from pvc_lasso._input.table import Table
@@ -20,7 +20,7 @@ def fit_by_criterion(
 ) -> Model:
     """Keep the edges, and choose the families, that pay their charge. ``charge`` is the first guess of it."""
     scale = table.rows / table.effective_rows  # unequal weights inflate every likelihood ratio by this
-    shrinkage = PREDICTIVE_SHRINKAGE * scale if criterion.name == "cv" else 0.0
+    shrinkage = charge * scale if criterion.name == "cv" else 0.0
     rules = replace(rules, shrinkage=shrinkage, selection_criterion=Rules.selection_criterion, psi0=Rules.psi0)
     models = []
     for _ in range(_FITS_MOST):

@@ -1,6 +1,5 @@
 """The log-likelihood of any host vine on data with gaps or weights."""
 
-import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._fit.trees import Conditionals, variable_scores
@@ -11,7 +10,6 @@ from pvc_lasso._trees.layout import Trees
 
 def edgewise_loglik(trees: Trees, copulas: dict[tuple[int, int], pv.Bicop], table: Table) -> float:
     """Sum each dependent edge's weighted log-density over the rows that this edge has."""
-    weights = np.ones(table.rows) if table.weights is None else table.weights
     conditionals, loglik = Conditionals(trees, variable_scores(table)), 0.0
     for tree in range(trees.depth):
         conditionals.enter(tree)
@@ -19,9 +17,6 @@ def edgewise_loglik(trees: Trees, copulas: dict[tuple[int, int], pv.Bicop], tabl
             if (bicop := copulas.get((tree, column))) is None:
                 continue
             inputs = conditionals.inputs(column)
-            data = hosted.pair_data(*inputs)
-            present = ~np.isnan(data).any(axis=1)
-            if present.any():
-                loglik += float(np.nansum(weights[present] * np.log(bicop.pdf(np.asfortranarray(data[present])))))
+            loglik += hosted.loglik(bicop, *inputs, table.weights)
             conditionals.update(column, *hosted.hfuncs(bicop, *inputs))
     return loglik

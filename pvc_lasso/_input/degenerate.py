@@ -10,7 +10,7 @@ from pvc_lasso._types import TOO_FEW_ROWS, U_MARGIN, Floats, Ints
 
 #: Ranking a sum of normal variables leaves it a residual variance of a few times 1 / n. Other
 #: margins leave more, so the test of monotonicity decides among those below these bounds.
-_RANK_NOISE, _RESIDUAL_MOST = 12.0, 0.12
+_RANK_NOISE, _RANK_NOISE_MOST, _RESIDUAL_MOST = 10.0, 0.025, 0.12
 _FEW_TERMS, _TERMS_MOST = 3, 12
 _CHECKED_ROWS, _ROWS_LEAST = 400, 50
 _EXACT = 1e-7
@@ -80,7 +80,7 @@ def _sums(u: Floats) -> list[Ints]:
             terms = np.flatnonzero(np.abs(coef) > 4 * np.sqrt(max(residual, _EXACT) * np.diag(precision) / n))
             if residual < _EXACT:
                 terms = np.flatnonzero(np.abs(coef) > 1e-4)
-            most = _TERMS_MOST if residual < _RANK_NOISE / n else _FEW_TERMS
+            most = _TERMS_MOST if residual < min(_RANK_NOISE / n, _RANK_NOISE_MOST) else _FEW_TERMS
             rest = terms[terms != column]
             if column in named or len(rest) < 2:
                 continue

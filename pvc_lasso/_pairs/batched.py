@@ -103,12 +103,13 @@ def _barred(family: str, negative: Bools, asymmetry: Floats, rules: Rules) -> Bo
 
 
 def _shrink(fits: _Fits, sample: Sample, shrinkage: float) -> None:
-    """The non-negative garrote on Kendall's τ, in place."""
+    """The non-negative garrote on Fisher's z of Kendall's τ, in place. That scale spares strong dependence."""
     for code, family in enumerate(BATCHED):
         rows = np.flatnonzero(fits.family == code)
         if not len(rows):
             continue
-        tau = _to_tau(family, fits.theta[rows]) * np.maximum(1 - shrinkage / (2 * fits.loglik[rows]), 0)
+        factor = np.maximum(1 - shrinkage / (2 * fits.loglik[rows]), 0)
+        tau = np.tanh(factor * np.arctanh(_to_tau(family, fits.theta[rows])))
         part, bar = sample.take(rows), np.full(len(rows), -np.inf)
         if family == "student":
             nu = fits.nu[rows]

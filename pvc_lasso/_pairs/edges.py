@@ -15,9 +15,9 @@ from pvc_lasso._types import TOO_FEW_ROWS, Bools, Floats
 #: The scores of an edge's two conditioned variables.
 Inputs = tuple[Floats, Floats]
 
-#: Beyond this |ρ| the host's t density loses digits. Its value is then reported, so that
-#: ``vine.loglik()`` stays equal to ``vine.loglik(u)``.
-_NEARLY_SINGULAR = 1 - 1e-8
+#: Beyond these parameters the host's density or h-functions lose digits. The host will evaluate
+#: the model, so its values are used there, and ``vine.loglik()`` stays ``vine.loglik(u)``.
+_HOST_LOSES_DIGITS = {"student": 1 - 1e-8, "frank": 18.0}
 
 
 class Fitted(NamedTuple):
@@ -89,16 +89,20 @@ def _best(rivals: list[Pair | None], per_parameter: float, entry: float, rules: 
 
 def _with_hfuncs(inputs: Sequence[Inputs], sample: Sample, pairs: dict[int, Pair]) -> list[Fitted | None]:
     results: list[Fitted | None] = [None] * len(inputs)
-    ours = [row for row, pair in pairs.items() if not pair.json]
+    ours = []
+    for row, pair in pairs.items():
+        if pair.json:
+            results[row] = Fitted(pair, *hosted.hfuncs(pv.Bicop.from_json(pair.json), *inputs[row]))
+        elif abs(pair.parameters[0]) > _HOST_LOSES_DIGITS.get(pair.family, np.inf):
+            bicop = pv.Bicop(getattr(pv.families, pair.family), 0, np.array(pair.parameters)[:, None])
+            loglik = hosted.loglik(bicop, *inputs[row], sample.weights if sample.weights is None else sample.weights[row])
+            results[row] = Fitted(pair._replace(loglik=loglik), *hosted.hfuncs(bicop, *inputs[row]))
+        else:
+            ours.append(row)
     scores = batched.hfuncs(sample.z[ours], [pairs[row] for row in ours])
     if sample.weights is not None:
         scores = np.where(sample.weights[ours, None] > 0, scores, np.nan)
     for row, (first, second) in zip(ours, scores, strict=True):
-        if pairs[row].family == "student" and abs(pairs[row].parameters[0]) > _NEARLY_SINGULAR:
-            pairs[row] = hosted.rescored(pairs[row], sample.take(np.array([row])))
         # Copies, so that one long-lived column does not keep its whole batch in memory.
         results[row] = Fitted(pairs[row], first.copy(), second.copy())
-    for row, pair in pairs.items():
-        if pair.json:
-            results[row] = Fitted(pair, *hosted.hfuncs(pv.Bicop.from_json(pair.json), *inputs[row]))
     return results

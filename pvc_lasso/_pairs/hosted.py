@@ -8,7 +8,7 @@ import pyvinecopulib as pv
 from scipy.special import ndtr
 
 from pvc_lasso._pairs.rules import Pair, Rules
-from pvc_lasso._pairs.sample import Sample, to_scores, total
+from pvc_lasso._pairs.sample import to_scores
 from pvc_lasso._types import Floats
 
 
@@ -44,17 +44,20 @@ def fit(first: Floats, second: Floats, weights: Floats | None, family: str, rule
         bicop.select(np.asfortranarray(data[present]), controls)
     except RuntimeError:  # its optimisers and kernel estimator can fail on degenerate pairs
         return None
-    loglik = bicop.loglik() * scale
-    if bicop.family == pv.families.indep or not (np.isfinite(loglik) and np.isfinite(bicop.parameters).all()):
+    fitted = bicop.loglik() * scale
+    if bicop.family == pv.families.indep or not (np.isfinite(fitted) and np.isfinite(bicop.parameters).all()):
         return None
-    return Pair(family, bicop.rotation, (), loglik, bicop.npars, int(present.sum()), bicop.to_json())
+    return Pair(family, bicop.rotation, (), fitted, bicop.npars, int(present.sum()), bicop.to_json())
 
 
-def rescored(pair: Pair, sample: Sample) -> Pair:
-    """A batched fit of one edge, with the log-likelihood that the host computes for it."""
-    bicop = pv.Bicop(getattr(pv.families, pair.family), pair.rotation, np.array(pair.parameters)[:, None])
-    loglik = total(np.log(bicop.pdf(sample.u[0].T))[None], sample.weights)[0]
-    return pair._replace(loglik=float(loglik)) if np.isfinite(loglik) else pair
+def loglik(bicop: pv.Bicop, first: Floats, second: Floats, weights: Floats | None) -> float:
+    """The weighted log-likelihood of the rows without a gap."""
+    data = pair_data(first, second)
+    present = ~np.isnan(data).any(axis=1)
+    if not present.any():
+        return 0.0
+    densities = np.log(bicop.pdf(np.asfortranarray(data[present])))
+    return float(np.nansum(densities if weights is None else densities * weights[present]))
 
 
 def hfuncs(bicop: pv.Bicop, first: Floats, second: Floats) -> tuple[Floats, Floats]:

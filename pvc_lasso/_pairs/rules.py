@@ -39,7 +39,7 @@ class Rules:
     #: The cost of a parameter in units of 2 loglik. It replaces ``selection_criterion``, makes
     #: independence a rival on every edge and lifts the host's limits on the search.
     charge: float | None = None
-    #: Kendall's τ is multiplied by ``1 - shrinkage / likelihood ratio``.
+    #: Fisher's z of Kendall's τ is multiplied by ``1 - shrinkage / likelihood ratio``.
     shrinkage: float = 0.0
     #: The level of the independence test, if any.
     indep_test: float | None = None

@@ -1,5 +1,6 @@
 """The vines that compete under ``method="search"``: one whole-column search for each ordering."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,13 +45,12 @@ class Contest:
     def _scored(self, path: Path) -> Candidate:
         return Candidate(path, gaussian.gains_by_tree(path.trees, self._source, self.charge))
 
-    def _build(self, order: Ints, robust: Floats | None = None, anchors: Ints | None = None) -> Candidate:
-        if robust is None:
-            return self._scored(self._search(order, self._depth))
-        path = search_trees(robust, order, self._depth, self._source.n, self.charge, anchors)
-        # Λ means the same for every candidate: partial correlations of the normal scores.
-        lambdas = np.abs(gaussian.sequential_correlations(path.trees, self._source, 0.0))
-        return self._scored(Path(path.trees, lambdas, path.failures))._replace(robust=anchors is not None)
+    def _build(self, order: Ints, anchors: Ints | None = None, blend: Floats | None = None) -> Candidate:
+        corr = self._source.corr if blend is None else blend
+        path = search_trees(corr, order, self._depth, self._source.n, self.charge, anchors)
+        if blend is not None:  # Λ means the same for every candidate: partial correlations of the normal scores
+            path = replace(path, lambdas=np.abs(gaussian.sequential_correlations(path.trees, self._source, 0.0)))
+        return self._scored(path)._replace(robust=anchors is not None)
 
     def _improve(self, best: Candidate, rounds: int, rng: np.random.Generator) -> Candidate:
         """Vary the ordering, and keep each change that raises the Gaussian gain."""
@@ -75,11 +75,12 @@ class Contest:
         if rounds > 1:
             tasks.append((lasso.by_count(rivals.hub_strength(corr), rng),))
         if kendall is not None:
-            blend = (repaired(kendall.copy()) + corr) / 2
-            order, anchors = rivals.prim_order(kendall)
-            tasks.append((order, blend, anchors))
+            kendall_tree = rivals.prim_order(kendall)
+            tasks.append(kendall_tree)
             if rounds > 1:
-                tasks += [(self.first.path.trees.order, blend), (rivals.prim_order(blend)[0], blend)]
+                blend = (repaired(kendall) + corr) / 2
+                orders = self.first.path.trees.order, rivals.prim_order(blend)[0]
+                tasks += [(*kendall_tree, blend), *((order, None, blend) for order in orders)]
         field = [self.first, *workers.map(self._build, tasks, "Searching orderings")]
         starts = max(field[0], field[2], key=total_gain), field[1]
         improved = [self._improve(start, rounds, rng) for start in starts]

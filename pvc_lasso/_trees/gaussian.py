@@ -9,9 +9,10 @@ from pvc_lasso._trees.layout import Path, Trees
 from pvc_lasso._types import Floats
 
 _RHO_LIMIT = 1 - 1e-10
-#: Trees are built this many at first. The number doubles while the last quarter of them brings
-#: this share of the gain.
-FIRST_DEPTH, _STILL_PAYS = 16, 0.003
+#: Trees are built this many at first, and twice as many for few variables, where that is cheap.
+FIRST_DEPTH, _FEW_VARIABLES = 16, 128
+#: Their number doubles while the last quarter of them brings this share of the gain.
+_STILL_PAYS = 0.002
 
 
 def likelihood_ratios(rho: Floats, n: float) -> Floats:
@@ -51,12 +52,13 @@ def gains_by_tree(trees: Trees, source: Moments, charge: float) -> Floats:
 
 def deepened(build: Callable[[int], Path], source: Moments, charge: float, least: int, most: int) -> Path:
     """Build between ``least`` and ``most`` trees: as many as still pay."""
-    depth = min(max(FIRST_DEPTH, least), most)
+    depth = max(FIRST_DEPTH * (2 if len(source.corr) <= _FEW_VARIABLES else 1), least)
     while True:
+        depth = depth if 1.25 * depth < most else most
         path = build(depth)
         if depth == most:
             return path
         gains = gains_by_tree(path.trees, source, charge)
         if gains[depth - depth // 4 :].sum() <= _STILL_PAYS * gains.sum():
             return path
-        depth = min(2 * depth, most)
+        depth *= 2

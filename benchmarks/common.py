@@ -1,0 +1,116 @@
+"""Data, peer settings and reporting for the benchmarks.
+
+The real cases come from a folder ``shared`` beside the checkout. Where it is absent, simulated
+returns of the same shape stand in, and the case's name says so.
+"""
+
+import importlib
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pyvinecopulib as pv
+
+import pvc_lasso
+
+T = TypeVar("T")
+
+THREADS = 2
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
+#: Training rows and variables.
+SHAPES = {
+    "stocks85": (1006, 85),
+    "crime101": (1575, 101),
+    "genes200": (200, 200),
+    "stocks249": (1006, 249),
+    "stocks452": (1006, 452),
+    "genes1000": (200, 1000),
+}
+
+
+def market(d: int, n: int, seed: int = 0) -> np.ndarray:
+    """Ranks of returns with a market factor, sectors of about 25 stocks and t tails."""
+    rng = np.random.default_rng(seed)
+    sector = rng.integers(max(d // 25, 2), size=d)
+    on_market, on_sector = rng.uniform(0.4, 0.9, d), rng.uniform(0.3, 0.8, d)
+    returns = on_market * rng.normal(size=(n, 1)) + on_sector * rng.normal(size=(n, sector.max() + 1))[:, sector]
+    return pv.to_pseudo_obs((returns + rng.normal(size=(n, d))) / np.sqrt(rng.chisquare(6, (n, 1))))
+
+
+def mixed_vine(d: int, trees: int, seed: int = 0) -> pv.Vinecop:
+    """A random truncated vine with mixed families, whose dependence thins out tree by tree."""
+    rng = np.random.default_rng(seed)
+    structure = pv.RVineStructure.sample(d, seeds=[seed + 1])
+    structure.truncate(trees)
+
+    def copula(tree: int) -> pv.Bicop:
+        if rng.random() > 0.85**tree:
+            return pv.Bicop()
+        family = pv.families.itau[rng.integers(1, len(pv.families.itau))]
+        tau = rng.uniform(0.3, 0.65) / (1 + tree) ** 0.8
+        if family == pv.families.student:
+            return pv.Bicop(family, 0, np.array([[np.sin(np.pi * tau / 2)], [rng.uniform(3, 8)]]))
+        rotation = 0 if family in pv.families.rotationless else 180 * int(rng.integers(2))
+        return pv.Bicop(family, rotation, pv.Bicop(family).tau_to_parameters(tau))
+
+    pairs = [[copula(tree) for _ in range(d - 1 - tree)] for tree in range(trees)]
+    return pv.Vinecop.from_structure(structure, pair_copulas=pairs)
+
+
+def load(case: str) -> tuple[str, np.ndarray]:
+    """The name to report, and the training rows."""
+    if not (SHARED / "cases.py").exists():
+        return f"{case} (simulated)", market(*SHAPES[case][::-1])
+    sys.path.append(str(SHARED))
+    cases = importlib.import_module("cases")
+    return case, cases.split(cases.CASES[case]())[0]
+
+
+def controls(**options: Any) -> pv.FitControlsVinecop:
+    return pv.FitControlsVinecop(**{"family_set": pv.families.itau, "num_threads": THREADS} | options)
+
+
+def peer(u: np.ndarray, setting: str) -> pv.Vinecop:
+    """The host's Dissmann fit: "auto" picks its own truncation, "sparse" is tuned by hand."""
+    if setting == "auto":
+        return pv.Vinecop.from_data(u, controls(select_trunc_lvl=True, selection_criterion="mbicv"))
+    return pv.Vinecop.from_data(u, controls(trunc_lvl=30, threshold=2.2 / np.sqrt(len(u)), selection_criterion="bic"))
+
+
+def tested_dissmann(u: np.ndarray, trees: int) -> pv.Vinecop:
+    """The paper's rival: Dissmann with AIC and a 5 % test on Kendall's τ, which is a threshold to the host."""
+    n = len(u)
+    critical = 1.959964 * np.sqrt(2 * (2 * n + 5) / (9 * n * (n - 1)))
+    return pv.Vinecop.from_data(u, controls(trunc_lvl=trees, threshold=critical))
+
+
+def timed(function: Callable[..., T], *args: Any, **kwargs: Any) -> tuple[T, float]:
+    start = time.perf_counter()
+    result = function(*args, **kwargs)
+    return result, time.perf_counter() - start
+
+
+def median_seconds(function: Callable[..., object], *args: Any, repeats: int = 3, **kwargs: Any) -> float:
+    return float(np.median([timed(function, *args, **kwargs)[1] for _ in range(repeats)]))
+
+
+def warm_up() -> None:
+    """Pay for imports and tables outside the timings."""
+    u = market(12, 100)
+    for method in ("search", "paper"):
+        pvc_lasso.fit_vinecop(u, controls(), method=method)
+    peer(u, "sparse")
+
+
+def header(*names: str) -> None:
+    row(names)
+    row(["---"] * len(names))
+
+
+def row(cells: Sequence[object]) -> None:
+    """One line of a Markdown table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
