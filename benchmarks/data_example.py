@@ -61,7 +61,9 @@ def main() -> None:
         figures = f"{mbic[best]:.0f}", settings[best], f"{npars[best]:.0f}", f"{bic[by_bic]:.0f}", settings[by_bic]
         row([method, *figures, f"{seconds:.1f}"])
         for ax, values in zip(axes, (bic, mbic), strict=True):
-            ax.plot(npars, values, "o-" if len(points) > 1 else "k*", markersize=3 if len(points) > 1 else 12, label=method)
+            ax.plot(
+                npars, values, "o-" if len(points) > 1 else "k*", markersize=3 if len(points) > 1 else 12, label=method
+            )
     for ax, criterion in zip(axes, ("BIC", "mBIC"), strict=True):
         lowest = ax.dataLim.y0
         ax.set(xscale="log", xlabel="parameters", ylabel=criterion, ylim=(1.02 * lowest, 0.7 * lowest))

@@ -26,7 +26,9 @@ def main() -> None:
         }
         data = f"{name}, {u.shape[0]} × {u.shape[1]}"
         for fit, (vine, seconds) in fits.items():
-            row([f"{data:26}", f"{fit:24}", f"{seconds:7.2f}", f"{vine.npars:10.0f}", f"{pvc_lasso.mbic(vine, u):9.0f}"])
+            row(
+                [f"{data:26}", f"{fit:24}", f"{seconds:7.2f}", f"{vine.npars:10.0f}", f"{pvc_lasso.mbic(vine, u):9.0f}"]
+            )
 
 
 if __name__ == "__main__":

@@ -22,7 +22,15 @@ def main() -> None:
         ours = name, f"{seconds:.2f}", f"{pvc_lasso.mbic(vine, u):.0f}"
         for setting in ("auto", "sparse") if u.shape[1] <= AUTO_MOST else ("sparse",):
             rival, its_seconds = timed(peer, u, setting)
-            row([*ours, setting, f"{its_seconds:.1f}", f"{pvc_lasso.mbic(rival, u):.0f}", f"{its_seconds / seconds:.1f}"])
+            row(
+                [
+                    *ours,
+                    setting,
+                    f"{its_seconds:.1f}",
+                    f"{pvc_lasso.mbic(rival, u):.0f}",
+                    f"{its_seconds / seconds:.1f}",
+                ]
+            )
 
 
 if __name__ == "__main__":

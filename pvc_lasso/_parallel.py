@@ -81,10 +81,15 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._exits.close()
 
-    def map(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "") -> list[T]:
-        """Return ``[function(*task) for task in tasks]``. A label asks for a progress bar."""
+    def map(
+        self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "", *, holds_gil: bool = False
+    ) -> list[T]:
+        """Return ``[function(*task) for task in tasks]``. A label asks for a progress bar.
+
+        Tasks that mostly hold the GIL are slower on threads than in turn, so they go to processes only.
+        """
         with self.bar(label, len(tasks)) as advance:
-            if self._jobs == 1 or len(tasks) <= 1:
+            if self._jobs == 1 or len(tasks) <= 1 or (holds_gil and self._in_process):
                 return [function(*task) for task in _counted(tasks, advance)]
             if self._in_process:
                 return self._map_on_threads(function, tasks, advance)

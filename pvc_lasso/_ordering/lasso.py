@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvc_lasso._correlation import Moments, moments
-from pvc_lasso._ordering.regressions import Regressions, Singles, shared_inverse
+from pvc_lasso._ordering.regressions import Regressions, Shared, Singles
 from pvc_lasso._parallel import Workers, split
 from pvc_lasso._types import Floats, Ints
 
@@ -26,20 +26,20 @@ def universal_penalty(source: Moments) -> Floats:
     return np.full(len(source.corr), np.sqrt(2 * np.log(len(source.corr)) / source.n))
 
 
-def _solve(inverse: Singles, responses: slice, penalty: Floats, l1_ratio: float) -> Singles:
-    return Regressions(inverse, responses, l1_ratio).solve(penalty[responses] / l1_ratio, _TOLERANCE)
+def _solve(shared: Shared, responses: slice, penalty: Floats, l1_ratio: float) -> Singles:
+    return Regressions(shared, responses, l1_ratio).solve(penalty[responses] / l1_ratio, _TOLERANCE)
 
 
 def coefficients(corr: Floats, penalty: Floats, l1_ratio: float, workers: Workers) -> Singles:
     """The paper's B, one row per response. ``penalty`` is the weight of the L1 norm."""
-    inverse = shared_inverse(corr)
-    tasks = [(inverse, part, penalty, l1_ratio) for part in split(len(corr), _RESPONSES_MOST, _RESPONSES_LEAST)]
+    shared = Shared.of(corr, float(np.median(penalty)))
+    tasks = [(shared, part, penalty, l1_ratio) for part in split(len(corr), _RESPONSES_MOST, _RESPONSES_LEAST)]
     return np.concatenate(workers.map(_solve, tasks, "Lasso ordering"))
 
 
-def _fold_errors(inverse: Singles, test: Singles, responses: slice, grid: Floats, l1_ratio: float) -> Floats:
+def _fold_errors(shared: Shared, test: Singles, responses: slice, grid: Floats, l1_ratio: float) -> Floats:
     """Mean squared prediction errors, shape (steps, responses); infinite past the point where all rise."""
-    regressions = Regressions(inverse, responses, l1_ratio)
+    regressions = Regressions(shared, responses, l1_ratio)
     errors = np.full((len(grid), len(test[responses])), np.inf)
     for step, penalty in enumerate(grid[:, responses]):
         residuals = test[responses] - regressions.solve(penalty / l1_ratio, _CV_TOLERANCE) @ test
@@ -68,8 +68,11 @@ def cross_validated_penalty(
     parts, tasks = split(d, _RESPONSES_MOST, _RESPONSES_LEAST), []
     for fold in range(FOLDS):
         train = moments(scores[:, folds != fold], None if weights is None else weights[folds != fold])
-        inverse, test = shared_inverse(train.corr), filled[:, folds == fold].astype(np.float32)
-        tasks += [(inverse, test, part, grid, l1_ratio) for part in parts]
+        shared, test = (
+            Shared.of(train.corr, universal_penalty(train)[0] / 2),
+            filled[:, folds == fold].astype(np.float32),
+        )
+        tasks += [(shared, test, part, grid, l1_ratio) for part in parts]
     errors = np.hstack(workers.map(_fold_errors, tasks, "Cross-validating the ordering")).reshape(-1, FOLDS, d)
     mean, responses = errors.mean(axis=1), np.arange(d)
     step = mean.argmin(axis=0)

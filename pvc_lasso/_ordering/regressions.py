@@ -5,6 +5,8 @@ also share one matrix inverse, and a step for all of them is one matrix product.
 is not a loop over celer, which needs a call for each variable, fold and λ.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import inv
@@ -13,16 +15,23 @@ from pvc_lasso._types import Floats
 
 Singles = NDArray[np.float32]
 
-_STEP = 0.7
 _RELAXATION = 1.7
 _MAX_STEPS = 400
 
 
-def shared_inverse(gram: Floats) -> Singles:
-    """``step (G + step I)⁻¹``."""
-    shifted = gram.astype(np.float32)
-    shifted[np.diag_indices(len(gram))] += _STEP
-    return np.asarray(_STEP * inv(shifted, overwrite_a=True, check_finite=False))
+class Shared(NamedTuple):
+    """The step size s and ``s (G + s I)⁻¹``."""
+
+    step: float
+    inverse: Singles
+
+    @classmethod
+    def of(cls, gram: Floats, typical_penalty: float) -> "Shared":
+        # Convergence is fastest near this step. The Frobenius norm stands in for the largest eigenvalue.
+        step = float(np.clip(1.4 * typical_penalty * np.sqrt(np.linalg.norm(gram)), 0.5, 8))
+        shifted = gram.astype(np.float32)
+        shifted[np.diag_indices(len(gram))] += step
+        return cls(step, step * inv(shifted, overwrite_a=True, check_finite=False))
 
 
 class Regressions:
@@ -31,19 +40,20 @@ class Regressions:
     Each solution starts from the one before.
     """
 
-    def __init__(self, inverse: Singles, responses: slice, l1_ratio: float) -> None:
-        self._inverse, self._l1_ratio = inverse, l1_ratio
+    def __init__(self, shared: Shared, responses: slice, l1_ratio: float) -> None:
+        inverse = shared.inverse
+        self._step, self._inverse, self._l1_ratio = shared.step, inverse, l1_ratio
         variables = np.arange(len(inverse))[responses]
         self._diagonal = np.arange(len(variables)), variables
-        self._target = -inverse[responses]  # (G + step I)⁻¹ G
+        self._target = -inverse[responses]  # (G + s I)⁻¹ G
         self._target[self._diagonal] += 1
         self._coef = np.zeros_like(self._target)
         self._dual = np.zeros_like(self._target)
 
     def solve(self, penalty: Floats, tolerance: float) -> Singles:
         """The coefficients for one λ per response, shape (responses, d)."""
-        cut = (penalty[:, None] * self._l1_ratio / _STEP).astype(np.float32)
-        damping = (1 / (1 + penalty[:, None] * (1 - self._l1_ratio) / _STEP)).astype(np.float32)
+        cut = (penalty[:, None] * self._l1_ratio / self._step).astype(np.float32)
+        damping = (1 / (1 + penalty[:, None] * (1 - self._l1_ratio) / self._step)).astype(np.float32)
         coef, dual = self._coef, self._dual
         for step in range(_MAX_STEPS):
             move = (coef - dual) @ self._inverse

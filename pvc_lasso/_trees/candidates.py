@@ -16,8 +16,11 @@ from pvc_lasso._types import Floats, Ints
 
 #: A Gaussian vine has about this many times fewer parameters than the real fit of the same trees.
 _PARAMETER_SURPLUS = 1.15
-#: An ordering is varied ``_VARIATION_BUDGET / d²`` times, and at most ``_VARIATIONS_MOST`` times.
-_VARIATION_BUDGET, _VARIATIONS_MOST = 50_000, 12
+#: Up to this many variables a search is cheap, and chance matters more. There are more candidates
+#: then, and two are varied ``_VARIATION_BUDGET / d²`` times, but at most ``_VARIATIONS_MOST`` times.
+_FEW_VARIABLES, _VARIATION_BUDGET, _VARIATIONS_MOST = 160, 50_000, 12
+#: From this many variables on, a search spends most of its time outside the GIL.
+_LONG_ARRAYS = 600
 
 
 class Candidate(NamedTuple):
@@ -71,17 +74,21 @@ class Contest:
         """All candidates, the best by Gaussian gain first."""
         corr = self._source.corr
         tasks: list[tuple[object, ...]] = [(rivals.prim_order(corr)[0],), (lasso_order,)]
-        rounds = min(_VARIATION_BUDGET // len(corr) ** 2, _VARIATIONS_MOST)
-        if rounds > 1:
+        few = len(corr) <= _FEW_VARIABLES
+        rounds = min(_VARIATION_BUDGET // len(corr) ** 2, _VARIATIONS_MOST) if few else 0
+        if few:
             tasks.append((lasso.by_count(rivals.hub_strength(corr), rng),))
         if kendall is not None:
             kendall_tree = rivals.prim_order(kendall)
             tasks.append(kendall_tree)
-            if rounds > 1:
+            if few:
                 blend = (repaired(kendall) + corr) / 2
                 orders = self.first.path.trees.order, rivals.prim_order(blend)[0]
                 tasks += [(*kendall_tree, blend), *((order, None, blend) for order in orders)]
-        field = [self.first, *workers.map(self._build, tasks, "Searching orderings")]
+        field = [
+            self.first,
+            *workers.map(self._build, tasks, "Searching orderings", holds_gil=len(corr) < _LONG_ARRAYS),
+        ]
         starts = max(field[0], field[2], key=total_gain), field[1]
         improved = [self._improve(start, rounds, rng) for start in starts]
         field += [new for new, start in zip(improved, starts, strict=True) if new is not start]
