@@ -206,9 +206,7 @@ def fit_vinecop(
         if criterion is None:
             selection = VinePath(_record(table, source, options, selected)).select(threshold=threshold, share=share)
             return fit_masks(trees, [layout.to_columns(selection.mask)], table, settings.rules, workers)[0]
-        rule = source.criterion(criterion)
-        charge = selected.charge if criterion == "mbic" else rule.charge(0)
-        model = fit_by_criterion(trees, table, rule, charge, settings.rules, selected.head, workers)
+        model = fit_by_criterion(trees, table, criterion, selected.charge, settings.rules, selected.head, workers)
     return to_vinecop(trees.truncated(model.depth), model.pairs, table.var_types, table.rows)
 
 

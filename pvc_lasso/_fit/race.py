@@ -37,7 +37,8 @@ def race(field: list[Candidate], data: Data, charge: float, scale: float, worker
 
     def prospect(runner: tuple[Candidate, Model]) -> float:
         entry, model = runner
-        return float(2 * model.loglik / scale - charge * model.npars + entry.gains[model.next_tree :].sum())
+        so_far = 2 * model.loglik / scale - charge * model.npars
+        return round(float(so_far + entry.gains[model.next_tree :].sum()), 4)
 
     depth = field[0].path.trees.depth
     with workers.bar("Ranking candidates", depth) as advance:

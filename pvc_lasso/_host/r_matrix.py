@@ -13,9 +13,9 @@ from pvc_lasso._host import layout
 def to_r_matrix(source: Any, *, complete: bool = False) -> NDArray[Any]:
     """The (d, d) lower-triangular matrix of a structure, of Λ or of a mask. The last row is tree 1.
 
-    ``source`` is a `pv.RVineStructure`, anything with a ``.structure``, or an array of shape
-    (trees, d - 1) such as `VinePath.lambdas` and `Selection.mask`. Trees beyond the truncation are
-    0. R's VineCopula needs them filled: ``complete=True`` adds valid ones to a structure.
+    ``source`` is a `pv.RVineStructure`, its matrix, anything with a ``.structure``, or an array of
+    shape (trees, d - 1) such as `VinePath.lambdas` and `Selection.mask`. Trees beyond the truncation
+    are 0. R's VineCopula needs them filled: ``complete=True`` adds valid ones to a structure.
     """
     structure = getattr(source, "structure", source)
     if isinstance(structure, pv.RVineStructure):
@@ -26,11 +26,11 @@ def to_r_matrix(source: Any, *, complete: bool = False) -> NDArray[Any]:
     values = np.asarray(source)
     if values.ndim != 2 or values.dtype.kind not in "fiub" or len(values) > values.shape[1]:
         raise InputError("`source` must be a structure, or an array of shape (trees, d - 1) such as `path.lambdas`.")
+    if values.dtype.kind in "iu" and sorted(values[::-1].diagonal()) == list(range(1, values.shape[1] + 1)):
+        return to_r_matrix(from_r_matrix(values[::-1]), complete=complete)  # the host's `structure.matrix`
     matrix = _lower_triangle(values)
     if np.triu(matrix).any():
-        raise InputError(
-            "`source` has values where there is no edge. For a structure, pass the `pv.RVineStructure`, not its matrix."
-        )
+        raise InputError("`source` has values where there is no edge. Index it like `structure.matrix[tree, edge]`.")
     return matrix
 
 

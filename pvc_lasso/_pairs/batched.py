@@ -22,7 +22,8 @@ _SIGNS = {0: (1.0, 1.0), 90: (-1.0, 1.0), 180: (-1.0, -1.0), 270: (1.0, -1.0)}
 _TAU_WINDOW, _TAU_MOST, _TAU_MOST_ROTATING, _RETRY_BELOW = 0.1, 0.99, 0.95, -0.1
 # Its preselection drops Frank, or the rotation with the wrong tail, beyond these asymmetries.
 _FRANK_ASYMMETRY, _TAIL_ASYMMETRY = 0.3, 0.05
-_NU_UPPER_ITAU = 15.0
+# Its inversion of τ for Student t stays within these.
+_NU_UPPER_ITAU, _TAU_RANGE_ITAU = 15.0, (0.01, 0.9)
 
 
 @dataclass
@@ -76,7 +77,8 @@ def _fit_family(family: str, sample: Sample, tau: Floats, bar: Floats, rules: Ru
     ones = np.ones(len(tau))
     if family == "student":
         nu_range = elliptical.NU_LOWER * ones, (_NU_UPPER_ITAU if by_tau else elliptical.NU_UPPER) * ones
-        return elliptical.fit_student(sample, _to_parameter(family, tau), nu_range, bar, tolerance, fix_rho=by_tau)
+        rho = _to_parameter(family, np.clip(tau, *_TAU_RANGE_ITAU) if by_tau else tau)
+        return elliptical.fit_student(sample, rho, nu_range, bar, tolerance, fix_rho=by_tau)
     if by_tau or not rules.follows_host:
         window = (tau, tau) if by_tau else (-ones, ones)
         theta, loglik = _fit_one_parameter(family, sample, tau, window, bar, tolerance)

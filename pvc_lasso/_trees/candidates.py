@@ -96,7 +96,8 @@ class Contest:
 
 
 def total_gain(candidate: Candidate) -> float:
-    return float(candidate.gains.sum())
+    """Rounded, so that two orderings of one vine tie and the last bits of the input do not decide."""
+    return round(float(candidate.gains.sum()), 4)
 
 
 def expected_charge(path: Path, source: Moments, criterion: Criterion) -> float:

@@ -1,0 +1,38 @@
+"""Raw data through `pv.Vinedist` and `pyvinecopulib.sklearn`."""
+
+import pickle
+
+import numpy as np
+import pytest
+import pyvinecopulib as pv
+from helpers import controls
+from pyvinecopulib.sklearn import VineDensity
+from sklearn.model_selection import KFold, cross_validate
+
+import pvc_lasso
+
+X = np.random.default_rng(0).normal(size=(150, 5)).cumsum(axis=1)
+
+
+def test_the_distribution_has_our_copula_and_is_stored_like_the_hosts():
+    dist = pvc_lasso.LassoVinedist.from_data(X, controls(trunc_lvl=2))
+    u = np.column_stack([margin.cdf(column) for margin, column in zip(dist.margins, X.T.copy(), strict=True)])
+    assert isinstance(dist, pv.Vinedist)
+    assert dist.vinecop.loglik() == pytest.approx(pvc_lasso.fit_vinecop(u, controls(trunc_lvl=2)).loglik())
+    for clone in (pickle.loads(pickle.dumps(dist)), pvc_lasso.LassoVinedist.from_json(dist.to_json())):
+        np.testing.assert_allclose(clone.logpdf(X), dist.logpdf(X))
+
+
+def test_discrete_margins():
+    x = np.column_stack([X[:, :2], np.round(X[:, 2])])
+    dist = pvc_lasso.LassoVinedist.from_data(x, controls(family_set=[pv.families.gaussian]), var_types=["c", "c", "d"])
+    assert dist.vinecop.var_types == ["c", "c", "d"] and dist.vinecop.npars == 2
+
+
+def test_each_training_fold_selects_its_own_vine():
+    folds = KFold(3)
+    result = cross_validate(VineDensity(distribution=pvc_lasso.LassoVinedist), X, cv=folds, return_estimator=True)
+    assert np.isfinite(result["test_score"]).all()
+    for estimator, (train, _) in zip(result["estimator"], folds.split(X), strict=True):
+        expected = pvc_lasso.LassoVinedist.from_data(X[train]).vinecop
+        assert estimator.distribution_.vinecop.to_json() == expected.to_json()

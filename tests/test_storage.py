@@ -1,0 +1,115 @@
+"""What is stored opens again, whole. The files in `fixtures` must open in every later release."""
+
+import json
+import os
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import pyvinecopulib as pv
+from helpers import ROOT, both_methods, dependent, factor_data
+
+import pvc_lasso
+from pvc_lasso import _record
+
+FIXTURES = ROOT / "tests" / "fixtures"
+NAMES = ("Zürich", "$x$", "a<b", 'say "hi"', "東京")
+
+
+def stored_table():
+    u = factor_data(80, 5)
+    u[:30, 1] = np.nan
+    return pd.DataFrame(u, columns=NAMES)
+
+
+@pytest.fixture
+def path():
+    return pvc_lasso.select_path(stored_table())
+
+
+def assert_equal(a, b):
+    np.testing.assert_array_equal(a.structure.matrix, b.structure.matrix)
+    np.testing.assert_array_equal(a.lambdas, b.lambdas)
+    np.testing.assert_array_equal(a.select().mask, b.select().mask)
+    assert (a.ordering, a.names, a.method, a.to_json()) == (b.ordering, b.names, b.method, b.to_json())
+
+
+@both_methods
+@pytest.mark.parametrize("width", [1, 2, 5])
+def test_round_trips_are_exact(method, width, tmp_path):
+    path = pvc_lasso.select_path(stored_table().iloc[:, :width], method=method)
+    path.to_file(tmp_path / "path.json")
+    assert_equal(pvc_lasso.VinePath.from_file(str(tmp_path / "path.json")), path)
+    assert_equal(pvc_lasso.VinePath.from_json(path.to_json()), path)
+    assert_equal(pickle.loads(pickle.dumps(path)), path)
+    selection = path.select(share=0.5)
+    clone = pickle.loads(pickle.dumps(selection))
+    np.testing.assert_array_equal(clone.mask, selection.mask)
+    assert clone.names == selection.names
+
+
+def test_version_1_opens():
+    path = pvc_lasso.VinePath.from_file(FIXTURES / "path_v1.json")
+    assert (path.names, path.method, path.ordering) == (NAMES, "paper", (3, 1, 5, 2, 4))
+    assert path.structure.matrix[0].tolist() == FIRST_ROW
+    assert path.lambdas[0].round(6).tolist() == FIRST_LAMBDAS
+    pickled, selection, controls = pickle.loads((FIXTURES / "objects_v1.pickle").read_bytes())
+    assert_equal(pickled, path)
+    np.testing.assert_array_equal(selection.mask, path.select(share=0.6).mask)
+    vine = pv.Vinecop.from_data(stored_table().to_numpy(), controls, structure=selection.structure)
+    np.testing.assert_array_equal(dependent(vine), selection.mask)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_that_an_editor_saved_again_opens(path, tmp_path, encoding):
+    text = json.dumps(json.loads(path.to_json()), indent=2, ensure_ascii=False)
+    (tmp_path / "path.json").write_text(text, encoding=encoding, newline="\r\n")
+    assert_equal(pvc_lasso.VinePath.from_file(tmp_path / "path.json"), path)
+
+
+def resigned(text, **changes):
+    fields = json.loads(text) | changes
+    del fields["sha256"]
+    return json.dumps(fields | {"sha256": _record._digest(fields)})
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:200], "damaged.*not complete JSON"),
+        (lambda text: "", "damaged"),
+        (lambda text: text.replace('"lambdas":[[0.', '"lambdas":[[0.1'), "damaged.*checksum"),
+        (lambda text: text.replace('"version":1', '"version":2'), "version 2.*Upgrade"),
+        (lambda text: resigned(text, regressors=[[1, 1, 1, 1]]), "damaged.*no R-vine"),
+        (lambda text: resigned(text, lambdas=[]), "damaged"),
+        (lambda text: pv.Vinecop(3).to_json(), "not a stored VinePath"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused(path, tmp_path, damage, message):
+    (tmp_path / "path.json").write_text(damage(path.to_json()))
+    with pytest.raises(pvc_lasso.InputError, match=rf"path\.json.*{message}"):
+        pvc_lasso.VinePath.from_file(tmp_path / "path.json")
+
+
+def test_a_failed_write_keeps_the_old_file(path, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "path.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match=r"No space.*path\.json"):
+        path.to_file(tmp_path / "path.json")
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("path.json", "old")]
+
+
+def test_paths_and_selections_are_immutable(path):
+    selection, before = path.select(), path.to_json()
+    for array in (path.lambdas, selection.mask):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0, 0] = 0
+    for target, name in ((path, "lambdas"), (path, "other"), (selection, "mask")):
+        with pytest.raises(AttributeError):
+            setattr(target, name, 1)
+    path.structure.truncate(1)
+    assert path.to_json() == before and path.structure.trunc_lvl == 4
