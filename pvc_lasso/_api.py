@@ -15,7 +15,7 @@ from pvc_lasso._fit.likelihood import edgewise_loglik
 from pvc_lasso._fit.masked import fit_masks
 from pvc_lasso._host import layout
 from pvc_lasso._host.controls import plain_controls, read_controls
-from pvc_lasso._host.mask import complete_rows
+from pvc_lasso._host.gaps import host_rows
 from pvc_lasso._host.vinecop import check_vine, dependent_pairs, to_vinecop
 from pvc_lasso._input.options import PathOptions, check_running, check_sparsity, read_correlation, read_ordering
 from pvc_lasso._input.table import Table, read_table, read_table_like, read_var_types
@@ -237,5 +237,5 @@ def _depth(share: float | None, criterion: str | None, table: Table) -> Depth:
 
 
 def _record(table: Table, source: Source, options: PathOptions, selected: Selected) -> Record:
-    gaps = complete_rows(selected.path.trees, table.present) if table.has_gaps else None
+    gaps = host_rows(selected.path.trees, table)
     return Record(selected.path, options.method, source.moments.n, table.names, table.var_types, gaps)

@@ -1,8 +1,8 @@
 """What a `VinePath` holds, and its stored form.
 
-Format version 1 is one JSON object. ``regressors`` (1-based labels), ``lambdas``, ``failures`` and
-``gaps.rows`` have one list a tree, in the host's order of edges. ``sha256`` is the digest of all
-other fields as compact JSON with sorted keys.
+Format version 1 is one JSON object. ``regressors`` (1-based labels), ``lambdas``, ``failures``,
+``gaps.least`` and ``gaps.most`` have one list a tree, in the host's order of edges. ``sha256`` is the
+digest of all other fields as compact JSON with sorted keys.
 """
 
 import hashlib
@@ -18,7 +18,7 @@ import numpy as np
 
 from pvc_lasso._errors import InputError
 from pvc_lasso._host import layout
-from pvc_lasso._host.mask import Gaps
+from pvc_lasso._host.gaps import Gaps
 from pvc_lasso._input.columns import Names
 from pvc_lasso._input.options import METHODS
 from pvc_lasso._trees.layout import Path
@@ -66,7 +66,7 @@ def to_json(record: Record) -> str:
         "regressors": layout.ragged(layout.regressor_labels(path.trees)),
         "lambdas": by_tree(path.lambdas),
         "failures": by_tree(path.failures.astype(int)),
-        "gaps": gaps and {"total": gaps.total, "rows": by_tree(gaps.rows)},
+        "gaps": gaps and {"total": gaps.total, "least": by_tree(gaps.least), "most": by_tree(gaps.most)},
     }
     return _compact(fields | {"sha256": _digest(fields)})
 
@@ -114,7 +114,7 @@ def _read_version_1(fields: dict[str, Any]) -> Record:
     names, var_types, gaps = fields["names"], tuple(fields["var_types"]), fields["gaps"]
     if fields["method"] not in METHODS or len(var_types) != d or len(names or var_types) != d:
         raise ValueError("its fields do not match each other")
-    gaps = gaps and Gaps(int(gaps["total"]), by_column(gaps["rows"], np.intp))
+    gaps = gaps and Gaps(int(gaps["total"]), by_column(gaps["least"], np.intp), by_column(gaps["most"], np.intp))
     return Record(path, fields["method"], float(fields["n"]), names and tuple(names), var_types, gaps)
 
 

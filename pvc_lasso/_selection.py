@@ -8,10 +8,12 @@ import pyvinecopulib as pv
 from numpy.typing import ArrayLike, NDArray
 
 from pvc_lasso import _record
+from pvc_lasso._errors import warn
 from pvc_lasso._fit.masked import fit_masks
 from pvc_lasso._host import layout
 from pvc_lasso._host.controls import add_mask, plain_controls, read_controls
-from pvc_lasso._host.mask import MaskCriterion, complete_rows
+from pvc_lasso._host.gaps import host_rows
+from pvc_lasso._host.mask import MaskCriterion
 from pvc_lasso._input.degenerate import warn_of_constants
 from pvc_lasso._input.options import check_running
 from pvc_lasso._input.table import Table, read_table_like
@@ -84,7 +86,12 @@ class Selection:
         trees, gaps = record.path.trees, record.gaps
         if u is not None:
             table = read_table_like(u, controls.weights, record.var_types, record.names)
-            gaps = complete_rows(trees, table.present) if table.has_gaps else None
+            gaps = host_rows(trees, table)
+        if gaps and (gaps.most > gaps.least)[: len(kept)][kept].any():
+            warn(
+                "The host's fit turns a gap into 0 when it conditions on a discrete variable, which distorts "
+                "the higher trees. `fit_vinecop` and `Selection.fit` keep the gaps."
+            )
         first_tree = record.path.lambdas[:1, 1:]
         has_twins = bool(((first_tree == 0) | (first_tree > 1 - 1e-6)).any())
         add_mask(controls, MaskCriterion(trees, kept, gaps, has_twins), len(kept))

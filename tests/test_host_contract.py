@@ -1,6 +1,7 @@
 """The mask in the host's own fit, and the behaviour of the host that it rests on."""
 
 import copy
+import itertools
 import pickle
 import subprocess
 import sys
@@ -84,6 +85,26 @@ def test_a_fit_without_the_structure_is_refused(d, trunc_lvl, gaps):
         with pytest.raises(pvc_lasso.InputError, match="structure=structure"):
             pv.Vinecop.from_data(u, controls)
         assert_honoured(selection, u, controls)
+
+
+def test_an_interrupted_fit_with_gaps(u):
+    u[np.random.default_rng(0).random(u.shape) < 0.1] = np.nan
+    selection = pvc_lasso.select_path(u).select(share=0.6)
+    controls = selection.controls(family_set=GAUSSIAN)
+    shorter = copy.copy(controls)
+    shorter.trunc_lvl = 1  # stops in the middle of the mask
+    pv.Vinecop.from_data(u, shorter, structure=selection.structure)
+    assert_honoured(selection, u, controls)
+
+
+@pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
+def test_edges_that_show_the_same_data_are_not_taken_for_a_new_fit():
+    u = np.repeat(np.tile([0.5, 0.9, 0.2, 0.5, 0.1], 7)[:, None], 3, axis=1)
+    u[:2, 1] = u[0, 2] = np.nan
+    for ordering in itertools.permutations([1, 2, 3]):
+        path = pvc_lasso.select_path(u, method="paper", ordering=ordering)
+        for selection in (path.select(share=0.4), path.select(share=0.7)):
+            assert_honoured(selection, u, selection.controls(family_set=[pv.families.frank]))
 
 
 def test_another_structure_is_refused(u, selection):

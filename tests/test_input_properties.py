@@ -98,5 +98,9 @@ def test_the_hosts_fit_keeps_the_mask(table, method, share):
     options = selection.controls(family_set=[F.frank], weights=weights)
     for _ in range(2):
         vine = pv.Vinecop.from_data(u, options, structure=selection.structure, var_types=types or [])
-        np.testing.assert_array_equal(dependent(vine)[: len(expected)], expected)
+        kept = dependent(vine)[: len(expected)]
+        if types:  # the host fills some gaps, which can give an edge enough rows after all
+            assert (expected <= kept).all() and (kept <= selection.mask).all()
+        else:
+            np.testing.assert_array_equal(kept, expected)
         assert np.isfinite(vine.loglik())

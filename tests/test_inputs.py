@@ -171,6 +171,16 @@ def test_discrete_variables(method, columns):
     assert pvc_lasso.mbic(both[0], u) == pvc_lasso.mbic(both[0], expanded) < 0
 
 
+def test_gaps_with_discrete_variables():
+    u, types = discretised(gapped("scattered"), [0, 3, 4, 8])
+    selection = pvc_lasso.select_path(u, var_types=types, trunc_lvl=3).select(share=0.4)
+    with pytest.warns(pvc_lasso.DataWarning, match="turns a gap into 0"):
+        np.testing.assert_array_equal(dependent(host_fit(selection, u, types, family_set=GAUSSIAN)), selection.mask)
+    complete, _ = discretised(factor_data(400, 9), [0, 3, 4, 8])
+    taus = [np.concatenate(selection.fit(data, controls(family_set=GAUSSIAN)).taus) for data in (u, complete)]
+    np.testing.assert_allclose(*taus, atol=0.07)
+
+
 @both_methods
 def test_heavy_ties_and_the_ends_of_the_scale(u, method):
     for data in (pv.to_pseudo_obs(np.round(3 * u)), (u - u.min(axis=0)) / np.ptp(u, axis=0)):

@@ -52,8 +52,8 @@ def test_round_trips_are_exact(method, width, tmp_path):
 def test_version_1_opens():
     path = pvc_lasso.VinePath.from_file(FIXTURES / "path_v1.json")
     assert (path.names, path.method, path.ordering) == (NAMES, "paper", (3, 1, 5, 2, 4))
-    assert path.structure.matrix[0].tolist() == FIRST_ROW
-    assert path.lambdas[0].round(6).tolist() == FIRST_LAMBDAS
+    assert path.structure.matrix[0].tolist() == [3, 1, 3, 3, 3]
+    assert path.lambdas[0].round(6).tolist() == [0.718896, 0.321259, 0.640552, 0.118124]
     pickled, selection, controls = pickle.loads((FIXTURES / "objects_v1.pickle").read_bytes())
     assert_equal(pickled, path)
     np.testing.assert_array_equal(selection.mask, path.select(share=0.6).mask)

@@ -122,9 +122,6 @@ def plain_controls(options: dict[str, Any]) -> pv.FitControlsVinecop:
 
 
 def add_mask(controls: pv.FitControlsVinecop, criterion: MaskCriterion, depth: int) -> None:
-    if depth == 0:
-        # The host takes `trunc_lvl=0` for no truncation, so ask for one tree without any dependence.
-        controls.trunc_lvl, controls.family_set = 1, [pv.families.indep]
-        return
-    controls.trunc_lvl, controls.threshold = depth, THRESHOLD
+    # The host takes `trunc_lvl=0` for no truncation, so an empty mask gets one independent tree.
+    controls.trunc_lvl, controls.threshold = max(depth, 1), THRESHOLD
     controls.tree_criterion, controls.tree_criterion_function = "custom", criterion

@@ -16,8 +16,9 @@ import numpy as np
 
 from pvc_lasso._errors import InputError
 from pvc_lasso._fit.trees import Conditionals
+from pvc_lasso._host.gaps import Gaps
 from pvc_lasso._trees.layout import Trees
-from pvc_lasso._types import TOO_FEW_ROWS, Bools, Floats, Ints
+from pvc_lasso._types import TOO_FEW_ROWS, Bools, Floats
 
 THRESHOLD = 0.5
 #: The host multiplies the answer by the root of the share of complete rows.
@@ -30,25 +31,8 @@ _LOST = (
 )
 
 
-class Gaps(NamedTuple):
-    """The rows of a table with gaps, and the complete ones of each edge, indexed like the trees."""
-
-    total: int
-    rows: Ints
-
-
-def complete_rows(trees: Trees, present: Bools) -> Gaps:
-    """In the host's fit an edge has the rows where all of its variables are present."""
-    bits = np.packbits(present[trees.order], axis=1)
-    complete, rows = bits.copy(), np.zeros(trees.regressors.shape, np.intp)
-    for tree, regressors in enumerate(trees.regressors):
-        complete &= bits[regressors]
-        rows[tree] = np.bitwise_count(complete).sum(axis=1) * trees.exists[tree]
-    return Gaps(present.shape[1], rows)
-
-
-#: One expected call: the answer, a number for each of its columns, and its rows (0 for all).
-_Line = tuple[bool, int, int, int]
+#: One expected call: the answer, a number for each of its columns, and its least and most rows (0 for all).
+_Line = tuple[bool, int, int, int, int]
 
 
 class _Shown(NamedTuple):
@@ -68,9 +52,11 @@ def _script(trees: Trees, mask: Bools, gaps: Gaps | None) -> list[_Line]:
     for tree in range(len(mask)):
         conditionals.enter(tree)
         for column in range(trees.dim - 1, tree, -1):
-            rows = int(gaps.rows[tree, column]) if gaps else 0
-            if not gaps or rows > TOO_FEW_ROWS:  # the host skips the call otherwise
-                script.append((bool(mask[tree, column]), *conditionals.inputs(column), rows))
+            least, most = (int(gaps.least[tree, column]), int(gaps.most[tree, column])) if gaps else (0, 0)
+            if not gaps or most > TOO_FEW_ROWS:  # the host skips the call otherwise
+                # Where it is open whether the call comes, only the exact count shows that it did.
+                rows = least if least > TOO_FEW_ROWS else most, most
+                script.append((bool(mask[tree, column]), *conditionals.inputs(column), *rows))
             if mask[tree, column]:
                 conditionals.update(column, next(fresh), next(fresh))
     return script
@@ -89,9 +75,9 @@ class _Reading:
         """The answer to this call, or None if the script rules the call out."""
         if self.position == len(self.script):
             return None
-        keep, first, second, rows = self.script[self.position]
+        keep, first, second, least, most = self.script[self.position]
         self.position += 1
-        if shown.rows != (rows or self.total):
+        if not (least or self.total) <= shown.rows <= (most or self.total):
             return None
         if shown.rows == self.total:  # otherwise each pair is shown different rows
             for column, fingerprint in ((first, shown.first), (second, shown.second)):
@@ -101,7 +87,10 @@ class _Reading:
 
 
 class MaskCriterion:
-    """The host's ``tree_criterion_function``. It holds no host object, so it forms no cycle with its controls."""
+    """The host's ``tree_criterion_function``. It holds no host object, so it forms no cycle with its controls.
+
+    Pickled controls name this class and hold its state, so both must stay readable.
+    """
 
     def __init__(self, trees: Trees, mask: Bools, gaps: Gaps | None, has_twins: bool) -> None:
         scripts = [(_script(trees, mask, None), 0)]
@@ -117,19 +106,27 @@ class MaskCriterion:
         self._scripts, self._has_twins = state["scripts"], state["has_twins"]
         self._fit = threading.local()  # the host calls on the thread that called it
 
+    def _fresh(self, shown: _Shown) -> list[_Reading]:
+        return [_Reading(script, total or shown.rows) for script, total in self._scripts]
+
     def __call__(self, data: Floats, weights: Floats) -> float:
+        if not self._scripts[-1][0]:  # no edge is kept
+            return 0.0
         probe = np.sin(np.arange(len(data)) ** 2 * 0.61803398875) / np.sqrt(len(data))
         shown = _Shown(len(data), *np.einsum("i,ij->j", probe, data[:, :2]).tolist())
         readings: list[_Reading] = getattr(self._fit, "readings", [])
         opening: list[_Shown] = getattr(self._fit, "opening", [])
         self._fit.readings, self._fit.opening = [], []  # an error or interruption from here on ends this fit
-        if not self._has_twins:
-            if len(opening) == 2 and _tries_all_pairs(opening[0], opening[1], shown):
-                raise InputError(_LOST)
-            if opening and all(map(_same, opening[0], shown)):
-                readings = []  # the last fit was interrupted
+        if len(opening) == 2 and not self._has_twins and _tries_all_pairs(opening[0], opening[1], shown):
+            raise InputError(_LOST)
         if not readings:
-            readings, opening = [_Reading(script, total or shown.rows) for script, total in self._scripts], []
+            readings, opening = self._fresh(shown), []
+        elif all(map(_same, opening[0], shown)):
+            # The first call again: the last fit was interrupted. But twins can repeat it within one
+            # fit, and gaps can hide twins; then the running readings go first.
+            may_repeat = self._has_twins or len(self._scripts) > 1
+            readings = (readings if may_repeat else []) + self._fresh(shown)
+            opening = opening if may_repeat else []
 
         answers = [reading.answer(shown) for reading in readings]
         keep = next((answer for answer in answers if answer is not None), None)
@@ -144,4 +141,5 @@ class MaskCriterion:
 
 def _tries_all_pairs(a: _Shown, b: _Shown, c: _Shown) -> bool:
     """Without a structure the host begins with the columns (2, 1), (3, 1), (3, 2)."""
-    return _same(a.second, b.second) and _same(b.first, c.first) and _same(a.first, c.second)
+    in_step = _same(a.second, b.second) and _same(b.first, c.first) and _same(a.first, c.second)
+    return in_step and not _same(a.first, b.first) and not _same(a.first, a.second)
