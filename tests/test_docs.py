@@ -1,0 +1,70 @@
+"""The notebooks, and the code in the manual."""
+
+import re
+
+import nbclient
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+import pvc_lasso
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def code_blocks(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page)], ids=lambda page: page.name)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for block in code_blocks(page):
+        exec(compile(block, page.name, "exec"), names)
+    assert names["pvc_lasso"] is pvc_lasso
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_names_everything_public():
+    reference = (DOCS / "api.md").read_text(encoding="utf-8")
+    classes = (pvc_lasso.VinePath, pvc_lasso.Selection, pvc_lasso.Scan, pvc_lasso.Sem)
+    names = pvc_lasso.__all__ + [name for owner in classes for name in vars(owner) if not name.startswith("_")]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+@pytest.mark.parametrize("name", ["tour", "worked_example", "portfolio_risk"])
+def test_notebooks_run(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("PVC_LASSO_SMALL", "1")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(DOCS / f"{name}.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
+    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+
+
+def test_the_portfolio_notebook_reads_a_csv_file_or_says_why_not(tmp_path):
+    names = {}
+    for cell in nbformat.read(DOCS / "portfolio_risk.ipynb", as_version=4).cells[1:3]:
+        exec(cell.source, names)
+    read, file = names["read_returns"], tmp_path / "returns.csv"
+    table = pd.DataFrame({"A": [0.01, np.nan, -0.02], "B": [0.0, 0.03, 0.01]}, index=pd.date_range("2024", periods=3))
+    table.to_csv(file, encoding="utf-8-sig")
+    np.testing.assert_array_equal(read(file), table)
+    table.to_csv(file, sep=";", decimal=",")
+    np.testing.assert_array_equal(read(file, decimal=","), table)
+    with pytest.raises(ValueError, match="CSV_OPTIONS"):
+        read(file)
+    (100 + table).to_csv(file)
+    with pytest.raises(ValueError, match="prices"):
+        read(file)
+    table.assign(C=0.0).to_csv(file, index=False)
+    with pytest.raises(ValueError, match="index_col"):
+        read(file)
