@@ -15,7 +15,7 @@ from pvc_lasso._fit.likelihood import edgewise_loglik
 from pvc_lasso._fit.masked import fit_masks
 from pvc_lasso._host import layout
 from pvc_lasso._host.controls import plain_controls, read_controls
-from pvc_lasso._host.gaps import host_rows
+from pvc_lasso._host.gaps import first_call_repeats, host_rows
 from pvc_lasso._host.vinecop import check_vine, dependent_pairs, to_vinecop
 from pvc_lasso._input.options import PathOptions, check_running, check_sparsity, read_correlation, read_ordering
 from pvc_lasso._input.table import Table, read_table, read_table_like, read_var_types
@@ -103,7 +103,9 @@ def select_path_from_corr(
     types = read_var_types(var_types, len(matrix))
     source = Source(Moments(matrix, float(n)), read_ordering(ordering, len(matrix), names))
     with Workers(num_threads, progress) as workers:
-        return VinePath(Record(select(source, options, Depth(), workers).path, method, float(n), names, types))
+        path = select(source, options, Depth(), workers).path
+    has_twins = bool((matrix > 1 - 1e-6).sum() > len(matrix))
+    return VinePath(Record(path, method, float(n), names, types, None, has_twins))
 
 
 def select_structure(
@@ -237,5 +239,5 @@ def _depth(share: float | None, criterion: str | None, table: Table) -> Depth:
 
 
 def _record(table: Table, source: Source, options: PathOptions, selected: Selected) -> Record:
-    gaps = host_rows(selected.path.trees, table)
-    return Record(selected.path, options.method, source.moments.n, table.names, table.var_types, gaps)
+    gaps, repeats = host_rows(selected.path.trees, table), first_call_repeats(selected.path.trees, table)
+    return Record(selected.path, options.method, source.moments.n, table.names, table.var_types, gaps, repeats)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import solve_triangular
 
+from pvc_lasso._correlation import normal_scores
+from pvc_lasso._errors import warn
 from pvc_lasso._input.options import PathOptions, check_number, check_running
 from pvc_lasso._input.table import read_table
-from pvc_lasso._pairs.sample import to_scores
 from pvc_lasso._parallel import Workers
 from pvc_lasso._select import Source, lasso_ordering
 from pvc_lasso._sparsity import PAPER_THRESHOLD
@@ -22,10 +22,10 @@ _VARIANCE_LEAST = 1e-10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GaussianSem:
-    """``z = coefficients @ z + psi * noise`` for the normal scores z, each of variance 1.
+    """``z = coefficients @ z + psi * noise`` for the standardised normal scores z.
 
     ``coefficients`` has shape (d, d) and ``psi`` shape (d,), both in the data's order of columns.
-    ``loglik`` is that of the Gaussian copula, so it and the criteria compare with a vine's.
+    ``loglik`` is on the copula scale, so it and the criteria compare with a vine's.
     """
 
     coefficients: NDArray[np.float64]
@@ -69,13 +69,13 @@ def gaussian_sem(
     with Workers(num_threads, progress) as workers:
         source = Source.from_table(table, options)
         order = lasso_ordering(source, options, workers)
-        phi, psi = _unit_variances(*_regressions(source, order, threshold, workers))
-    z = to_scores(table.u[order])
-    residuals = (z - phi @ np.nan_to_num(z)) / psi[:, None]
-    densities = (z * z - residuals**2) / 2 - np.log(psi)[:, None]
-    if table.has_gaps:  # an equation counts the rows that it has
-        densities[(phi != 0) @ np.isnan(z).astype(float) > 0] = np.nan
-    loglik = float(np.nansum(densities * (1.0 if table.weights is None else table.weights)))
+        phi, psi = _regressions(source, order, threshold, workers)
+        loglik = _loglik(phi, psi, normal_scores(table)[order], table.weights)
+    if (longest := np.count_nonzero(phi, axis=1).max()) > source.moments.n / 2:
+        warn(
+            f"An equation has {longest} regressors for {source.moments.n:.0f} rows, so its likelihood is mostly "
+            "chance. Raise `threshold`."
+        )
     npars, back = int(np.count_nonzero(phi)), np.argsort(order)
     effective = loglik * table.effective_rows / table.rows
     bic, mbic = (source.criterion(name).value(effective, npars) for name in ("bic", "mbic"))
@@ -100,8 +100,18 @@ def _regressions(source: Source, order: np.ndarray, threshold: float, workers: W
     return phi, psi
 
 
-def _unit_variances(phi: Floats, psi: Floats) -> tuple[Floats, Floats]:
-    """Rescale the variables so that the model gives each the variance 1."""
-    loadings = solve_triangular(np.eye(len(psi)) - phi, np.diag(psi), lower=True, unit_diagonal=True)
-    deviations = np.sqrt(np.vecdot(loadings, loadings))
-    return phi * deviations / deviations[:, None], psi / deviations
+def _loglik(phi: Floats, psi: Floats, scores: Floats, weights: Floats | None) -> float:
+    """The log-density of the standardised scores over that of independent ones. Gaps are integrated out."""
+    gaps = np.isnan(scores)
+    weights = np.ones(scores.shape[1]) if weights is None else weights
+    mass = ~gaps @ weights
+    z = np.where(gaps, 0, scores - (np.nan_to_num(scores) @ weights / mass)[:, None])
+    z /= np.maximum(np.sqrt(z**2 @ weights / mass), 1e-6)[:, None]
+    whitening = (np.eye(len(psi)) - phi) / psi[:, None]
+    noise = whitening @ z
+    densities = -np.log(psi).sum() + (z**2).sum(axis=0) / 2
+    for row in np.flatnonzero(gaps.any(axis=0)):
+        basis, triangle = np.linalg.qr(whitening[:, gaps[:, row]])
+        noise[:, row] -= basis @ (basis.T @ noise[:, row])
+        densities[row] -= np.log(np.abs(triangle.diagonal())).sum()
+    return float((densities - (noise**2).sum(axis=0) / 2) @ weights)

@@ -35,7 +35,8 @@ class Record:
     n: float
     names: Names
     var_types: tuple[str, ...]
-    gaps: Gaps | None = None
+    gaps: Gaps | None
+    first_call_repeats: bool
 
     def name(self, variable: int) -> str:
         """The name of a 0-based variable, or else its label."""
@@ -66,6 +67,7 @@ def to_json(record: Record) -> str:
         "regressors": layout.ragged(layout.regressor_labels(path.trees)),
         "lambdas": by_tree(path.lambdas),
         "failures": by_tree(path.failures.astype(int)),
+        "first_call_repeats": record.first_call_repeats,
         "gaps": gaps and {"total": gaps.total, "least": by_tree(gaps.least), "most": by_tree(gaps.most)},
     }
     return _compact(fields | {"sha256": _digest(fields)})
@@ -115,7 +117,8 @@ def _read_version_1(fields: dict[str, Any]) -> Record:
     if fields["method"] not in METHODS or len(var_types) != d or len(names or var_types) != d:
         raise ValueError("its fields do not match each other")
     gaps = gaps and Gaps(int(gaps["total"]), by_column(gaps["least"], np.intp), by_column(gaps["most"], np.intp))
-    return Record(path, fields["method"], float(fields["n"]), names and tuple(names), var_types, gaps)
+    repeats = bool(fields["first_call_repeats"])
+    return Record(path, fields["method"], float(fields["n"]), names and tuple(names), var_types, gaps, repeats)
 
 
 def write_atomically(filename: str | os.PathLike[str], text: str) -> None:

@@ -12,7 +12,7 @@ from pvc_lasso._errors import warn
 from pvc_lasso._fit.masked import fit_masks
 from pvc_lasso._host import layout
 from pvc_lasso._host.controls import add_mask, plain_controls, read_controls
-from pvc_lasso._host.gaps import host_rows
+from pvc_lasso._host.gaps import first_call_repeats, host_rows
 from pvc_lasso._host.mask import MaskCriterion
 from pvc_lasso._input.degenerate import warn_of_constants
 from pvc_lasso._input.options import check_running
@@ -38,7 +38,7 @@ def fit_record(
 ) -> tuple[list[pv.Vinecop], Table]:
     """Check the caller's arguments against a path, and fit one vine for each mask."""
     check_running(num_threads, progress)
-    settings = read_controls(controls, weights, num_threads, indep_test)
+    settings = read_controls(controls, weights, num_threads, indep_test, with_mask=True)
     table = read_table_like(u, settings.weights, record.var_types, record.names)
     warn_of_constants(table)
     masks = [mask[: min(settings.trunc_lvl, len(mask))] for mask in masks]
@@ -83,18 +83,16 @@ class Selection:
         """
         record, controls = self._record, plain_controls(kwargs)
         kept = self._kept[: min(controls.trunc_lvl, self.trunc_lvl)]
-        trees, gaps = record.path.trees, record.gaps
+        trees, gaps, repeats = record.path.trees, record.gaps, record.first_call_repeats
         if u is not None:
             table = read_table_like(u, controls.weights, record.var_types, record.names)
-            gaps = host_rows(trees, table)
+            gaps, repeats = host_rows(trees, table), first_call_repeats(trees, table)
         if gaps and (gaps.most > gaps.least)[: len(kept)][kept].any():
             warn(
                 "The host's fit turns a gap into 0 when it conditions on a discrete variable, which distorts "
                 "the higher trees. `fit_vinecop` and `Selection.fit` keep the gaps."
             )
-        first_tree = record.path.lambdas[:1, 1:]
-        has_twins = bool(((first_tree == 0) | (first_tree > 1 - 1e-6)).any())
-        add_mask(controls, MaskCriterion(trees, kept, gaps, has_twins), len(kept))
+        add_mask(controls, MaskCriterion(trees, kept, gaps, repeats), len(kept))
         return controls
 
     def fit(

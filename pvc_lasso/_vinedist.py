@@ -1,7 +1,7 @@
 """`LassoVinedist`: the host's joint distribution with its copula fitted by `fit_vinecop`."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import pyvinecopulib as pv
 
@@ -34,3 +34,7 @@ class LassoVinedist(pv.Vinedist):
     __module__ = "pvc_lasso"  # pickles name the public place
 
     vinecop_class: ClassVar[Any] = _Fitter
+
+    def select(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refused, because the inherited method would run the host's dense selection."""
+        raise InputError("`select` would not use pvc_lasso. Call `LassoVinedist.from_data`, or `fit` to keep the vine.")

@@ -23,6 +23,11 @@ def test_the_distribution_has_our_copula_and_is_stored_like_the_hosts():
         np.testing.assert_allclose(clone.logpdf(X), dist.logpdf(X))
 
 
+def test_reselecting_in_place_is_refused():
+    with pytest.raises(pvc_lasso.InputError, match="from_data"):
+        pvc_lasso.LassoVinedist.from_data(X).select(X)
+
+
 def test_discrete_margins():
     x = np.column_stack([X[:, :2], np.round(X[:, 2])])
     dist = pvc_lasso.LassoVinedist.from_data(x, controls(family_set=[pv.families.gaussian]), var_types=["c", "c", "d"])

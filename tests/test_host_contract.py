@@ -87,9 +87,19 @@ def test_a_fit_without_the_structure_is_refused(d, trunc_lvl, gaps):
         assert_honoured(selection, u, controls)
 
 
-def test_an_interrupted_fit_with_gaps(u):
-    u[np.random.default_rng(0).random(u.shape) < 0.1] = np.nan
-    selection = pvc_lasso.select_path(u).select(share=0.6)
+@pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
+@pytest.mark.parametrize("kind", ["scattered", "empty rows", "one column", "duplicate"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fit_after_one_that_stopped_early(kind, seed):
+    u = factor_data(150, 9, seed)
+    if kind == "duplicate":
+        u[:, 4] = u[:, 1]
+    else:
+        scattered = np.random.default_rng(seed).random(u.shape) < 0.1
+        u[{"scattered": scattered, "empty rows": np.s_[:5], "one column": np.s_[:40, 2]}[kind]] = np.nan
+    # Twins of the first edge's columns would make the restart ambiguous; this ordering keeps them apart.
+    u[:, 8] = pv.to_pseudo_obs(u[:, [7]] + 0.1 * np.random.default_rng(seed).random((150, 1)))[:, 0]
+    selection = pvc_lasso.select_path(u, method="paper", ordering=range(1, 10)).select(share=0.6)
     controls = selection.controls(family_set=GAUSSIAN)
     shorter = copy.copy(controls)
     shorter.trunc_lvl = 1  # stops in the middle of the mask

@@ -145,6 +145,19 @@ def test_weights(u, method):
     np.testing.assert_allclose(np.concatenate(ours.taus), np.concatenate(theirs.taus), atol=1e-4)
 
 
+def test_weights_with_gaps_give_the_hosts_first_tree():
+    u, weights = gapped("scattered"), np.linspace(0.1, 2, 400)
+    selection = pvc_lasso.select_path(u, weights=weights, trunc_lvl=1).select()
+    options = {"weights": weights, "preselect_families": False}
+    ours = selection.fit(u, controls(**options))
+    assert_same_model(ours, host_fit(selection, u, **options))
+
+
+def test_weights_on_few_rows_warn(u):
+    with pytest.warns(pvc_lasso.DataWarning, match="count as 1.0"):
+        pvc_lasso.fit_vinecop(u, weights=[1e6] + [1] * 299)
+
+
 def test_a_whole_weight_acts_like_repeated_rows_in_the_selection(u):
     counts = np.random.default_rng(0).integers(1, 4, 300)
     weighted = pvc_lasso.select_path(u, weights=counts, method="paper", ordering=range(1, 8))

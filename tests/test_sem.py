@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import pyvinecopulib as pv
-from helpers import EXAMPLE_CORR, EXAMPLE_ORDERING, score_correlation
-from scipy.stats import multivariate_normal, norm
+from helpers import EXAMPLE_CORR, EXAMPLE_ORDERING, factor_data, score_correlation
+from scipy.stats import multivariate_normal, norm, rankdata
 from sklearn.linear_model import Lasso
 
 import pvc_lasso
@@ -72,7 +72,7 @@ def test_the_hosts_layout_is_not_mistaken_for_rs():
         pvc_lasso.from_r_matrix(M[::-1])
     with pytest.raises(pvc_lasso.InputError, match="no edge"):
         pvc_lasso.to_r_matrix(GAMMA)
-    np.testing.assert_array_equal(pvc_lasso.to_r_matrix(M[::-1]), M)
+    np.testing.assert_array_equal(pvc_lasso.to_r_matrix(M[::-1].astype(float)), M)
 
 
 def implied_correlation(sem):
@@ -90,10 +90,25 @@ def test_gaussian_sem(u):
             standard[:, order[:position]], standard[:, order[position]]
         )
         assert set(np.flatnonzero(sem.coefficients[order[position]])) == set(order[:position][lasso.coef_ != 0])
-    corr = implied_correlation(sem)
-    np.testing.assert_allclose(corr.diagonal(), 1)
-    assert sem.loglik == pytest.approx(multivariate_normal(cov=corr).logpdf(z).sum() - norm.logpdf(z).sum())
+    density = multivariate_normal(cov=implied_correlation(sem)).logpdf(standard)
+    assert sem.loglik == pytest.approx(density.sum() - norm.logpdf(standard).sum())
+    np.testing.assert_allclose((standard - standard @ sem.coefficients.T).std(axis=0), sem.psi)
     assert 0 < sem.npars < 21
+
+
+def test_gaussian_sem_integrates_gaps_out(u):
+    u[np.random.default_rng(0).random(u.shape) < 0.15] = np.nan
+    sem, z = pvc_lasso.gaussian_sem(u), norm.ppf(rankdata(u, axis=0, nan_policy="omit") / (np.isfinite(u).sum(0) + 1))
+    cov, expected = implied_correlation(sem), 0
+    for row in z / np.nanstd(z, axis=0):
+        seen = np.isfinite(row)
+        expected += multivariate_normal(cov=cov[seen][:, seen]).logpdf(row[seen]) - norm.logpdf(row[seen]).sum()
+    assert sem.loglik == pytest.approx(expected)
+
+
+def test_gaussian_sem_warns_when_it_interpolates():
+    with pytest.warns(pvc_lasso.DataWarning, match="Raise `threshold`"):
+        assert 0 < pvc_lasso.gaussian_sem(factor_data(20, 30)).loglik < np.inf
 
 
 def test_the_full_gaussian_sem_is_the_full_gaussian_vine(u):

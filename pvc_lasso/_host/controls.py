@@ -48,7 +48,10 @@ class Settings(NamedTuple):
     num_threads: int | None
 
 
-def read_controls(controls: Any, weights: Any, num_threads: int | None, indep_test: float | None) -> Settings:
+def read_controls(
+    controls: Any, weights: Any, num_threads: int | None, indep_test: float | None, *, with_mask: bool = False
+) -> Settings:
+    """``with_mask`` says that the caller has a mask of its own, so that one in the controls is not needed."""
     if indep_test is not None:
         check_number(indep_test, "indep_test", 1, above_zero=True)
     if controls is None:
@@ -57,6 +60,11 @@ def read_controls(controls: Any, weights: Any, num_threads: int | None, indep_te
         raise InputError(f"`controls` must be a `pv.FitControlsVinecop`, not {type(controls).__name__}.")
     options = controls.to_dict()
     if isinstance(options.get("tree_criterion_function"), MaskCriterion):
+        if not with_mask:
+            raise InputError(
+                "`controls` carry the mask of an earlier selection in `tree_criterion`. Pass them to "
+                "`pv.Vinecop.from_data` with their structure, or use `Selection.fit`, or pass plain controls."
+            )
         options = {name: value for name, value in options.items() if not name.startswith(("tree_crit", "threshold"))}
     _refuse(options)
     families = _families(controls)

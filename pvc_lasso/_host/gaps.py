@@ -1,4 +1,4 @@
-"""The rows that each edge has in the host's fit of a table with gaps."""
+"""What the host's fit of a table will show to the mask: each edge's rows, and whether data repeats."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from pvc_lasso._input.table import Table
 from pvc_lasso._trees.layout import Trees
-from pvc_lasso._types import Ints
+from pvc_lasso._types import TOO_FEW_ROWS, Ints
 
 
 class Gaps(NamedTuple):
-    """The table's rows, and the least and the most rows of each edge, indexed like the trees."""
+    """The table's rows that hold any value, and the least and the most rows of each edge, indexed like the trees."""
 
     total: int
     least: Ints
@@ -37,4 +37,15 @@ def host_rows(trees: Trees, table: Table) -> Gaps | None:
             rows[tree] = np.bitwise_count(both).sum(axis=1) * trees.exists[tree]
             own, other = np.where(fills[trees.regressors[tree], None], other, both), np.where(fills[:, None], own, both)
         counts.append(rows)
-    return Gaps(table.rows, *counts)
+    return Gaps(int(table.present.any(axis=0).sum()), *counts)
+
+
+def first_call_repeats(trees: Trees, table: Table) -> bool:
+    """Whether a later edge can show the same data as the first, because one of its columns has a twin."""
+    for column in range(trees.dim - 1 if trees.depth else 0, 0, -1):
+        pair = trees.order[[column, trees.regressors[0, column]]]
+        rows = table.present[pair].all(axis=0)
+        if rows.sum() > TOO_FEW_ROWS:
+            others = np.delete(table.u, pair, axis=0)[:, rows]
+            return any(bool((np.abs(others - shown) < 1e-9).all(axis=1).any()) for shown in table.u[pair][:, rows])
+    return False

@@ -26,8 +26,9 @@ _KEEP = 1e9
 
 _LOST = (
     "These controls carry a pvc_lasso mask, which does not fit this call. Pass them together with their structure: "
-    "`pv.Vinecop.from_data(u, controls, structure=structure)`. If `u` has other gaps than the data of the selection, "
-    "get the controls from `selection.controls(u)`. If an earlier fit on other data was interrupted, call again."
+    "`pv.Vinecop.from_data(u, controls, structure=structure)`. If `u` has other gaps or zero weights than the data "
+    "of the selection, get the controls from `selection.controls(u)`. If an earlier fit on other data was "
+    "interrupted, call again."
 )
 
 
@@ -92,18 +93,17 @@ class MaskCriterion:
     Pickled controls name this class and hold its state, so both must stay readable.
     """
 
-    def __init__(self, trees: Trees, mask: Bools, gaps: Gaps | None, has_twins: bool) -> None:
+    def __init__(self, trees: Trees, mask: Bools, gaps: Gaps | None, may_repeat: bool) -> None:
         scripts = [(_script(trees, mask, None), 0)]
         if gaps:
             scripts.insert(0, (_script(trees, mask, gaps), gaps.total))
-        self.__setstate__({"scripts": scripts, "has_twins": has_twins})
+        self.__setstate__({"scripts": scripts, "may_repeat": may_repeat})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"scripts": self._scripts, "has_twins": self._has_twins}
+        return {"scripts": self._scripts, "may_repeat": self._may_repeat}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # With duplicate or constant columns, different edges can show the same data.
-        self._scripts, self._has_twins = state["scripts"], state["has_twins"]
+        self._scripts, self._may_repeat = state["scripts"], state["may_repeat"]
         self._fit = threading.local()  # the host calls on the thread that called it
 
     def _fresh(self, shown: _Shown) -> list[_Reading]:
@@ -117,16 +117,15 @@ class MaskCriterion:
         readings: list[_Reading] = getattr(self._fit, "readings", [])
         opening: list[_Shown] = getattr(self._fit, "opening", [])
         self._fit.readings, self._fit.opening = [], []  # an error or interruption from here on ends this fit
-        if len(opening) == 2 and not self._has_twins and _tries_all_pairs(opening[0], opening[1], shown):
+        if len(opening) == 2 and not self._may_repeat and _tries_all_pairs(opening[0], opening[1], shown):
             raise InputError(_LOST)
         if not readings:
             readings, opening = self._fresh(shown), []
         elif all(map(_same, opening[0], shown)):
-            # The first call again: the last fit was interrupted. But twins can repeat it within one
-            # fit, and gaps can hide twins; then the running readings go first.
-            may_repeat = self._has_twins or len(self._scripts) > 1
-            readings = (readings if may_repeat else []) + self._fresh(shown)
-            opening = opening if may_repeat else []
+            # The first call again: the last fit was interrupted, unless twin columns explain it.
+            if not self._may_repeat:
+                readings, opening = [], []
+            readings = readings + self._fresh(shown)
 
         answers = [reading.answer(shown) for reading in readings]
         keep = next((answer for answer in answers if answer is not None), None)

@@ -23,15 +23,27 @@ def to_r_matrix(source: Any, *, complete: bool = False) -> NDArray[Any]:
         matrix = _lower_triangle(layout.regressor_labels(trees.completed() if complete else trees))
         np.fill_diagonal(matrix, structure.order)
         return matrix
-    values = np.asarray(source)
+    values = _array(source, "source")
     if values.ndim != 2 or values.dtype.kind not in "fiub" or len(values) > values.shape[1]:
         raise InputError("`source` must be a structure, or an array of shape (trees, d - 1) such as `path.lambdas`.")
-    if values.dtype.kind in "iu" and sorted(values[::-1].diagonal()) == list(range(1, values.shape[1] + 1)):
+    if (
+        values.size
+        and (values.dtype.kind in "iu" or len(values) > 1)
+        and sorted(values[::-1].diagonal()) == list(range(1, values.shape[1] + 1))
+    ):
         return to_r_matrix(from_r_matrix(values[::-1]), complete=complete)  # the host's `structure.matrix`
     matrix = _lower_triangle(values)
     if np.triu(matrix).any():
         raise InputError("`source` has values where there is no edge. Index it like `structure.matrix[tree, edge]`.")
     return matrix
+
+
+def _array(values: Any, argument: str) -> NDArray[Any]:
+    """R's NA, in the cells without an edge, counts as 0."""
+    try:
+        return np.nan_to_num(np.asarray(values))
+    except ValueError:
+        raise InputError(f"The rows of `{argument}` differ in length. Fill them with 0.") from None
 
 
 def _lower_triangle(by_edge: NDArray[Any]) -> NDArray[Any]:
@@ -47,7 +59,7 @@ def from_r_matrix(matrix: ArrayLike) -> Any:
     A matrix with the labels on its diagonal gives a `pv.RVineStructure`. One with a diagonal of 0,
     such as Λ or Γ, gives an array of shape (trees, d - 1). Empty trees at the end are cut off.
     """
-    values = np.asarray(matrix)
+    values = _array(matrix, "matrix")
     if values.ndim != 2 or values.dtype.kind not in "fiub" or not 0 < len(values) == values.shape[1]:
         raise InputError(f"`matrix` must be a square matrix of numbers, but has shape {values.shape}.")
     if np.triu(values, 1).any():

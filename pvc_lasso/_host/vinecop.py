@@ -30,7 +30,7 @@ def _independent(first: str, second: str) -> str:
 
 def _pair_json(pair: Pair) -> str:
     if pair.json:
-        return json.dumps(json.loads(pair.json) | {"ll": pair.loglik})
+        return pair.json
     parameters = f'{{"data":{list(pair.parameters)},"shape":[{len(pair.parameters)},1]}}'
     return (
         f'{{"fam":"{_family_name(pair.family)}","rot":{pair.rotation},"par":{parameters},"vt":["c","c"],'

@@ -78,7 +78,12 @@ def find_variables(entries: Sequence[Any], d: int, names: Names, argument: str) 
     places = {name: column for column, name in enumerate(names or ())}
     no_labels = [entry for entry in entries if not (_is_whole(entry) and 1 <= entry <= d)]
     if not no_labels:
+        labels = [str(label) for label in range(1, d + 1)]
+        if len(entries) == d and set(places) == set(labels) and list(places) != labels:
+            raise InputError(f"`{argument}` could be labels or column names. Pass the column names as strings.")
         return [int(entry) - 1 for entry in entries]
+    if len(entries) == 1 < d and _is_whole(entries[0]) and "1" in places:
+        raise InputError(f"`{argument}` as a number is a label from 1 to {d}. Pass a column name as a string.")
     if any(str(entry) not in places for entry in entries):
         known = " or the column names" if names else " (the data has no column names)"
         unknown = listing([repr(entry) for entry in no_labels if str(entry) not in places]) or "a mix of both"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pvc_lasso._errors import InputError
+from pvc_lasso._errors import InputError, warn
 from pvc_lasso._input.columns import Names, describe, read_matrix
 from pvc_lasso._types import TOO_FEW_ROWS, Bools, Floats
 
@@ -59,7 +59,9 @@ def read_table(u: Any, weights: Any = None, var_types: Sequence[str] | None = No
     types = types or ("c",) * len(values)
     discrete = np.flatnonzero(np.array(types) == "d")
     d = len(types)
-    if len(values) not in (d + len(discrete), 2 * d):
+    # The long layout repeats each continuous column. Without that, it is a list of types that is too short.
+    long = len(values) == 2 * d and (len(discrete) > 0 or np.array_equal(values[:d], values[d:], equal_nan=True))
+    if len(values) != d + len(discrete) and not long:
         expected = f"{d + len(discrete)} or {2 * d}" if 0 < len(discrete) < d else f"{d + len(discrete)}"
         raise InputError(
             f"`u` has {len(values)} columns, but `var_types` names {d} variables, {len(discrete)} of them discrete, "
@@ -123,6 +125,11 @@ def _check_size(table: Table, *, weighted: bool) -> None:
     if len(empty := np.flatnonzero(~table.present.any(axis=1))):
         raise InputError(
             f"Columns {describe(table.names, empty)} of `u` hold only gaps (NaN) in the rows{which}. Drop them."
+        )
+    if table.effective_rows <= TOO_FEW_ROWS:
+        warn(
+            f"`weights` rest on so few rows that they count as {table.effective_rows:.1f}. "
+            "The model will follow these rows by chance. Spread the weights more evenly."
         )
 
 

@@ -34,17 +34,14 @@ def fit(first: Floats, second: Floats, weights: Floats | None, family: str, rule
         allow_rotations=rules.allow_rotations,
     )
     present = ~np.isnan(data).any(axis=1)
-    scale = 1.0
     if weights is not None and np.ptp(weights[present]) > 0:
         controls.weights = weights[present]
-    if weights is not None:
-        scale = float(weights[present].mean())  # the host rescales the weights that it is given to mean 1
     bicop = pv.Bicop(var_types=["c" if side.ndim == 1 else "d" for side in (first, second)])
     try:
         bicop.select(np.asfortranarray(data[present]), controls)
     except RuntimeError:  # its optimisers and kernel estimator can fail on degenerate pairs
         return None
-    fitted = bicop.loglik() * scale
+    fitted = bicop.loglik()
     if bicop.family == pv.families.indep or not (np.isfinite(fitted) and np.isfinite(bicop.parameters).all()):
         return None
     return Pair(family, bicop.rotation, (), fitted, bicop.npars, int(present.sum()), bicop.to_json())
@@ -57,7 +54,7 @@ def loglik(bicop: pv.Bicop, first: Floats, second: Floats, weights: Floats | Non
     if not present.any():
         return 0.0
     densities = np.log(bicop.pdf(np.asfortranarray(data[present])))
-    return float(np.nansum(densities if weights is None else densities * weights[present]))
+    return float(np.nansum(densities if weights is None else densities * weights[present] / weights[present].mean()))
 
 
 def hfuncs(bicop: pv.Bicop, first: Floats, second: Floats) -> tuple[Floats, Floats]:

@@ -27,11 +27,16 @@ class Sample:
 
     @classmethod
     def with_gaps(cls, z: Floats, weights: Floats | None) -> "Sample":
-        """Take scores that may hold NaN, and the table's weights of shape (n,)."""
+        """Take scores that may hold NaN, and the table's weights of shape (n,).
+
+        As in the host, each edge's weights are scaled to mean 1 over the rows that it has.
+        """
         if weights is None:
             return cls(z, None)
         present = ~np.isnan(z[:, 0] + z[:, 1])
-        return cls(np.where(present[:, None], z, 0.0), present * weights)
+        own = present * weights
+        own *= present.sum(axis=1, keepdims=True) / np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
+        return cls(np.where(present[:, None], z, 0.0), own)
 
     def take(self, rows: Ints) -> "Sample":
         return Sample(self.z[rows], None if self.weights is None else self.weights[rows])
