@@ -34,7 +34,7 @@ def point(setting: str, vine: pv.Vinecop, u: np.ndarray) -> Point:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trees", type=int, default=40, help="the host is truncated at each level up to this")
+    parser.add_argument("--trees", type=int, default=30, help="the host is truncated at each level up to this")
     parser.add_argument("--figure", default=FIGURES / "data_example.png")
     options = parser.parse_args()
     name, u = load("stocks249")
