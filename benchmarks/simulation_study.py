@@ -1,6 +1,7 @@
 """The paper's simulation study: samples from known 2-, 5- and 10-truncated vines, d = 85, n = 1,000.
 
 As in the paper, the true vines are Dissmann fits to stock returns with a 5 % independence test.
+With --random they have random structures and families instead.
 """
 
 import argparse
@@ -9,7 +10,7 @@ from collections import defaultdict
 import matplotlib.pyplot as plt
 import numpy as np
 import pyvinecopulib as pv
-from common import FIGURES, controls, header, load, peer, row, tested_dissmann, timed, warm_up
+from common import FIGURES, controls, header, load, mixed_vine, peer, row, tested_dissmann, timed, warm_up
 
 import pvc_lasso
 
@@ -38,9 +39,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=10)
     parser.add_argument("--figure", default=FIGURES / "simulation_study.png")
+    parser.add_argument("--random", action="store_true")
     options = parser.parse_args()
-    name, stocks = load("stocks85")
-    full = tested_dissmann(stocks, 10).to_json()
+    name, stocks = ("random structures", None) if options.random else load("stocks85")
+    full = (mixed_vine(85, 10) if stocks is None else tested_dissmann(stocks, 10)).to_json()
     warm_up()
     figure, axes = plt.subplots(1, 3, figsize=(11, 3.4), sharey=True, layout="constrained")
     print(f"True vines from {name}; means of {options.replications} replications.\n")

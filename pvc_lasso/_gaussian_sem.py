@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pvc_lasso._correlation import normal_scores
 from pvc_lasso._errors import warn
+from pvc_lasso._host.layout import to_labels
 from pvc_lasso._input.options import PathOptions, check_number, check_running
 from pvc_lasso._input.table import read_table
 from pvc_lasso._parallel import Workers
@@ -79,7 +80,7 @@ def gaussian_sem(
     npars, back = int(np.count_nonzero(phi)), np.argsort(order)
     effective = loglik * table.effective_rows / table.rows
     bic, mbic = (source.criterion(name).value(effective, npars) for name in ("bic", "mbic"))
-    labels = tuple((order + 1).tolist())
+    labels = to_labels(order)
     return GaussianSem(phi[np.ix_(back, back)], psi[back], labels, table.names, npars, loglik, bic, mbic)
 
 

@@ -24,9 +24,13 @@ def column_of(edge: int, d: int) -> int:
     return d - 1 - edge
 
 
+def to_labels(variables: NDArray[np.intp]) -> tuple[int, ...]:
+    return tuple((variables + 1).tolist())
+
+
 def labels(trees: Trees) -> tuple[int, ...]:
     """η: the label at each position."""
-    return tuple((trees.order + 1).tolist())
+    return to_labels(trees.order)
 
 
 def regressor_labels(trees: Trees) -> NDArray[np.intp]:

@@ -95,9 +95,7 @@ def _with_hfuncs(inputs: Sequence[Inputs], sample: Sample, pairs: dict[int, Pair
             results[row] = Fitted(pair, *hosted.hfuncs(pv.Bicop.from_json(pair.json), *inputs[row]))
         elif abs(pair.parameters[0]) > _HOST_LOSES_DIGITS.get(pair.family, np.inf):
             bicop = pv.Bicop(getattr(pv.families, pair.family), 0, np.array(pair.parameters)[:, None])
-            loglik = hosted.loglik(
-                bicop, *inputs[row], sample.weights if sample.weights is None else sample.weights[row]
-            )
+            loglik = hosted.loglik(bicop, *inputs[row], None if sample.weights is None else sample.weights[row])
             results[row] = Fitted(pair._replace(loglik=loglik), *hosted.hfuncs(bicop, *inputs[row]))
         else:
             ours.append(row)

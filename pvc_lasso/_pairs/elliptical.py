@@ -13,6 +13,7 @@ RHO_LIMIT = 1 - 1.8e-13
 NU_LOWER, NU_UPPER = 2.0, 50.0
 _NU_START = 8.0
 _RHO_STEPS = 50
+_SUM_AND_DIFFERENCE = np.array([[1.0, 1.0], [1.0, -1.0]])
 
 
 def to_fisher(rho: Floats) -> Floats:
@@ -113,9 +114,6 @@ def fit_student(
     start = np.full(len(rho), 1 / _NU_START)
     eta, loglik = maximise(objective, start, 1 / nu_range[1], 1 / nu_range[0], bar, tolerance)
     return np.tanh(best_fisher), np.clip(1 / eta, NU_LOWER, NU_UPPER), loglik
-
-
-_SUM_AND_DIFFERENCE = np.array([[1.0, 1.0], [1.0, -1.0]])
 
 
 def student_hfuncs(z: Floats, rho: Floats, nu: Floats) -> Floats:
