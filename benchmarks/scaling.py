@@ -50,14 +50,16 @@ def scan() -> None:
 
 
 def dask() -> None:
+    from dask import config
     from distributed import Client, LocalCluster
 
     jobs = {
         "d = 280, n = 1,000": (market(280, 1000), controls()),
-        "d = 280, n = 10,000": (market(280, 10_000), controls()),
         "d = 1,000, n = 1,000": (market(1000, 1000), controls()),
-        "d = 30, n = 1,000, all families": (market(30, 1000), controls(family_set=pv.families.all)),
+        "d = 12, n = 1,000, all families": (market(12, 1000), controls(family_set=pv.families.all)),
     }
+    # By default Dask's workers hand every freed array back to the system, which slows NumPy down.
+    config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     with LocalCluster(n_workers=THREADS, threads_per_worker=1, dashboard_address=None) as cluster, Client(cluster):
         with joblib.parallel_config(backend="dask"):
             pvc_lasso.fit_vinecop(market(100, 500))

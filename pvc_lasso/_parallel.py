@@ -1,6 +1,7 @@
 """Batches of work through joblib, with a progress bar."""
 
 import itertools
+import pickle
 import sys
 import threading
 import time
@@ -51,9 +52,10 @@ class _SerialBlas:
 _serial_blas = _SerialBlas()
 
 
-def _run_remotely(function: Callable[..., T], arguments: Sequence[Any]) -> T:
+def _run_remotely(function: Callable[..., object], packed: bytes) -> bytes:
+    """Arguments and result travel as one block each. Dask would inspect and frame every array in them."""
     with _serial_blas:
-        return function(*arguments)
+        return pickle.dumps(function(*pickle.loads(packed)))
 
 
 def _is_interactive() -> bool:
@@ -82,19 +84,26 @@ class Workers:
         self._exits.close()
 
     def map(
-        self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "", *, holds_gil: bool = False
+        self,
+        function: Callable[..., T],
+        tasks: Sequence[Sequence[Any]],
+        label: str = "",
+        *,
+        threads: bool = True,
+        processes: bool = True,
     ) -> list[T]:
         """Return ``[function(*task) for task in tasks]``. A label asks for a progress bar.
 
-        Tasks that mostly hold the GIL are slower on threads than in turn, so they go to processes only.
+        Tasks run here in turn where the workers would be slower: set ``threads`` to False for those
+        that mostly hold the GIL, and ``processes`` for those that take less time than their transfer.
         """
         with self.bar(label, len(tasks)) as advance:
-            if self._jobs == 1 or len(tasks) <= 1 or (holds_gil and self._in_process):
+            if self._jobs == 1 or len(tasks) <= 1 or not (threads if self._in_process else processes):
                 return [function(*task) for task in _counted(tasks, advance)]
             if self._in_process:
                 return self._map_on_threads(function, tasks, advance)
-            calls = (joblib.delayed(_run_remotely)(function, task) for task in tasks)
-            return list(_counted(self._parallel()(calls), advance))
+            calls = (joblib.delayed(_run_remotely)(function, pickle.dumps(task)) for task in tasks)
+            return [pickle.loads(result) for result in _counted(self._parallel()(calls), advance)]
 
     def _parallel(self) -> joblib.Parallel:
         if self._pool is None:

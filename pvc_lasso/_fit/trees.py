@@ -127,7 +127,7 @@ def _fit_in_batches(inputs: list[Inputs], data: Data, rules: Rules, tree: int, w
     edges = list(range(len(inputs)))
     if inputs and rules.charge is not None:
         screens = [(inputs[part], data.weights, rules.charge) for part in split(len(edges), most, most // 2)]
-        edges = np.flatnonzero(np.concatenate(workers.map(screen_edges, screens))).tolist()
+        edges = np.flatnonzero(np.concatenate(workers.map(screen_edges, screens, processes=False))).tolist()
     slow = [edge for edge in edges if needs_host(inputs[edge], rules)]
     fast = sorted(set(edges).difference(slow))
     batches = [[edge] for edge in slow] + [fast[part] for part in split(len(fast), most, least)]

@@ -87,7 +87,7 @@ class Contest:
                 tasks += [(*kendall_tree, blend), *((order, None, blend) for order in orders)]
         field = [
             self.first,
-            *workers.map(self._build, tasks, "Searching orderings", holds_gil=len(corr) < _LONG_ARRAYS),
+            *workers.map(self._build, tasks, "Searching orderings", threads=len(corr) >= _LONG_ARRAYS),
         ]
         starts = max(field[0], field[2], key=total_gain), field[1]
         improved = [self._improve(start, rounds, rng) for start in starts]
