@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pvc_lasso._correlation import normal_scores
 from pvc_lasso._errors import warn
 from pvc_lasso._host.layout import to_labels
 from pvc_lasso._input.options import PathOptions, check_number, check_running
@@ -71,7 +70,8 @@ def gaussian_sem(
         source = Source.from_table(table, options)
         order = lasso_ordering(source, options, workers)
         phi, psi = _regressions(source, order, threshold, workers)
-        loglik = _loglik(phi, psi, normal_scores(table)[order], table.weights)
+        assert source.scores is not None  # it was made from a table
+        loglik = _loglik(phi, psi, source.scores[order], table.weights)
     if (longest := np.count_nonzero(phi, axis=1).max()) > source.moments.n / 2:
         warn(
             f"An equation has {longest} regressors for {source.moments.n:.0f} rows, so its likelihood is mostly "

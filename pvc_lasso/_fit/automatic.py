@@ -26,14 +26,12 @@ def fit_by_criterion(
     rules = replace(rules, selection_criterion=Rules.selection_criterion, psi0=Rules.psi0)
     criteria = {key: Criterion(key, table.effective_rows, table.dim) for key in ("mbic", "bic", "cv")}
     continuous = "d" not in table.var_types
+    head = head if continuous else None  # the race took discrete variables for continuous ones
+    data = head.data if head else Data.to_fit(table)
 
     def fit(charge: float) -> Model:
         charged = replace(rules, charge=charge * scale, shrinkage=charge * scale if name == "cv" else 0.0)
-        if head and head.rules == charged and continuous:
-            data, model = head.data, head.model
-        else:
-            data = Data.to_fit(table)
-            model = Model(trees, trees.exists, data)
+        model = head.model if head and head.rules == charged else Model(trees, trees.exists, data)
         fit_remaining([model], data, charged, workers)
         return model
 

@@ -68,10 +68,8 @@ def cross_validated_penalty(
     parts, tasks = split(d, _RESPONSES_MOST, _RESPONSES_LEAST), []
     for fold in range(FOLDS):
         train = moments(scores[:, folds != fold], None if weights is None else weights[folds != fold])
-        shared, test = (
-            Shared.of(train.corr, universal_penalty(train)[0] / 2),
-            filled[:, folds == fold].astype(np.float32),
-        )
+        shared = Shared.of(train.corr, universal_penalty(train)[0] / 2)
+        test = filled[:, folds == fold].astype(np.float32)
         tasks += [(shared, test, part, grid, l1_ratio) for part in parts]
     errors = np.hstack(workers.map(_fold_errors, tasks, "Cross-validating the ordering")).reshape(-1, FOLDS, d)
     mean, responses = errors.mean(axis=1), np.arange(d)

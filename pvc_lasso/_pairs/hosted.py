@@ -9,20 +9,24 @@ from scipy.special import ndtr
 
 from pvc_lasso._pairs.rules import Pair, Rules
 from pvc_lasso._pairs.sample import to_scores
-from pvc_lasso._types import Floats
+from pvc_lasso._types import Bools, Floats
 
 
-def pair_data(first: Floats, second: Floats) -> Floats:
-    """The host's layout: two columns, and two more of left limits if a variable is discrete."""
-    if first.ndim == second.ndim == 1:
-        return np.asarray(ndtr(np.stack([first, second]).T))
+def _complete_rows(first: Floats, second: Floats) -> tuple[Floats, Bools]:
+    """The rows without a gap, and which these are.
+
+    The layout is the host's: two columns, and two more of left limits if a variable is discrete.
+    """
     a, b = np.atleast_2d(first, second)
-    return np.asarray(ndtr(np.stack([a[0], b[0], a[-1], b[-1]]).T))
+    columns = [first, second] if first.ndim == second.ndim == 1 else [a[0], b[0], a[-1], b[-1]]
+    data = ndtr(np.stack(columns).T)
+    present = ~np.isnan(data).any(axis=1)
+    return np.asfortranarray(data[present]), present
 
 
 def fit(first: Floats, second: Floats, weights: Floats | None, family: str, rules: Rules) -> Pair | None:
     """The host's fit of one family in its best rotation, or None if it has none for this edge."""
-    data = pair_data(first, second)
+    data, present = _complete_rows(first, second)
     controls = pv.FitControlsBicop(
         family_set=[getattr(pv.families, family)],
         parametric_method=rules.parametric_method,
@@ -33,12 +37,11 @@ def fit(first: Floats, second: Floats, weights: Floats | None, family: str, rule
         preselect_families=rules.preselect_families,
         allow_rotations=rules.allow_rotations,
     )
-    present = ~np.isnan(data).any(axis=1)
     if weights is not None and np.ptp(weights[present]) > 0:
         controls.weights = weights[present]
     bicop = pv.Bicop(var_types=["c" if side.ndim == 1 else "d" for side in (first, second)])
     try:
-        bicop.select(np.asfortranarray(data[present]), controls)
+        bicop.select(data, controls)
     except RuntimeError:  # its optimisers and kernel estimator can fail on degenerate pairs
         return None
     fitted = bicop.loglik()
@@ -49,19 +52,16 @@ def fit(first: Floats, second: Floats, weights: Floats | None, family: str, rule
 
 def loglik(bicop: pv.Bicop, first: Floats, second: Floats, weights: Floats | None) -> float:
     """The weighted log-likelihood of the rows without a gap."""
-    data = pair_data(first, second)
-    present = ~np.isnan(data).any(axis=1)
+    data, present = _complete_rows(first, second)
     if not present.any():
         return 0.0
-    densities = np.log(bicop.pdf(np.asfortranarray(data[present])))
+    densities = np.log(bicop.pdf(data))
     return float(np.nansum(densities if weights is None else densities * weights[present] / weights[present].mean()))
 
 
 def hfuncs(bicop: pv.Bicop, first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """Scores of the first given the second and of the second given the first."""
-    data = pair_data(first, second)
-    present = ~np.isnan(data).any(axis=1)
-    data = np.asfortranarray(data[present])
+    data, present = _complete_rows(first, second)
     results = []
     for column, (side, hfunc) in enumerate(((first, bicop.hfunc2), (second, bicop.hfunc1))):
         out = np.full(side.shape, np.nan)
