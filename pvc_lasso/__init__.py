@@ -3,16 +3,18 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from pvc_lasso import _stored
+
 if TYPE_CHECKING:
-    from pvc_lasso._api import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
-    from pvc_lasso._errors import DataWarning, InputError
-    from pvc_lasso._gaussian_sem import GaussianSem, gaussian_sem
+    from pvc_lasso._base.errors import DataWarning, InputError
     from pvc_lasso._host.r_matrix import from_r_matrix, to_r_matrix
-    from pvc_lasso._path import VinePath
-    from pvc_lasso._scan import Scan
-    from pvc_lasso._selection import Selection
-    from pvc_lasso._sem import Sem, to_sem
-    from pvc_lasso._vinedist import LassoVinedist
+    from pvc_lasso._public.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
+    from pvc_lasso._public.gaussian_sem import GaussianSem, gaussian_sem
+    from pvc_lasso._public.path import VinePath
+    from pvc_lasso._public.scan import Scan
+    from pvc_lasso._public.selection import Selection
+    from pvc_lasso._public.sem import Sem, to_sem
+    from pvc_lasso._public.vinedist import LassoVinedist
 
 __version__ = "0.1.0"
 
@@ -37,7 +39,17 @@ __all__ = [
 ]
 
 # The names load on first use, because importing pyvinecopulib imports matplotlib.
-_MODULES = ("_errors", "_api", "_path", "_sem", "_gaussian_sem", "_host.r_matrix", "_vinedist")
+_MODULES = (
+    "_base.errors",
+    "_public.functions",
+    "_public.path",
+    "_public.sem",
+    "_public.gaussian_sem",
+    "_public.vinedist",
+    "_host.r_matrix",
+)
+
+_stored.register_former_modules()
 
 if not TYPE_CHECKING:
 
@@ -45,6 +57,7 @@ if not TYPE_CHECKING:
         if name in __all__:
             for module in _MODULES:
                 if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
+                    found.__module__ = __name__  # pickles name the public place
                     globals()[name] = found
                     return found
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

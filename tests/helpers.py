@@ -1,5 +1,8 @@
 """Data and comparisons for the tests."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +28,14 @@ EXAMPLE_CORR = np.array(
 EXAMPLE_ORDERING = (5, 6, 4, 1, 2, 3)
 
 both_methods = pytest.mark.parametrize("method", ["search", "paper"])
+
+
+def run_python(script, **environment):
+    """Run a script that must succeed in a process of its own, beside these helpers."""
+    command, environment = [sys.executable, "-c", script], os.environ | environment
+    done = subprocess.run(command, cwd=ROOT / "tests", env=environment, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done
 
 
 def factor_data(n, d, seed=0, nu=5):

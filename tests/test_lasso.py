@@ -8,8 +8,8 @@ from sklearn.linear_model import ElasticNet, LassoCV, lars_path_gram
 from sklearn.model_selection import PredefinedSplit
 
 import pvc_lasso
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._ordering import lasso
-from pvc_lasso._parallel import Workers
 from pvc_lasso._trees.lasso_path import entries
 
 
@@ -27,7 +27,7 @@ def elastic_net(z, response, others, penalty, l1_ratio):
 @pytest.mark.parametrize(("n", "d"), [(200, 12), (40, 90)])
 def test_joint_regressions(n, d, l1_ratio):
     z = scores(n, d)
-    coef = lasso.coefficients(z.T @ z / n, np.full(d, 0.15), l1_ratio, Workers())
+    coef = lasso.coefficients((z.T @ z / n).astype(np.float32), np.arange(d), np.full(d, 0.15), l1_ratio)
     assert not coef.diagonal().any()
     for response in range(0, d, 5):
         others = np.delete(np.arange(d), response)

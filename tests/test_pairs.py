@@ -1,14 +1,16 @@
-"""The batched pair fits, with the host as their plain twin."""
+"""The compiled pair fits, with the host as their plain twin."""
 
 import numpy as np
 import pytest
 import pyvinecopulib as pv
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtr
 
-from pvc_lasso._pairs import t_scores
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs.edges import fit_edges
-from pvc_lasso._pairs.rules import BATCHED, Rules
-from pvc_lasso._pairs.sample import to_scores
+from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.pair import EDGE, to_bicop
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.scores import Scores
 
 
 def samples(n):
@@ -38,22 +40,26 @@ def compare(data, rules, weights=None):
         allow_rotations=rules.allow_rotations,
         weights=np.empty(0) if weights is None else weights,
     )
-    for u, fit in zip(data, fit_edges([tuple(to_scores(u.T)) for u in data], weights, rules, 0), strict=True):
-        host = pv.Bicop()
+    columns, count = np.hstack(data).T, len(data)
+    scores = Scores.of(columns, columns, np.zeros(2 * count, bool), weights, spare=2 * count)
+    slots = np.arange(2 * count).reshape(-1, 2)
+    edges = np.hstack([slots, slots + 2 * count]).view(EDGE).ravel()
+    for u, edge, pair in zip(data, edges, fit_edges(scores, edges, rules, 0, Workers()).pairs, strict=True):
+        host, rows = pv.Bicop(), ~np.isnan(u).any(axis=1)
         host.select(u, options)
         # With equal ranks the likelihood is unbounded, and the last digits of the bound decide.
         slack = 1 if abs(host.tau) > 0.989 else 0.01
-        assert -0.01 < (fit.pair.loglik if fit else 0) - host.loglik() < slack, (fit and fit.pair, host)
-        if fit:
-            family, rotation, parameters = fit.pair[:3]
-            ours = pv.Bicop(getattr(pv.families, family), rotation, np.array(parameters)[:, None])
-            np.testing.assert_allclose(ndtr(fit.first), ours.hfunc2(u), atol=2e-5)
-            np.testing.assert_allclose(ndtr(fit.second), ours.hfunc1(u), atol=2e-5)
-            assert fit.pair.loglik == pytest.approx(len(u) * np.average(np.log(ours.pdf(u)), weights=weights), abs=1e-3)
+        assert -0.01 < pair["loglik"] - host.loglik() < slack, (pair, host)
+        if pair["family"]:
+            ours = to_bicop(pair)
+            np.testing.assert_allclose(ndtr(scores.values[edge["first_out"], : len(u)]), ours.hfunc2(u), atol=1e-6)
+            np.testing.assert_allclose(ndtr(scores.values[edge["second_out"], : len(u)]), ours.hfunc1(u), atol=1e-6)
+            mean = np.average(np.log(ours.pdf(u[rows])), weights=None if weights is None else weights[rows])
+            assert pair["loglik"] == pytest.approx(rows.sum() * mean, abs=1e-3)
 
 
 @pytest.mark.parametrize("n", [25, 400])
-@pytest.mark.parametrize("family", BATCHED)
+@pytest.mark.parametrize("family", [family.name for family in FAMILIES])
 def test_each_family_alone(family, n):
     compare(samples(n), Rules(families=(family,), preselect_families=False))
 
@@ -80,13 +86,9 @@ def test_weights():
     compare(samples(300), Rules(selection_criterion="bic"), weights / weights.mean())
 
 
-def test_t_maps_against_scipy():
-    nu, z = np.array([2, 2.7, 9, 50, 51.0]), np.tile(np.linspace(-6.3, -0.01, 200).reshape(2, 100), (5, 1, 1))
-    scaled, growth = t_scores.scaled_quantiles(z, t_scores.quantile_basis(z), 1 / nu)
-
-    def exact(eta):
-        return stdtrit(1 / eta[:, None, None], ndtr(z)) * np.sqrt(eta[:, None, None])
-
-    np.testing.assert_allclose(scaled, exact(1 / nu), rtol=1e-5)
-    np.testing.assert_allclose(growth, np.log(exact(1 / nu + 1e-5) / exact(1 / nu - 1e-5)) / 2e-5, rtol=1e-3)
-    np.testing.assert_allclose(t_scores.normal_scores(exact(1 / nu), 1 / nu), z, rtol=1e-5)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_gaps(weighted):
+    rng, data = np.random.default_rng(0), [u.copy() for u in samples(300)]
+    for u in data:
+        u[rng.random(u.shape) < 0.1] = np.nan
+    compare(data, Rules(preselect_families=False), rng.uniform(0.2, 1.8, 300) if weighted else None)

@@ -2,19 +2,20 @@
 
 import random
 import signal
-import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import joblib
 import numpy as np
 import pytest
 import threadpoolctl
-from helpers import both_methods, factor_data
+from helpers import both_methods, factor_data, run_python
 
 import pvc_lasso
-from pvc_lasso._parallel import Workers
+from pvc_lasso._base.workers import Workers, default_threads
+from pvc_lasso._vine import model
 
 U = factor_data(600, 90)
 
@@ -89,4 +90,54 @@ pvc_lasso.fit_vinecop(np.random.default_rng(0).random((50, 5)))
 assert not {"celer", "sklearn", "pandas"} & set(sys.modules)
 assert all(getattr(pvc_lasso, name).__name__ == name for name in pvc_lasso.__all__)
 """
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    run_python(script)
+
+
+def test_two_threads_without_multiprocessing():
+    script = (
+        "import pvc_lasso, helpers; print(pvc_lasso.fit_vinecop(helpers.factor_data(500, 50), num_threads=2).npars)"
+    )
+    assert float(run_python(script, JOBLIB_MULTIPROCESSING="0").stdout) > 50
+
+
+def threads_started(**options):
+    """The names of our threads that are alive while a fit builds its trees."""
+    seen, fit_edges = set(), model.fit_edges
+    before = set(threading.enumerate())
+
+    def watched(*arguments):
+        seen.update(thread.name for thread in set(threading.enumerate()) - before if "pvc_lasso" in thread.name)
+        return fit_edges(*arguments)
+
+    with mock.patch.object(model, "fit_edges", watched):
+        fit(**options)
+    return seen
+
+
+@pytest.mark.parametrize(("jobs", "asked", "expected"), [(1, None, 0), (3, None, 3), (1, 2, 2)])
+def test_joblibs_n_jobs_is_the_default_for_num_threads(jobs, asked, expected):
+    with joblib.parallel_config(n_jobs=jobs):
+        assert len(threads_started(num_threads=asked)) == expected
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_a_joblib_worker_takes_one_thread(backend):
+    assert joblib.Parallel(2, backend=backend)(joblib.delayed(default_threads)() for _ in range(2)) == [1, 1]
+    assert default_threads() == joblib.cpu_count()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a timer signal")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_long_fit_and_the_next_one_works(threads):
+    script = f"""
+import signal, pvc_lasso, helpers
+small, large = helpers.factor_data(200, 8), helpers.factor_data(3000, 1500)
+before = pvc_lasso.fit_vinecop(small, criterion="mbic").to_json()
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.5)
+try:
+    pvc_lasso.fit_vinecop(large, num_threads={threads})
+except KeyboardInterrupt:
+    print(pvc_lasso.fit_vinecop(small, criterion="mbic").to_json() == before)
+"""
+    assert run_python(script).stdout == "True\n"

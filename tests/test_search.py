@@ -9,7 +9,7 @@ from helpers import both_methods, controls, dependent, factor_data, pairs, score
 from scipy.stats import kendalltau, norm
 
 import pvc_lasso
-from pvc_lasso._correlation import kendall_correlation
+from pvc_lasso._table.kendall import kendall_correlation
 from pvc_lasso._trees.search import search_trees
 
 
@@ -41,7 +41,9 @@ def test_each_column_is_the_best_of_all_admissible_ones(d, depth):
 def test_kendall_correlation(n, tolerance):
     u = factor_data(n, 5)
     exact = np.sin(np.pi / 2 * np.array([[kendalltau(a, b).statistic for a in u.T] for b in u.T]))
-    np.testing.assert_allclose(kendall_correlation(u.T, None, np.random.default_rng(0)), exact, atol=tolerance)
+    np.testing.assert_allclose(
+        kendall_correlation(u.T, None, np.random.default_rng(0).permutation(n)), exact, atol=tolerance
+    )
 
 
 def test_mbic_is_the_papers_formula(u):

@@ -11,7 +11,7 @@ import pyvinecopulib as pv
 from helpers import ROOT, both_methods, dependent, factor_data
 
 import pvc_lasso
-from pvc_lasso import _record
+from pvc_lasso._public import storage
 
 FIXTURES = ROOT / "tests" / "fixtures"
 NAMES = ("Zürich", "$x$", "a<b", 'say "hi"', "東京")
@@ -61,6 +61,24 @@ def test_version_1_opens():
     np.testing.assert_array_equal(dependent(vine), selection.mask)
 
 
+def test_every_class_that_the_first_release_pickled_opens():
+    stored = pickle.loads((FIXTURES / "public_v1.pickle").read_bytes())
+    values = json.loads((FIXTURES / "public_v1_values.json").read_text())
+    for objects in (stored, pickle.loads(pickle.dumps(stored))):
+        classes = [name for name in objects if name in pvc_lasso.__all__]
+        assert len(classes) == 8 and all(type(objects[name]) is getattr(pvc_lasso, name) for name in classes)
+        assert {name: repr(objects[name]) for name in values["reprs"]} == values["reprs"]
+        assert objects["VinePath"].lambdas.tolist() == values["lambdas"]
+        assert objects["Scan"].loglik.tolist() == values["scan_loglik"]
+        assert objects["GaussianSem"].psi.tolist() == values["psi"]
+        objects["controls"].family_set = [pv.families.gaussian]
+        vine = pv.Vinecop.from_data(factor_data(80, 5), objects["controls"], structure=objects["Selection"].structure)
+        assert dependent(vine).tolist() == objects["Selection"].mask.tolist() == values["mask"]
+    x = np.random.default_rng(0).normal(size=(60, 3)).cumsum(axis=1)
+    for dist in (stored["LassoVinedist"], pvc_lasso.LassoVinedist.from_file(str(FIXTURES / "vinedist_v1.json"))):
+        np.testing.assert_allclose(dist.logpdf(x[:5]), values["logpdf"], rtol=1e-6)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_that_an_editor_saved_again_opens(path, tmp_path, encoding):
     text = json.dumps(json.loads(path.to_json()), indent=2, ensure_ascii=False)
@@ -71,7 +89,7 @@ def test_a_file_that_an_editor_saved_again_opens(path, tmp_path, encoding):
 def resigned(text, **changes):
     fields = json.loads(text) | changes
     del fields["sha256"]
-    return json.dumps(fields | {"sha256": _record._digest(fields)})
+    return json.dumps(fields | {"sha256": storage._digest(fields)})
 
 
 @pytest.mark.parametrize(

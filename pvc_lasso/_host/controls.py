@@ -3,15 +3,15 @@
 import sys
 from typing import Any, NamedTuple
 
-import joblib
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._errors import InputError
+from pvc_lasso._base.errors import InputError
+from pvc_lasso._base.workers import default_threads
 from pvc_lasso._host.mask import THRESHOLD, MaskCriterion
-from pvc_lasso._input.options import check_count, check_number
-from pvc_lasso._input.table import read_weights
-from pvc_lasso._pairs.rules import BATCHED, Rules
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._table.options import check_count, check_number
+from pvc_lasso._table.table import read_weights
 
 _SPARSITY = "Set the sparsity with pvc_lasso's `threshold`, `share` or `criterion` argument."
 _STRUCTURE = "pvc_lasso selects the structure; steer it with `method`, `ordering` and `seed`."
@@ -101,8 +101,7 @@ def _families(controls: pv.FitControlsBicop) -> tuple[str, ...]:
         families = [family for family in families if family in pv.families.itau]
         if not families:
             raise InputError('No family in `family_set` has `parametric_method="itau"`. Use "mle", or add one.')
-    names = {family.name for family in families}
-    return (*(name for name in ("indep", *BATCHED) if name in names), *sorted(names - {"indep", *BATCHED}))
+    return tuple(sorted({family.name for family in families}))
 
 
 def plain_controls(options: dict[str, Any]) -> pv.FitControlsVinecop:
@@ -112,7 +111,7 @@ def plain_controls(options: dict[str, Any]) -> pv.FitControlsVinecop:
         raise InputError(f"`{unknown[0]}` is an option neither of this function nor of `pv.FitControlsVinecop`.")
     _refuse({name: value for name, value in options.items() if name != "show_trace"})
     check_count(options.get("trunc_lvl"), "trunc_lvl", 0)
-    check_count(options.setdefault("num_threads", joblib.cpu_count()), "num_threads", 1)
+    check_count(options.setdefault("num_threads", default_threads()), "num_threads", 1)
     if "weights" in options:
         given = options.pop("weights")
         if (weights := read_weights(given, len(given) if hasattr(given, "__len__") else 1)) is not None:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._input.table import Table
-from pvc_lasso._trees.layout import Trees
-from pvc_lasso._types import TOO_FEW_ROWS, Ints
+from pvc_lasso._base.arrays import Ints
+from pvc_lasso._base.limits import TOO_FEW_ROWS
+from pvc_lasso._table.table import Table
+from pvc_lasso._trees.structure import Trees
 
 
 class Gaps(NamedTuple):

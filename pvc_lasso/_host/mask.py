@@ -7,18 +7,17 @@ it has not lost count, it checks what it is shown against a script of what it sh
 how many rows, and which columns must come again unchanged.
 """
 
-import itertools
 import threading
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvc_lasso._errors import InputError
-from pvc_lasso._fit.trees import Conditionals
+from pvc_lasso._base.arrays import Bools, Floats
+from pvc_lasso._base.errors import InputError
+from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._host.gaps import Gaps
-from pvc_lasso._trees.layout import Trees
-from pvc_lasso._types import TOO_FEW_ROWS, Bools, Floats
+from pvc_lasso._trees.structure import Conditionals, Trees
 
 THRESHOLD = 0.5
 #: The host multiplies the answer by the root of the share of complete rows.
@@ -49,17 +48,18 @@ def _same(a: float, b: float) -> bool:
 
 
 def _script(trees: Trees, mask: Bools, gaps: Gaps | None) -> list[_Line]:
-    conditionals, fresh, script = Conditionals(trees, range(trees.dim)), itertools.count(trees.dim), []
+    conditionals, script = Conditionals(trees), []
     for tree in range(len(mask)):
         conditionals.enter(tree)
+        own, other = conditionals.own.tolist(), conditionals.other.tolist()
         for column in range(trees.dim - 1, tree, -1):
             least, most = (int(gaps.least[tree, column]), int(gaps.most[tree, column])) if gaps else (0, 0)
             if not gaps or most > TOO_FEW_ROWS:  # the host skips the call otherwise
                 # Where it is open whether the call comes, only the exact count shows that it did.
                 rows = least if least > TOO_FEW_ROWS else most, most
-                script.append((bool(mask[tree, column]), *conditionals.inputs(column), *rows))
-            if mask[tree, column]:
-                conditionals.update(column, next(fresh), next(fresh))
+                script.append((bool(mask[tree, column]), own[column], other[column], *rows))
+        kept = np.flatnonzero(mask[tree])
+        conditionals.update(kept, (2 * tree + 1) * trees.dim + kept, (2 * tree + 2) * trees.dim + kept)
     return script
 
 
@@ -92,6 +92,8 @@ class MaskCriterion:
 
     Pickled controls name this class and hold its state, so both must stay readable.
     """
+
+    __module__ = "pvc_lasso._stored"
 
     def __init__(self, trees: Trees, mask: Bools, gaps: Gaps | None, may_repeat: bool) -> None:
         scripts = [(_script(trees, mask, None), 0)]

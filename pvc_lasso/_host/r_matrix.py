@@ -6,8 +6,8 @@ import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike, NDArray
 
-from pvc_lasso._errors import InputError
-from pvc_lasso._host import layout
+from pvc_lasso._base.errors import InputError
+from pvc_lasso._host import labels
 
 
 def to_r_matrix(source: Any, *, complete: bool = False) -> NDArray[Any]:
@@ -19,8 +19,8 @@ def to_r_matrix(source: Any, *, complete: bool = False) -> NDArray[Any]:
     """
     structure = getattr(source, "structure", source)
     if isinstance(structure, pv.RVineStructure):
-        trees = layout.from_structure(structure)
-        matrix = _lower_triangle(layout.regressor_labels(trees.completed() if complete else trees))
+        trees = labels.from_structure(structure)
+        matrix = _lower_triangle(labels.regressor_labels(trees.completed() if complete else trees))
         np.fill_diagonal(matrix, structure.order)
         return matrix
     values = _array(source, "source")
@@ -73,10 +73,10 @@ def from_r_matrix(matrix: ArrayLike) -> Any:
         return by_edge
     if sorted(values.diagonal()) != list(range(1, d + 1)) or not np.isin(by_edge, np.arange(d + 1)).all():
         raise InputError(f"`matrix` must hold the labels 1 to {d}, each of them once on the diagonal.")
-    trees = layout.from_labels(values.diagonal()[::-1], by_edge.astype(np.intp))
+    trees = labels.from_labels(values.diagonal()[::-1], by_edge.astype(np.intp))
     if not trees.meets_proximity():
         raise InputError(
             "`matrix` is no R-vine matrix: each column must list variables from the diagonal to its right, "
             "in an order that meets the proximity condition. Check that it was not read row by row."
         )
-    return layout.to_structure(trees)
+    return labels.to_structure(trees)

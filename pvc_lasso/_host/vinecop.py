@@ -1,73 +1,79 @@
-"""Between our fitted pairs and the host's `Vinecop`."""
+"""Between our `Model` and the host's `Vinecop`."""
 
 import json
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._errors import InputError
-from pvc_lasso._host import layout
-from pvc_lasso._pairs.rules import Pair
-from pvc_lasso._trees.layout import Trees
+from pvc_lasso._base.errors import InputError
+from pvc_lasso._host import labels
+from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.pair import CODES, HOSTED, INDEPENDENT
+from pvc_lasso._vine.model import Model
+
+_CODES = {getattr(pv.families, name): code for name, code in CODES.items()}
 
 
 @cache
-def _template(family: str, first: str, second: str) -> str:
-    return str(pv.Bicop(getattr(pv.families, family), var_types=[first, second]).to_json())
+def _template(family: str, first: str = "c", second: str = "c") -> dict[str, Any]:
+    return json.loads(pv.Bicop(getattr(pv.families, family), var_types=[first, second]).to_json())
 
 
-@cache
-def _family_name(family: str) -> str:
-    return str(json.loads(_template(family, "c", "c"))["fam"])
-
-
-@cache
-def _independent(first: str, second: str) -> str:
-    return json.dumps(json.loads(_template("indep", first, second)) | {"ll": 0.0})
-
-
-def _pair_json(pair: Pair) -> str:
-    if pair.json:
-        return pair.json
-    parameters = f'{{"data":{list(pair.parameters)},"shape":[{len(pair.parameters)},1]}}'
-    return (
-        f'{{"fam":"{_family_name(pair.family)}","rot":{pair.rotation},"par":{parameters},"vt":["c","c"],'
-        f'"ll":{pair.loglik},"nobs":{pair.nobs},"npars":{pair.npars}}}'
+def _bicop(code: int, rotation: int, parameters: Any, loglik: float, npars: float, nobs: int) -> pv.Bicop:
+    family = FAMILIES[code - 1]
+    return pv.Bicop.from_json(
+        f'{{"fam":"{_template(family.name)["fam"]}","rot":{rotation},"vt":["c","c"],"ll":{loglik},"nobs":{nobs},'
+        f'"npars":{npars},"par":{{"data":{parameters.tolist()[: family.npars]},"shape":[{family.npars},1]}}}}'
     )
 
 
-def to_vinecop(trees: Trees, pairs: dict[tuple[int, int], Pair], var_types: Sequence[str], nobs: int) -> pv.Vinecop:
-    """Goes through the host's JSON form, the only way to give a model its ``nobs`` and ``loglik()``."""
-    d, types = trees.dim, [var_types[variable] for variable in trees.order]
-    tree_texts = []
-    for tree, regressors in enumerate(trees.regressors.tolist()):
-        edge_texts = []
-        for edge in range(d - 1 - tree):
-            column = layout.column_of(edge, d)
-            pair = pairs.get((tree, column))
-            text = _pair_json(pair) if pair else _independent(types[column], types[regressors[column]])
-            edge_texts.append(f'"pc{edge}":{text}')
-        tree_texts.append(f'"tree{tree}":{{{",".join(edge_texts)}}}')
-    loglik = float(sum(pair.loglik for pair in pairs.values()))
+def to_vinecop(model: Model, var_types: Sequence[str], nobs: int) -> pv.Vinecop:
+    """The host's JSON form is the only way to give a copula its ``nobs`` and ``loglik()``."""
+    trees, kinds = model.trees, np.array(var_types)[model.trees.order] == "d"
+    independent = [
+        pv.Bicop.from_json(json.dumps(_template("indep", first, second) | {"ll": 0.0, "nobs": nobs}))
+        for first in "cd"
+        for second in "cd"
+    ]
+    copulas = []
+    for tree, regressors in enumerate(trees.regressors):
+        row = [independent[index] for index in (2 * kinds + kinds[regressors]).tolist()]
+        columns = np.flatnonzero(model.pairs["family"][tree])
+        for column, pair in zip(columns.tolist(), model.pairs[tree, columns].tolist(), strict=True):
+            row[column] = model.hosted[tree, column] if pair[0] == HOSTED else _bicop(*pair)
+        copulas.append(labels.in_edge_order(row, tree))
     # Not `check=False`: pyvinecopulib 1.0.1 then misreads the labels of the structure.
-    return pv.Vinecop.from_json(
-        f'{{"structure":{layout.to_structure(trees).to_json()},"pair copulas":{{{",".join(tree_texts)}}},'
-        f'"var_types":{json.dumps(list(var_types))},"nobs_":{nobs},"threshold":0.0,"loglik":{loglik}}}'
+    vine = pv.Vinecop.from_json(
+        f'{{"structure":{labels.to_structure(trees).to_json()},"pair copulas":{{}},'
+        f'"var_types":{json.dumps(list(var_types))},"nobs_":{nobs},"threshold":0.0,"loglik":{model.loglik}}}'
     )
+    vine.pair_copulas = copulas  # the host parses a whole vine's text half as fast
+    return vine
 
 
-def dependent_pairs(vine: Any) -> tuple[Trees, dict[tuple[int, int], pv.Bicop]]:
-    """The trees of a host vine, and its copulas other than independence by (tree, position)."""
+def from_vinecop(vine: Any, *, continuous: bool = False) -> Model:
+    """The trees and copulas of any host vine; ``continuous`` ignores its variables' types."""
     check_vine(vine)
-    copulas = {
-        (tree, layout.column_of(edge, vine.dim)): vine.get_pair_copula(tree, edge)
-        for tree, families in enumerate(vine.families)
-        for edge, family in enumerate(families)
-        if family != pv.families.indep
-    }
-    return layout.from_structure(vine.structure), copulas
+    model = Model(labels.from_structure(vine.structure))
+    discrete = (np.array(vine.var_types) == "d")[model.trees.order] & (not continuous)
+    for tree, (families, rotations) in enumerate(zip(vine.families, vine.rotations, strict=True)):
+        codes = np.array([_CODES.get(family, HOSTED) for family in families])
+        edges = np.flatnonzero(codes != INDEPENDENT)
+        columns = labels.column_of(edges, vine.dim)
+        codes = np.where(discrete[columns] | discrete[model.trees.regressors[tree, columns]], HOSTED, codes[edges])
+        pairs, parameters = model.pairs[tree], np.zeros((len(edges), 3))
+        for row, (edge, column, code) in enumerate(zip(edges.tolist(), columns.tolist(), codes.tolist(), strict=True)):
+            if code == HOSTED:
+                bicop = vine.get_pair_copula(tree, edge)
+                model.hosted[tree, column] = bicop.as_continuous() if continuous else bicop
+            else:
+                parameters[row, : FAMILIES[code - 1].npars] = vine.get_parameters(tree, edge)[:, 0]
+        pairs["family"][columns], pairs["rotation"][columns] = codes, np.array(rotations)[edges]
+        pairs["parameters"][columns] = parameters
+    return model
 
 
 def check_vine(vine: Any) -> None:

@@ -1,19 +1,31 @@
 """The Lasso ordering η_L: variables that are selected most often as regressors come first."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from pvc_lasso._correlation import Moments, moments
-from pvc_lasso._ordering.regressions import Regressions, Shared, Singles
-from pvc_lasso._parallel import Workers, split
-from pvc_lasso._types import Floats, Ints
+from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._ordering.regressions import Gram, solve
+from pvc_lasso._table.correlation import Moments, moments
 
 FOLDS = 5
 #: The grid of λ falls from each response's first knot by this factor a step.
 _GRID_RATIO, _GRID_STEPS = 0.8, 32
-#: The grid is left when every response's error has risen for this many steps.
-_PATIENCE = 2
-_RESPONSES_MOST, _RESPONSES_LEAST = 256, 40
-_TOLERANCE, _CV_TOLERANCE = 1e-3, 3e-3
+#: A response leaves the grid when its error has not fallen for this many steps.
+_PATIENCE = 3
+#: The responses of one task. The number is fixed, because the last bits of a matrix product depend on its shape.
+_RESPONSES = 32
+_TOLERANCE, _CV_TOLERANCE = 2e-5, 2e-4
+
+
+class Use(NamedTuple):
+    """How often each variable is a regressor, and the sums of its absolute coefficients and of their roots."""
+
+    counts: Ints
+    sizes: Floats
+    roots: Floats
 
 
 def by_count(counts: Floats | Ints, rng: np.random.Generator) -> Ints:
@@ -26,27 +38,54 @@ def universal_penalty(source: Moments) -> Floats:
     return np.full(len(source.corr), np.sqrt(2 * np.log(len(source.corr)) / source.n))
 
 
-def _solve(shared: Shared, responses: slice, penalty: Floats, l1_ratio: float) -> Singles:
-    return Regressions(shared, responses, l1_ratio).solve(penalty[responses] / l1_ratio, _TOLERANCE)
+def _batches(d: int) -> list[Ints]:
+    return np.split(np.arange(d), range(_RESPONSES, d, _RESPONSES))
 
 
-def coefficients(corr: Floats, penalty: Floats, l1_ratio: float, workers: Workers) -> Singles:
-    """The paper's B, one row per response. ``penalty`` is the weight of the L1 norm."""
-    shared = Shared.of(corr, float(np.median(penalty)))
-    tasks = [(shared, part, penalty, l1_ratio) for part in split(len(corr), _RESPONSES_MOST, _RESPONSES_LEAST)]
-    return np.concatenate(workers.map(_solve, tasks, "Lasso ordering"))
+def coefficients(gram: Gram, responses: Ints, penalty: Floats, l1_ratio: float) -> Floats:
+    """Some rows of the paper's B. ``penalty`` is each variable's weight of the L1 norm."""
+    coefs = np.zeros((len(responses), len(gram)))
+    solve(gram, responses, penalty[responses], 1 / l1_ratio - 1, _TOLERANCE, coefs)
+    return coefs
 
 
-def _fold_errors(shared: Shared, test: Singles, responses: slice, grid: Floats, l1_ratio: float) -> Floats:
-    """Mean squared prediction errors, shape (steps, responses); infinite past the point where all rise."""
-    regressions = Regressions(shared, responses, l1_ratio)
-    errors = np.full((len(grid), len(test[responses])), np.inf)
-    for step, penalty in enumerate(grid[:, responses]):
-        residuals = test[responses] - regressions.solve(penalty / l1_ratio, _CV_TOLERANCE) @ test
-        errors[step] = np.vecdot(residuals, residuals) / test.shape[1]
-        if step > 2 * _PATIENCE and (errors[step] > errors[: step - _PATIENCE].min(axis=0) - 1e-9).all():
+def use_as_regressor(corr: Floats, penalty: Floats, l1_ratio: float, workers: Workers) -> Use:
+    """The column sums of B, from every variable's regression on all others."""
+    gram = corr.astype(np.float32)
+
+    def use(responses: Ints) -> Use:
+        sizes = np.abs(coefficients(gram, responses, penalty, l1_ratio))
+        return Use(np.count_nonzero(sizes, axis=0), sizes.sum(axis=0), np.sqrt(sizes).sum(axis=0))
+
+    parts = workers.map(use, [(responses,) for responses in _batches(len(corr))], "Lasso ordering")
+    return Use(*(np.sum(values, axis=0) for values in zip(*parts, strict=True)))
+
+
+def _best_penalties(
+    folds: Sequence[tuple[Gram, Floats]], responses: Ints, grid: Floats, rule: str, ridge: float
+) -> Floats:
+    """Each fold is the Gram matrix of its training rows, and its test rows."""
+    errors = np.full((len(grid), len(folds), len(responses)), np.inf)
+    coefs, live = np.zeros((len(folds), len(responses), len(folds[0][0]))), np.arange(len(responses))
+    for step, penalties in enumerate(grid):
+        for fold, (gram, test) in enumerate(folds):
+            checkpoint()
+            solve(gram, responses[live], penalties[live], ridge, _CV_TOLERANCE, coefs[fold])
+            used = coefs[fold].any(axis=0)
+            residuals = test[responses[live]] - coefs[fold][:, used] @ test[used]
+            errors[step, fold, live] = np.vecdot(residuals, residuals) / test.shape[1]
+        least_at = errors[:, :, live].mean(axis=1).argmin(axis=0)
+        falling = np.maximum(least_at, _PATIENCE) > step - _PATIENCE
+        live, coefs = live[falling], np.ascontiguousarray(coefs[:, falling])
+        if not len(live):
             break
-    return errors
+    mean, columns = errors.mean(axis=1), np.arange(len(responses))
+    best = mean.argmin(axis=0)
+    if rule == "1se":
+        standard_error = errors[best, :, columns].std(axis=1, ddof=1) / np.sqrt(FOLDS)
+        best = (mean <= mean[best, columns] + standard_error).argmax(axis=0)
+    # Just above the first knot, so that rounding selects nothing there.
+    return grid[best, columns] * np.where(best == 0, 1.01, 1.0)
 
 
 def cross_validated_penalty(
@@ -60,22 +99,18 @@ def cross_validated_penalty(
 ) -> Floats:
     """Each response's λ by 5-fold cross-validation: at the least error, or the largest within one standard error."""
     d, n = scores.shape
-    grid = np.abs(corr - np.eye(d)).max(axis=1) * _GRID_RATIO ** np.arange(_GRID_STEPS)[:, None]
+    first_knots = np.array([np.abs(np.delete(row, variable)).max(initial=0) for variable, row in enumerate(corr)])
+    grid = first_knots * _GRID_RATIO ** np.arange(_GRID_STEPS)[:, None]
     filled = np.nan_to_num(scores)  # a gap is predicted as, and predicts with, the mean
     filled *= np.sqrt(1.0 if weights is None else weights)
     filled /= np.maximum(np.sqrt((filled**2).mean(axis=1, keepdims=True)), 1e-12)
-    folds = rng.permutation(n) % FOLDS
-    parts, tasks = split(d, _RESPONSES_MOST, _RESPONSES_LEAST), []
-    for fold in range(FOLDS):
-        train = moments(scores[:, folds != fold], None if weights is None else weights[folds != fold])
-        shared = Shared.of(train.corr, universal_penalty(train)[0] / 2)
-        test = filled[:, folds == fold].astype(np.float32)
-        tasks += [(shared, test, part, grid, l1_ratio) for part in parts]
-    errors = np.hstack(workers.map(_fold_errors, tasks, "Cross-validating the ordering")).reshape(-1, FOLDS, d)
-    mean, responses = errors.mean(axis=1), np.arange(d)
-    step = mean.argmin(axis=0)
-    if rule == "1se":
-        standard_error = errors[step, :, responses].std(axis=1, ddof=1) / np.sqrt(FOLDS)
-        step = (mean <= mean[step, responses] + standard_error).argmax(axis=0)
-    # Just above the first knot, so that rounding selects nothing there.
-    return np.asarray(grid[step, responses] * np.where(step == 0, 1.01, 1.0))
+    fold_of = rng.permutation(n) % FOLDS
+    folds = [
+        (
+            moments(scores[:, ~test], None if weights is None else weights[~test]).corr.astype(np.float32),
+            filled[:, test],
+        )
+        for test in fold_of == np.arange(FOLDS)[:, None]
+    ]
+    tasks = [(folds, responses, grid[:, responses], rule, 1 / l1_ratio - 1) for responses in _batches(d)]
+    return np.concatenate(workers.map(_best_penalties, tasks, "Cross-validating the ordering"))

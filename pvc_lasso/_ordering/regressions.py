@@ -1,72 +1,109 @@
-"""The Lasso regression of every variable on all others, solved together.
+"""The Lasso regression of a variable on all others, by coordinate descent on working sets.
 
-The d problems share one Gram matrix. With the alternating direction method of multipliers they
-also share one matrix inverse, and a step for all of them is one matrix product. That is why this
-is not a loop over celer, which needs a call for each variable, fold and λ.
+All d problems share one Gram matrix, and their solutions are sparse. So each is solved on a few
+variables, and the full gradient only tells which to add. celer works the same way, but it takes
+no Gram matrix and holds the GIL.
 """
 
-from typing import NamedTuple
+from typing import Annotated
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import inv
 
-from pvc_lasso._types import Floats
+from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._compiled.compiler import IntVector, Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._compiled.intrinsics import at, clip
 
-Singles = NDArray[np.float32]
+#: Single precision halves the memory that each gradient reads.
+Gram = Annotated[NDArray[np.float32], numba.float32[:, ::1]]
 
-_RELAXATION = 1.7
-_MAX_STEPS = 400
-
-
-class Shared(NamedTuple):
-    """The step size s and ``s (G + s I)⁻¹``."""
-
-    step: float
-    inverse: Singles
-
-    @classmethod
-    def of(cls, gram: Floats, typical_penalty: float) -> "Shared":
-        # Convergence is fastest near this step. The Frobenius norm stands in for the largest eigenvalue.
-        step = float(np.clip(1.4 * typical_penalty * np.sqrt(np.linalg.norm(gram)), 0.5, 8))
-        shifted = gram.astype(np.float32)
-        shifted[np.diag_indices(len(gram))] += step
-        return cls(step, step * inv(shifted, overwrite_a=True, check_finite=False))
+_NEWCOMERS_LEAST, _ROUNDS_MOST, _SWEEPS_MOST = 8, 100, 300
 
 
-class Regressions:
-    """Minimise ``½ E(x_j - β'x)² + λ (α |β|₁ + (1 - α) |β|² / 2)`` with ``β_j = 0``, for some responses j.
+@helper
+def _descend(
+    block: Pointer, gradient: Pointer, coef: Pointer, size: int, l1: float, l2: float, tolerance: float
+) -> bool:
+    """Sweep the working set, whose Gram matrix is ``block``. Say whether it converged."""
+    damping = 1.0 / (1.0 + l2)
+    for _ in range(_SWEEPS_MOST):
+        largest = 0.0
+        for k in range(size):
+            target = gradient[k] + coef[k]
+            value = (target - clip(target, -l1, l1)) * damping
+            change, coef[k] = value - coef[k], value
+            if change != 0.0:
+                largest = clip(abs(change), largest, np.inf)
+                for i in range(size):
+                    gradient[i] -= change * block[k * size + i]
+        if largest < tolerance:
+            return True
+    return False
 
-    Each solution starts from the one before.
+
+@helper
+def _bar_for(count: int, sizes: Pointer, total: int, low: float) -> float:
+    """A level that at least ``count`` of the sizes exceed, and few more, by bisection. All exceed ``low``."""
+    high = 1.0
+    for _ in range(12 if total > 2 * count else 0):
+        middle, above = (low + high) / 2.0, 0
+        for i in range(total):
+            above += 1 if sizes[i] > middle else 0
+        low, high = (middle, high) if above >= count else (low, middle)
+    return low
+
+
+def solve(gram: Gram, responses: Ints, penalties: Floats, ridge: float, tolerance: float, coefs: Floats) -> None:
+    """Minimise ``½ E(x_j - β'x)² + λ (|β|₁ + ridge |β|² / 2)`` with ``β_j = 0``, for each response j and its λ.
+
+    ``coefs`` has one row a response, and holds the start. The Gram matrix has a unit diagonal.
     """
+    _solve(gram, responses, penalties, ridge, tolerance, coefs, np.empty(4 * len(gram)), np.empty(len(gram), np.intp))
 
-    def __init__(self, shared: Shared, responses: slice, l1_ratio: float) -> None:
-        inverse = shared.inverse
-        self._step, self._inverse, self._l1_ratio = shared.step, inverse, l1_ratio
-        variables = np.arange(len(inverse))[responses]
-        self._diagonal = np.arange(len(variables)), variables
-        self._target = -inverse[responses]  # (G + s I)⁻¹ G
-        self._target[self._diagonal] += 1
-        self._coef = np.zeros_like(self._target)
-        self._dual = np.zeros_like(self._target)
 
-    def solve(self, penalty: Floats, tolerance: float) -> Singles:
-        """The coefficients for one λ per response, shape (responses, d)."""
-        cut = (penalty[:, None] * self._l1_ratio / self._step).astype(np.float32)
-        damping = (1 / (1 + penalty[:, None] * (1 - self._l1_ratio) / self._step)).astype(np.float32)
-        coef, dual = self._coef, self._dual
-        for step in range(_MAX_STEPS):
-            move = (coef - dual) @ self._inverse
-            move += self._target
-            move -= coef
-            point = coef + dual
-            point += _RELAXATION * move
-            coef = point - np.minimum(np.maximum(point, -cut), cut)
-            if self._l1_ratio < 1:
-                coef *= damping
-            coef[self._diagonal] = 0
-            dual = point - coef
-            if step and np.vecdot(move, move).max() < tolerance**2:  # the first move has not seen the new λ
+@Kernel
+def _solve(
+    gram: Gram,
+    responses: IntVector,
+    penalties: Vector,
+    ridge: float,
+    tolerance: float,
+    coefs: Matrix,
+    space: Vector,
+    members: IntVector,
+) -> None:
+    d, block = gram.shape[0], np.empty(0)
+    gradient, sizes, part_gradient, part_coef = at(space, 0), at(space, d), at(space, 2 * d), at(space, 3 * d)
+    for row in range(len(responses)):
+        response, penalty, coef, converged = responses[row], penalties[row], at(coefs, row * d), False
+        for _ in range(_ROUNDS_MOST):
+            size = waiting = 0
+            for i in range(d):
+                gradient[i] = gram[response, i]
+            for k in range(d):
+                slope = coef[k]
+                if slope != 0.0:
+                    members[size], size = k, size + 1
+                    for i in range(d):
+                        gradient[i] -= slope * gram[k, i]
+            gradient[response] = 0.0
+            for k in range(d):
+                sizes[waiting] = abs(gradient[k])
+                waiting += 1 if (abs(gradient[k]) > penalty + tolerance) & (coef[k] == 0.0) else 0
+            if converged and waiting == 0:
                 break
-        self._coef, self._dual = coef, dual
-        return coef
+            bar = _bar_for(size + _NEWCOMERS_LEAST, sizes, waiting, penalty + tolerance)
+            for k in range(d):
+                if abs(gradient[k]) > bar and coef[k] == 0.0:
+                    members[size], size = k, size + 1
+
+            if len(block) < size * size:
+                block = np.empty(2 * size * size)
+            for k in range(size):
+                part_gradient[k], part_coef[k] = gradient[members[k]], coef[members[k]]
+                for i in range(size):
+                    block[k * size + i] = gram[members[k], members[i]]
+            converged = _descend(at(block, 0), part_gradient, part_coef, size, penalty, ridge * penalty, tolerance)
+            for k in range(size):
+                coef[members[k]] = part_coef[k]

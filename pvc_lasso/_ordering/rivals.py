@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from pvc_lasso._types import Floats, Ints
+from pvc_lasso._base.arrays import Floats, Ints
 
 
-def hub_strength(corr: Floats) -> Floats:
-    """How much of all variables each one explains alone."""
-    return np.asarray(np.vecdot(corr, corr))
+def hub_strength(corr: Floats, power: int = 2) -> Floats:
+    """How much of all variables each one explains alone. The power 4 counts close neighbours for more."""
+    return np.einsum(",".join(["ij"] * power) + "->i", *[corr] * power)
 
 
-def prim_order(corr: Floats) -> tuple[Ints, Ints]:
+def prim_tree(corr: Floats) -> tuple[Ints, Ints]:
     """The order in which Prim's algorithm grows the tree of largest absolute correlations from the main hub.
 
     Also returns, for each position, the position that it was joined to.

@@ -1,1 +1,1 @@
-"""Pair copulas: batched fits and h-functions on the normal-score scale."""
+"""Pair copulas: the families, and the choice among them for a batch of edges."""

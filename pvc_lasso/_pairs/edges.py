@@ -1,108 +1,130 @@
-"""The tasks that a worker runs on a batch of edges."""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+"""Choose a copula for each of the edges of a tree, and write the variables that the next tree needs."""
 
 import numpy as np
 import pyvinecopulib as pv
-from scipy.special import ndtr
 
-from pvc_lasso._pairs import batched, hosted, screen
-from pvc_lasso._pairs.rules import BATCHED, Pair, Rules
-from pvc_lasso._pairs.sample import Sample, to_scores
-from pvc_lasso._types import TOO_FEW_ROWS, Bools, Floats
+from pvc_lasso._base.arrays import Floats, Records
+from pvc_lasso._base.limits import TOO_FEW_ROWS
+from pvc_lasso._base.tuning import SCREEN_SHARE, SKEW_CLEAR, TAILS_CLEAR, WEAK_CORRELATION
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._compiled.normal import to_scores, to_uniform
+from pvc_lasso._pairs import concordance, evaluate, hosted, screen
+from pvc_lasso._pairs.choose import HINT, choose
+from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.pair import CODES, EDGE, HOSTED, PAIR, Fits, to_bicop
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.scores import Scores
 
-#: The scores of an edge's two conditioned variables.
-Inputs = tuple[Floats, Floats]
-
-#: Beyond these parameters the host's density or h-functions lose digits. The host will evaluate
-#: the model, so its values are used there, and ``vine.loglik()`` stays ``vine.loglik(u)``.
-_HOST_LOSES_DIGITS = {"student": 1 - 1e-8, "frank": 18.0}
-
-
-class Fitted(NamedTuple):
-    """A dependent edge, with the scores of each of its variables given the other."""
-
-    pair: Pair
-    first: Floats
-    second: Floats
+#: Edges times rows in one task. The most takes some milliseconds, and the least is just worth a thread.
+_FIT_CELLS, _SCREEN_CELLS = (100_000, 3_000), (8_000_000, 400_000)
+_HOST_EXACT_TO = np.array([np.inf, *(family.host_exact_to for family in FAMILIES)])
 
 
-def _sample(inputs: Sequence[Inputs], weights: Floats | None) -> Sample:
-    """A discrete value stands at the middle of its step."""
-    z = [side if side.ndim == 1 else to_scores(ndtr(side).mean(axis=0)) for edge in inputs for side in edge]
-    return Sample.with_gaps(np.concatenate(z).reshape(len(inputs), 2, -1), weights)
-
-
-def needs_host(edge: Inputs, rules: Rules) -> bool:
-    return bool(_hosted_families(edge, rules))
-
-
-def _is_continuous(edge: Inputs) -> bool:
-    return edge[0].ndim == edge[1].ndim == 1
-
-
-def _hosted_families(edge: Inputs, rules: Rules) -> list[str]:
-    ours = ("indep", *BATCHED) if _is_continuous(edge) else ("indep",)
-    return [family for family in rules.families if family not in ours]
-
-
-def screen_edges(inputs: Sequence[Inputs], weights: Floats | None, charge: float) -> Bools:
-    """Which edges deserve a fit."""
-    return screen.may_pay(_sample(inputs, weights), charge)
-
-
-def fit_edges(inputs: Sequence[Inputs], weights: Floats | None, rules: Rules, tree: int) -> list[Fitted | None]:
-    """Choose a copula for each edge; None is independence. ``weights`` is None only without gaps."""
-    sample = _sample(inputs, weights)
-    live = sample.nobs > TOO_FEW_ROWS
-    rows = np.flatnonzero(live)
-    tau = np.zeros(len(inputs))
-    if rules.follows_host or rules.indep_test or rules.parametric_method == "itau":
-        tau[rows] = screen.kendall_tau(sample.take(rows))
+def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: Workers) -> Fits:
+    """An edge's result depends on nothing but its own inputs, so on neither the batches nor the workers."""
+    fits, rows = Fits(np.zeros(len(edges), PAIR), {}), len(scores.weights)
+    if not len(edges):
+        return fits
+    parts = workers.split(len(edges), *(cells // rows for cells in _SCREEN_CELLS))
+    looks = np.concatenate(workers.map(_look, [(scores, edges[part]) for part in parts]))
+    live = (looks["rows"] > TOO_FEW_ROWS) & (
+        rules.follows_host | (looks["evidence"] > SCREEN_SHARE * (rules.charge or 0))
+    )
+    compiled = scores.is_continuous(edges) & all(family in CODES for family in rules.families)
+    fast, slow = np.flatnonzero(live & compiled), np.flatnonzero(live & ~compiled)
+    batches = [*slow[:, None], *(fast[part] for part in workers.split(len(fast), *(c // rows for c in _FIT_CELLS)))]
+    if workers.remote:
+        tasks = [(*scores.part(edges[batch]), looks[batch], rules, tree) for batch in batches]
+        results = []
+        for batch, (result, values) in zip(batches, workers.send(_fit_away, tasks), strict=True):
+            scores.values[scores.written(edges[batch])] = values
+            results.append(result)
     else:
-        tau = 2 / np.pi * np.arcsin(sample.correlation())
+        results = workers.map(_fit, [(scores, edges[batch], looks[batch], rules, tree) for batch in batches])
+    for batch, result in zip(batches, results, strict=True):
+        fits.pairs[batch] = result.pairs
+        fits.hosted.update((int(batch[index]), bicop) for index, bicop in result.hosted.items())
+    return fits
+
+
+def _as_continuous(scores: Scores, edges: Records) -> tuple[Floats, Records]:
+    """A discrete value stands at the middle of its step."""
+    if scores.is_continuous(edges).all():
+        return scores.values, edges
+    slots, places = np.unique([edges["first"], edges["second"]], return_inverse=True)
+    values, discrete = scores.values[slots], scores.is_discrete(slots)
+    values[discrete] = to_scores(
+        (to_uniform(values[discrete]) + to_uniform(scores.values[scores.left[slots[discrete]]])) / 2
+    )
+    renamed = np.zeros(len(edges), EDGE)
+    renamed["first"], renamed["second"] = places.reshape(2, -1)
+    return values, renamed
+
+
+def _look(scores: Scores, edges: Records) -> Records:
+    return screen.look_at(*_as_continuous(scores, edges), scores.weights)
+
+
+def _fit_away(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int) -> tuple[Fits, Floats]:
+    return _fit(scores, edges, looks, rules, tree), scores.values[scores.written(edges)]
+
+
+def _hints(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int) -> Records:
+    hints = np.zeros(len(edges), HINT)
+    hints["per_parameter"], hints["entry"] = rules.prices(looks["effective_rows"], tree)
+    if rules.follows_host or rules.indep_test or rules.parametric_method == "itau":
+        values, edges = _as_continuous(scores, edges)
+        hints["tau"] = taus = concordance.kendall_tau(values, edges, scores.weights)
+        if rules.follows_host and rules.preselect_families:
+            hints["asymmetry"] = concordance.tail_asymmetry(values, edges, scores.weights, taus)
+    else:
+        hints["tau"] = 2 / np.pi * np.arcsin(looks["correlation"])
+    if not rules.follows_host and rules.allow_rotations:
+        # On a weak edge, moments rule out the wrong tail and a parameter for the tails.
+        root, rho = np.sqrt(looks["effective_rows"]), looks["correlation"]
+        weak = (np.abs(rho) < WEAK_CORRELATION) & ((hints["tau"] > 0) == (rho > 0)) & ("gaussian" in rules.families)
+        hints["asymmetry"] = np.sign(looks["skew"]) * (weak & (np.abs(looks["skew"]) * root > SKEW_CLEAR))
+        hints["light_tails"] = weak & ((looks["tails"] - rho**2) * root < TAILS_CLEAR)
+    return hints
+
+
+def _fit(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int) -> Fits:
+    hints, fits = _hints(scores, edges, looks, rules, tree), Fits(np.zeros(len(edges), PAIR), {})
+    live, continuous = np.ones(len(edges), bool), scores.is_continuous(edges)
     if rules.indep_test:
-        live &= screen.rejects_independence(tau, sample.effective_rows, rules.indep_test)
-
-    pairs: dict[int, Pair | None] = {}
-    rows = np.flatnonzero(live & [_is_continuous(edge) for edge in inputs])
-    if len(rows):
-        part = sample if len(rows) == len(inputs) else sample.take(rows)
-        pairs.update(zip(rows.tolist(), batched.select(part, tau[rows], weights, rules, tree), strict=True))
-    per_parameter, entry = rules.prices(sample.effective_rows, tree)
-    for row in np.flatnonzero(live).tolist():
-        if families := _hosted_families(inputs[row], rules):
-            rivals = [pairs.get(row), *(hosted.fit(*inputs[row], weights, family, rules) for family in families)]
-            pairs[row] = _best(rivals, per_parameter[row], entry, rules)
-    return _with_hfuncs(inputs, sample, {row: pair for row, pair in pairs.items() if pair})
+        live = concordance.rejects_independence(hints["tau"], looks["effective_rows"], rules.indep_test)
+    ours = live & continuous
+    fits.pairs[ours] = choose(scores.values, edges[ours], scores.weights, hints[ours], rules)
+    others = [family for family in rules.families if family not in CODES]
+    for index in np.flatnonzero(live if others else live & ~continuous).tolist():
+        for family in others if continuous[index] else (name for name in rules.families if name != "indep"):
+            _challenge(fits, index, hosted.fit(scores, edges[index], family, rules), hints[index], rules)
+    _write_results(scores, edges, fits)
+    return fits
 
 
-def _best(rivals: list[Pair | None], per_parameter: float, entry: float, rules: Rules) -> Pair | None:
-    def merit(pair: Pair | None) -> float:
-        if pair is None:
-            return 0.0 if rules.may_be_independent else -np.inf
-        return pair.loglik - per_parameter * pair.npars - entry
+def _challenge(fits: Fits, index: int, rival: pv.Bicop | None, hint: np.void, rules: Rules) -> None:
+    """Put the host's fit in the place of the best so far, if it is better."""
+    if rival is None:
+        return
+    held = fits.pairs[index]
+    bar = held["loglik"] - hint["per_parameter"] * held["npars"] - hint["entry"] if held["family"] else -np.inf
+    merit = rival.loglik() - hint["per_parameter"] * rival.npars - hint["entry"]
+    if merit > max(bar, 0.0 if rules.may_be_independent else -np.inf):
+        fits.pairs[index], fits.hosted[index] = (
+            (HOSTED, rival.rotation, 0.0, rival.loglik(), rival.npars, rival.nobs),
+            rival,
+        )
 
-    return max([None, *rivals], key=merit)
 
-
-def _with_hfuncs(inputs: Sequence[Inputs], sample: Sample, pairs: dict[int, Pair]) -> list[Fitted | None]:
-    results: list[Fitted | None] = [None] * len(inputs)
-    ours = []
-    for row, pair in pairs.items():
-        if pair.json:
-            results[row] = Fitted(pair, *hosted.hfuncs(pv.Bicop.from_json(pair.json), *inputs[row]))
-        elif abs(pair.parameters[0]) > _HOST_LOSES_DIGITS.get(pair.family, np.inf):
-            bicop = pv.Bicop(getattr(pv.families, pair.family), 0, np.array(pair.parameters)[:, None])
-            loglik = hosted.loglik(bicop, *inputs[row], None if sample.weights is None else sample.weights[row])
-            results[row] = Fitted(pair._replace(loglik=loglik), *hosted.hfuncs(bicop, *inputs[row]))
-        else:
-            ours.append(row)
-    scores = batched.hfuncs(sample.z[ours], [pairs[row] for row in ours])
-    if sample.weights is not None:
-        scores = np.where(sample.weights[ours, None] > 0, scores, np.nan)
-    for row, (first, second) in zip(ours, scores, strict=True):
-        # Copies, so that one long-lived column does not keep its whole batch in memory.
-        results[row] = Fitted(pairs[row], first.copy(), second.copy())
-    return results
+def _write_results(scores: Scores, edges: Records, fits: Fits) -> None:
+    """The host will evaluate the model, so where it loses digits its values are used too."""
+    pairs = fits.pairs
+    ours = pairs["family"] > 0
+    for index, bicop in fits.hosted.items():
+        hosted.forward(scores, edges[index], bicop)
+    inexact = ours & (np.abs(pairs["parameters"][:, 0]) > _HOST_EXACT_TO[pairs["family"]])
+    for index in np.flatnonzero(inexact).tolist():
+        densities = hosted.forward(scores, edges[index], to_bicop(pairs[index]))
+        pairs["loglik"][index], ours[index] = hosted.loglik(densities, scores.weights), False
+    evaluate.forward(scores.values, edges[ours], pairs[ours])

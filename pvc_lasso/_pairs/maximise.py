@@ -1,70 +1,75 @@
-"""Many one-dimensional likelihoods maximised at once."""
+"""The search for the maximum of a family's likelihood in one parameter."""
 
-from collections.abc import Callable
+import math
 
-import numpy as np
+from pvc_lasso._base.tuning import HOPE_MARGIN, OPTIMISM
+from pvc_lasso._compiled.compiler import Pointer, helper, inline
+from pvc_lasso._compiled.intrinsics import call, clip
+from pvc_lasso._pairs.family import INFORMATION, LOGLIK, SCORE, STATE_SIZE
 
-from pvc_lasso._types import Floats, Ints
-
-#: Maps the unfinished problems and their parameters to log-likelihood, score and information.
-Objective = Callable[[Ints, Floats], tuple[Floats, Floats, Floats]]
+#: The address of a family's ``likelihood``, and its arguments. The fifth is the state.
+Problem = tuple[int, tuple[Pointer, Pointer, Pointer, int, Pointer, Pointer]]
 
 _MAX_STEPS = 60
-#: A problem is given up when this multiple of its predicted gain, plus the margin, misses the bar.
-_OPTIMISM, _MARGIN = 5.0, 1.0
 
 
-def maximise(
-    objective: Objective, start: Floats, lower: Floats, upper: Floats, bar: Floats, tolerance: float
-) -> tuple[Floats, Floats]:
-    """Return the best parameter in ``[lower, upper]`` and its log-likelihood, for each problem.
+@inline
+def copy_state(state: Pointer, out: Pointer) -> None:
+    for place in range(STATE_SIZE):
+        out[place] = state[place]
 
-    Newton steps inside a shrinking bracket. The first step uses the objective's information, later
-    ones the curvature of the cubic through the last two points. A problem ends when less than
-    ``tolerance`` is left to gain or when it cannot reach its ``bar``. With an infinite bar it is
-    never evaluated, and its log-likelihood is ``-inf``.
+
+@inline
+def _curvature(delta: float, rise: float, score: float, score_before: float, fallback: float) -> float:
+    """Minus the second derivative, from the point ``delta`` away whose value is higher by ``rise``.
+
+    Where there is none, twice the last step is allowed.
     """
-    best_x, best = np.clip(start, lower, upper), np.full(len(start), -np.inf)
-    rows = np.flatnonzero(bar < np.inf)
-    x, low, high = best_x[rows], lower[rows], upper[rows]
-    low_seen, high_seen = np.zeros((2, len(rows)), bool)
-    last = None
-    for _ in range(_MAX_STEPS):
-        if not len(rows):
+    secant = (score - score_before) / delta
+    cubic = (2.0 * score_before + 4.0 * score - 6.0 * rise / delta) / delta
+    if secant > 0.0:
+        return cubic if 0.3 * secant < cubic < 3.0 * secant else secant
+    return clip(fallback, 0.0, abs(score / delta) / 2.0 + 1e-12)
+
+
+@helper
+def maximise(
+    problem: Problem, place: int, low: float, high: float, bar: float, tolerance: float, best: Pointer
+) -> None:
+    """Move ``state[place]`` within ``[low, high]``, and leave the state with the highest likelihood in ``best``.
+
+    Newton steps inside a shrinking bracket. The first step uses the family's information, later
+    ones the curvature of the cubic through the last two points. The search ends when less than
+    ``tolerance`` is left to gain, or when it cannot reach ``bar``.
+    """
+    address, arguments = problem
+    state = arguments[4]
+    x = clip(state[place], low, high)
+    last_x = last_value = last_score = 0.0
+    low_seen = high_seen = False
+    best[LOGLIK] = -math.inf
+    for attempt in range(_MAX_STEPS):
+        state[place] = x
+        call(address, arguments)
+        value, score, information = state[LOGLIK], state[SCORE], clip(state[INFORMATION], 1e-12, math.inf)
+        improved = value >= best[LOGLIK]
+        if improved:
+            copy_state(state, best)
+        if score > 0.0:
+            low, low_seen = x, True
+        else:
+            high, high_seen = x, True
+
+        slope, width = abs(score), high - low
+        curvature = (
+            _curvature(last_x - x, last_value - value, score, last_score, information) if attempt else information
+        )
+        gain = clip(slope * slope / (2.0 * clip(curvature, 0.0, information)), 0.0, slope * width)
+        hope = clip(value + clip(OPTIMISM * gain, 0.0, slope * width), best[LOGLIK], math.inf) + HOPE_MARGIN
+        step = clip(slope / curvature, 0.0 if improved else 0.1 * width, width)
+        if low_seen and high_seen and step > 0.95 * width:
+            step = width / 2.0
+        last_x, last_value, last_score = x, value, score
+        x = clip(x + math.copysign(step, score), low, high)
+        if not (gain > tolerance and hope > bar and x != last_x):
             break
-        value, score, information = objective(rows, x)
-        improved = value >= best[rows]
-        best_x[rows[improved]], best[rows[improved]] = x[improved], value[improved]
-        rising = score > 0
-        low, high = np.where(rising, x, low), np.where(rising, high, x)
-        low_seen, high_seen = low_seen | rising, high_seen | ~rising
-
-        information = information + 1e-12
-        curvature = information if last is None else _curvature(x, value, score, *last, information)
-        slope, width = np.abs(score), high - low
-        flattest = np.minimum(curvature, information)
-        gain = np.minimum(slope * slope / (2 * flattest), slope * width)
-        hope = np.maximum(value + np.minimum(_OPTIMISM * gain, slope * width), best[rows]) + _MARGIN
-        go_on = (gain > tolerance) & (hope > bar[rows])
-
-        step = np.minimum(slope / curvature, width)
-        closed = low_seen & high_seen
-        step = np.where(closed & (step > 0.95 * width), width / 2, step)
-        step = np.where(improved, step, np.maximum(step, 0.1 * width))
-        following = np.clip(x + np.copysign(step, score), low, high)
-        go_on &= following != x
-        last = x[go_on], value[go_on], score[go_on]
-        rows, x, low, high = rows[go_on], following[go_on], low[go_on], high[go_on]
-        low_seen, high_seen = low_seen[go_on], high_seen[go_on]
-    return best_x, best
-
-
-def _curvature(
-    x: Floats, value: Floats, score: Floats, x0: Floats, value0: Floats, score0: Floats, fallback: Floats
-) -> Floats:
-    """Minus the second derivative at ``x``; twice the last step is allowed where there is none."""
-    delta = x0 - x
-    secant = (score - score0) / delta
-    cubic = (2 * score0 + 4 * score - 6 * (value0 - value) / delta) / delta
-    concave = np.where((cubic > 0.3 * secant) & (cubic < 3 * secant), cubic, secant)
-    return np.where(secant > 0, concave, np.minimum(fallback, np.abs(score / delta) / 2 + 1e-12))

@@ -1,33 +1,20 @@
-"""How pair copulas are chosen, and what a chosen one is. Plain values that any worker can take."""
+"""How pair copulas are chosen. Plain values that any worker can take."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._types import Floats
+from pvc_lasso._base.arrays import Floats
 
-#: The families with a batched fit, likely winners first so that the others are given up early.
-BATCHED = ("gaussian", "frank", "student", "gumbel", "clayton", "joe")
-
-
-class Pair(NamedTuple):
-    """A fitted pair copula. ``json`` is the host's own form of one that the host fitted."""
-
-    family: str
-    rotation: int
-    parameters: tuple[float, ...]
-    loglik: float
-    npars: float
-    nobs: int
-    json: str = ""
+#: The paper's families, which are the default.
+DEFAULT_FAMILIES = ("clayton", "frank", "gaussian", "gumbel", "indep", "joe", "student")
 
 
 @dataclass(frozen=True)
 class Rules:
     """The host's pair-copula controls, and our additions from ``charge`` on."""
 
-    families: tuple[str, ...] = ("indep", *BATCHED)
+    families: tuple[str, ...] = DEFAULT_FAMILIES
     parametric_method: str = "mle"
     selection_criterion: str = "aic"
     psi0: float = 0.9

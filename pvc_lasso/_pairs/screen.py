@@ -1,56 +1,58 @@
-"""Cheap looks at a batch of edges that spare or narrow the fits."""
+"""One pass over an edge that tells whether it deserves a fit."""
 
+import math
+from typing import Annotated
+
+import numba
 import numpy as np
-import pyvinecopulib as pv
-from scipy.special import ndtri
 
-from pvc_lasso._pairs.sample import Sample, correlation
-from pvc_lasso._types import Bools, Floats
+from pvc_lasso._base.arrays import Floats, Records
+from pvc_lasso._base.tuning import SCREEN_SKEW, SCREEN_TAILS
+from pvc_lasso._compiled.compiler import Kernel, Matrix, Vector, helper
+from pvc_lasso._compiled.intrinsics import add, at, clip
+from pvc_lasso._pairs.pair import EdgeArray
 
-#: An edge is fitted when its moment statistic reaches this share of one parameter's charge.
-_SCREEN_SHARE = 0.6
-
-
-def may_pay(sample: Sample, charge: float) -> Bools:
-    """Whether correlation, tail asymmetry and joint tails together hint at a copula worth its charge."""
-    a, b, weights = sample.z[:, 0], sample.z[:, 1], sample.weights
-    a2, b2 = a * a, b * b
-    linear = sample.correlation()
-    skew = (np.abs(correlation(a2, b, weights)) + np.abs(correlation(a, b2, weights))) ** 2 / 2
-    tails = np.maximum(correlation(a2, b2, weights), 0)
-    statistic = -np.log1p(-np.minimum(linear**2, 1 - 1e-12)) + skew / 2 + tails**2 * 0.75
-    return np.asarray(sample.mass * statistic > _SCREEN_SHARE * charge)
+#: ``skew`` is positive where the tail at the first variable's upper end is the stronger. ``tails`` is the correlation
+#: of the squares. ``evidence`` is about the likelihood ratio that correlation, tail asymmetry and joint tails
+#: promise together.
+LOOK = np.dtype([(name, "f8") for name in ("rows", "effective_rows", "correlation", "skew", "tails", "evidence")])
+_Looks = Annotated[Records, numba.from_dtype(LOOK)[::1]]
 
 
-def kendall_tau(sample: Sample) -> Floats:
-    if sample.weights is None:
-        taus = [pv.utils.wdm(a, b, "tau") for a, b in sample.z]
-    else:
-        taus = [
-            pv.utils.wdm(a[w > 0], b[w > 0], "tau", w[w > 0])
-            for (a, b), w in zip(sample.z, sample.weights, strict=True)
-        ]
-    return np.nan_to_num(np.array(taus, float))
+def look_at(scores: Floats, edges: Records, weights: Floats) -> Records:
+    looks = np.zeros(len(edges), LOOK)
+    _look(scores, edges, weights, looks)
+    return looks
 
 
-def rejects_independence(tau: Floats, n: Floats, level: float) -> Bools:
-    """The two-sided asymptotic test on Kendall's τ."""
-    return np.asarray(np.abs(tau) * np.sqrt(9 * n * np.maximum(n - 1, 0) / (2 * (2 * n + 5))) > -ndtri(level / 2))
+@helper
+def correlation(mass: float, a: float, b: float, aa: float, bb: float, ab: float) -> float:
+    """Pearson's, from weighted sums; 0 where one side is constant."""
+    spreads = clip(aa - a * a / mass, 1e-12, math.inf) * clip(bb - b * b / mass, 1e-12, math.inf)
+    return clip((ab - a * b / mass) / math.sqrt(spreads), -1.0, 1.0)
 
 
-def tail_asymmetry(sample: Sample, weights: Floats | None) -> Floats:
-    """Correlation in the upper quadrant minus that in the lower, for positively dependent edges.
-
-    The host preselects families by this number, so it is computed in the host's way: a quadrant's
-    last row is left out, and its k-th row takes the table's k-th weight.
-    """
-    a, b = sample.z[:, 0], sample.z[:, 1]
-    quadrants = []
-    for inside in ((a > 0) & (b > 0), (a < 0) & (b < 0)):
-        rank = inside.cumsum(axis=1)
-        counted = (inside & (rank < rank[:, -1:])).astype(float)
-        if weights is not None:
-            counted *= weights[rank - 1]
-        undefined = (rank[:, -1] > 0) & (rank[:, -1] < 3)
-        quadrants.append(np.where(undefined, np.nan, correlation(a, b, counted)))
-    return np.asarray(np.nan_to_num(quadrants[0] - quadrants[1]))
+@Kernel
+def _look(scores: Matrix, edges: EdgeArray, weights: Vector, looks: _Looks) -> None:
+    n, row_weights = scores.shape[1], at(weights, 0)
+    for index in range(len(edges)):
+        first, second, look = at(scores, edges[index].first * n), at(scores, edges[index].second * n), looks[index]
+        rows = mass = ww = a = b = aa = bb = ab = aab = abb = aaaa = bbbb = aabb = 0.0
+        for i in range(n):
+            x, y, w = first[i], second[i], row_weights[i]
+            x, y, w = (x, y, w) if x + y == x + y else (0.0, 0.0, 0.0)
+            wxx, wyy = w * x * x, w * y * y
+            rows, mass, ww = add(rows, 1.0 if w > 0.0 else 0.0), add(mass, w), add(ww, w * w)
+            a, b, aa, bb, ab = add(a, w * x), add(b, w * y), add(aa, wxx), add(bb, wyy), add(ab, w * x * y)
+            aab, abb, aabb = add(aab, wxx * y), add(abb, wyy * x), add(aabb, wxx * (y * y))
+            aaaa, bbbb = add(aaaa, wxx * (x * x)), add(bbbb, wyy * (y * y))
+        if rows == 0.0:
+            continue
+        linear = correlation(mass, a, b, aa, bb, ab)
+        first_skew, second_skew = correlation(mass, a, bb, aa, bbbb, abb), correlation(mass, aa, b, aaaa, bb, aab)
+        skew = abs(first_skew) + abs(second_skew)
+        tails = clip(correlation(mass, aa, bb, aaaa, bbbb, aabb), 0.0, 1.0)
+        gain = -math.log1p(-clip(linear * linear, 0.0, 1.0 - 1e-12))
+        look.rows, look.effective_rows, look.correlation = rows, mass * mass / ww, linear
+        look.skew, look.tails = first_skew + math.copysign(1.0, linear) * second_skew, tails
+        look.evidence = rows * (gain + SCREEN_SKEW * skew * skew + SCREEN_TAILS * tails * tails)

@@ -1,18 +1,18 @@
 """Gaussian vines on given trees, from a factor of the correlation matrix."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from pvc_lasso._correlation import Moments
-from pvc_lasso._trees.layout import Path, Trees
-from pvc_lasso._types import Floats
+from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.tuning import DEEP_START_VARIABLES, FIRST_DEPTH, STILL_PAYS
+from pvc_lasso._compiled.compiler import IntMatrix, Kernel, Matrix, Pointer, helper
+from pvc_lasso._compiled.intrinsics import add, at, clip
+from pvc_lasso._table.correlation import Moments
+from pvc_lasso._trees.structure import Path, Trees
 
 _RHO_LIMIT = 1 - 1e-10
-#: Trees are built this many at first, and twice as many for few variables, where that is cheap.
-FIRST_DEPTH, _FEW_VARIABLES = 16, 128
-#: Their number doubles while the last quarter of them brings this share of the gain.
-_STILL_PAYS = 0.002
 
 
 def likelihood_ratios(rho: Floats, n: float) -> Floats:
@@ -26,19 +26,41 @@ def sequential_correlations(trees: Trees, source: Moments, charge: float) -> Flo
     A sparse vine does not condition on what it leaves out, so these are the partial correlations
     only if the charge is 0.
     """
-    rho = np.zeros(trees.regressors.shape)
-    own = other = source.factor[trees.order]
-    for tree in range(trees.depth):
-        partners, from_other = trees.partners[tree], trees.sides[tree] == 1
-        earlier, other = other, own[partners]
-        other[from_other] = earlier[partners[from_other]]
-        rho[tree] = np.clip(np.vecdot(own, other), -_RHO_LIMIT, _RHO_LIMIT) * trees.exists[tree]
-        kept = likelihood_ratios(rho[tree], source.n) > charge
-        a, b, slope = own[kept], other[kept], rho[tree, kept, None]
-        for residuals, rest in ((own, a - slope * b), (other, b - slope * a)):
-            length = np.sqrt(np.vecdot(rest, rest))[:, None]
-            residuals[kept] = rest / np.where(length > 1e-5, length, np.inf)
+    rho, own = np.zeros(trees.regressors.shape), np.ascontiguousarray(source.factor[trees.order])
+    least = -math.expm1(-charge / source.n)
+    _regress(trees.partners, trees.sides, trees.second_is_needed.astype(np.intp), least, own, np.empty_like(own), rho)
     return rho
+
+
+@helper
+def _residual(a: Pointer, b: Pointer, slope: float, n: int, out: Pointer) -> None:
+    """``a - slope b`` at unit length, or 0 where only rounding is left."""
+    squares = 0.0
+    for i in range(n):
+        squares = add(squares, (a[i] - slope * b[i]) * (a[i] - slope * b[i]))
+    scale = 1.0 / math.sqrt(squares) if squares > 1e-10 else 0.0
+    for i in range(n):
+        out[i] = (a[i] - slope * b[i]) * scale
+
+
+@Kernel
+def _regress(
+    partners: IntMatrix, sides: IntMatrix, needed: IntMatrix, least: float, own: Matrix, other: Matrix, rho: Matrix
+) -> None:
+    """Edges with ρ² above ``least`` are fitted. Later columns go first, before their partners change."""
+    d, n = own.shape
+    for tree in range(len(rho)):
+        for column in range(d - 1, tree, -1):
+            a, b = at(own, column * n), at(other if sides[tree, column] else own, partners[tree, column] * n)
+            product = 0.0
+            for i in range(n):
+                product = add(product, a[i] * b[i])
+            rho[tree, column] = product = clip(product, -_RHO_LIMIT, _RHO_LIMIT)
+            slope = product if product * product > least else 0.0
+            if needed[tree, column]:
+                _residual(b, a, slope, n, at(other, column * n))
+            if slope != 0.0:
+                _residual(a, b, slope, n, a)
 
 
 def sequential_ratios(trees: Trees, source: Moments, charge: float) -> Floats:
@@ -52,13 +74,13 @@ def gains_by_tree(trees: Trees, source: Moments, charge: float) -> Floats:
 
 def deepened(build: Callable[[int], Path], source: Moments, charge: float, least: int, most: int) -> Path:
     """Build between ``least`` and ``most`` trees: as many as still pay."""
-    depth = max(FIRST_DEPTH * (2 if len(source.corr) <= _FEW_VARIABLES else 1), least)
+    depth = max(FIRST_DEPTH * (2 if len(source.corr) <= DEEP_START_VARIABLES else 1), least)
     while True:
         depth = depth if 1.25 * depth < most else most
         path = build(depth)
         if depth == most:
             return path
         gains = gains_by_tree(path.trees, source, charge)
-        if gains[depth - depth // 4 :].sum() <= _STILL_PAYS * gains.sum():
+        if gains[depth - depth // 4 :].sum() <= STILL_PAYS * gains.sum():
             return path
         depth *= 2

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pvc_lasso._types import Floats, Ints
+from pvc_lasso._base.arrays import Floats, Ints
 
 #: A knot below this is rounding error.
 NEGLIGIBLE = 1e-10

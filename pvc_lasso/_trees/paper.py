@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pvc_lasso._parallel import Workers
+from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._trees import lasso_path
-from pvc_lasso._trees.layout import Path, Trees
-from pvc_lasso._types import Floats, Ints
+from pvc_lasso._trees.structure import Path, Trees
 
 
 class _Equation:

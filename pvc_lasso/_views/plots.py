@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pvc_lasso._host import layout
-from pvc_lasso._record import Record
-from pvc_lasso._types import Bools, Floats
+from pvc_lasso._base.arrays import Bools, Floats
+from pvc_lasso._host import labels
+from pvc_lasso._host.origin import Origin
+from pvc_lasso._trees.structure import Path
 from pvc_lasso._views.extras import optional
 
 _LABELS_MOST, _NAME_MOST = 30, 18
@@ -40,9 +41,9 @@ def _name_ticks(ax: Any, places: Sequence[int], names: Sequence[str]) -> bool:
     return stride == 1
 
 
-def _variable_axis(ax: Any, record: Record) -> None:
+def _variable_axis(ax: Any, path: Path, origin: Origin) -> None:
     """Columns stand as in the paper's matrix: the last equation on the left."""
-    names = [record.name(variable) for variable in record.path.trees.order[:0:-1]]
+    names = [origin.name(variable) for variable in path.trees.order[:0:-1]]
     every = _name_ticks(ax, range(len(names)), names)
     ax.set_xlabel("variable, last equation first" + ("" if every else f" (some of {len(names)} named)"))
     ax.set_ylabel("tree")
@@ -61,32 +62,32 @@ def _nothing(ax: Any, message: str) -> Any:
     return ax
 
 
-def heat_map(record: Record, ax: Any) -> Any:
-    ax, trees = _axes(ax), record.path.trees
+def heat_map(path: Path, origin: Origin, ax: Any) -> Any:
+    ax, trees = _axes(ax), path.trees
     ax.set_title("Regularisation path Λ")
     if not trees.depth:
         return _nothing(ax, "The path has no edges.")
-    lambdas, exists = layout.to_edges(record.path.lambdas), layout.to_edges(trees.exists)
-    least = 1e-4 if record.method == "paper" else 1e-2
+    lambdas, exists = labels.to_edges(path.lambdas), labels.to_edges(trees.exists)
+    least = 1e-4 if origin.method == "paper" else 1e-2
     norm = optional("matplotlib.colors").LogNorm(least, 1)
     image = _image(ax, np.ma.masked_where(~exists, np.maximum(lambdas, least)), norm=norm, cmap="viridis")
     ax.figure.colorbar(
-        image, ax=ax, extend="min", label="λ" if record.method == "paper" else "λ = |partial correlation|"
+        image, ax=ax, extend="min", label="λ" if origin.method == "paper" else "λ = |partial correlation|"
     )
-    _variable_axis(ax, record)
+    _variable_axis(ax, path, origin)
     if trees.dim <= _ANNOTATED_MOST:
-        regressors = layout.regressor_labels(trees)
+        regressors = labels.regressor_labels(trees)
         for tree, edge in zip(*np.nonzero(exists), strict=True):
             value = lambdas[tree, edge]
-            text = f"{_short(record.name(regressors[tree, edge] - 1))}\n{value:.4f}"
+            text = f"{_short(origin.name(regressors[tree, edge] - 1))}\n{value:.4f}"
             colour = "black" if value > least**0.35 else "white"
             ax.text(edge, tree + 1, text, ha="center", va="center", color=colour, fontsize="x-small", **_LITERAL)
     return ax
 
 
-def column_path(record: Record, variable: int, ax: Any) -> Any:
-    ax, path = _axes(ax), record.path
-    ax.set_title(f"Column regularisation path of {record.name(variable)}", **_LITERAL)
+def column_path(path: Path, origin: Origin, variable: int, ax: Any) -> Any:
+    ax = _axes(ax)
+    ax.set_title(f"Column regularisation path of {origin.name(variable)}", **_LITERAL)
     column = int(np.flatnonzero(path.trees.order == variable)[0])
     regressors = path.trees.regressors[:column, column]
     if not len(regressors):
@@ -100,22 +101,22 @@ def column_path(record: Record, variable: int, ax: Any) -> Any:
         ax.legend()
     if lambdas.any():
         ax.set_yscale("log")
-    names = [f"{record.name(path.trees.order[regressor])}" for regressor in regressors]
+    names = [f"{origin.name(path.trees.order[regressor])}" for regressor in regressors]
     every = _name_ticks(ax, trees.tolist(), names)
     ax.set(xlabel="regressor, tree by tree" + ("" if every else f" (some of {len(names)} named)"), ylabel="λ")
     _whole_ticks(ax.secondary_xaxis("top").xaxis)
     return ax
 
 
-def kept_edges(record: Record, kept: Bools, ax: Any) -> Any:
-    ax, d = _axes(ax), record.path.trees.dim
+def kept_edges(path: Path, origin: Origin, kept: Bools, ax: Any) -> Any:
+    ax, d = _axes(ax), path.trees.dim
     ax.set_title(f"Kept edges by tree: {kept.sum()} of {d * (d - 1) // 2}")
     if not len(kept):
         return _nothing(ax, "All variables are independent.")
-    exists = layout.to_edges(record.path.trees.exists[: len(kept)])
+    exists = labels.to_edges(path.trees.exists[: len(kept)])
     colours = optional("matplotlib.colors").ListedColormap(["0.9", "C0"])
-    _image(ax, np.ma.masked_where(~exists, layout.to_edges(kept)), cmap=colours, vmin=0, vmax=1)
-    _variable_axis(ax, record)
+    _image(ax, np.ma.masked_where(~exists, labels.to_edges(kept)), cmap=colours, vmin=0, vmax=1)
+    _variable_axis(ax, path, origin)
     counts, stride = ax.secondary_yaxis("right"), -(-len(kept) // 20)
     counts.set_yticks(np.arange(1, len(kept) + 1)[::stride], kept.sum(axis=1)[::stride].tolist(), fontsize="small")
     counts.set_ylabel("edges kept in the tree")

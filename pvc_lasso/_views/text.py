@@ -5,15 +5,18 @@ from html import escape
 
 import numpy as np
 
-from pvc_lasso._errors import listing
-from pvc_lasso._record import Record
-from pvc_lasso._types import Bools
+from pvc_lasso._base.arrays import Bools
+from pvc_lasso._base.errors import listing
+from pvc_lasso._host.origin import Origin
+from pvc_lasso._trees.structure import Path
 
 _ROWS_SHOWN = 12
 
 
 class Summary:
     """A headline and a table. ``str`` gives all rows; a notebook or the prompt shows the first."""
+
+    __module__ = "pvc_lasso._stored"
 
     def __init__(self, headline: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         self.headline, self._header, self._rows = headline, header, rows
@@ -52,26 +55,28 @@ def _html_row(tag: str, cells: Sequence[str]) -> str:
     return "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def path_summary(record: Record) -> Summary:
-    trees = record.path.trees
-    first = listing([record.name(variable) for variable in trees.order.tolist()], most=5)
-    headline = f"VinePath ({record.method}): {trees.dim} variables, {trees.depth} trees, ordering {first}"
-    return Summary(headline, ("tree", "edges", "largest λ", "its edge"), _tree_rows(record, trees.exists, total=False))
+def path_summary(path: Path, origin: Origin) -> Summary:
+    trees = path.trees
+    first = listing([origin.name(variable) for variable in trees.order.tolist()], most=5)
+    headline = f"VinePath ({origin.method}): {trees.dim} variables, {trees.depth} trees, ordering {first}"
+    return Summary(
+        headline, ("tree", "edges", "largest λ", "its edge"), _tree_rows(path, origin, trees.exists, total=False)
+    )
 
 
-def selection_summary(record: Record, kept: Bools) -> Summary:
-    d = record.path.trees.dim
+def selection_summary(path: Path, origin: Origin, kept: Bools) -> Summary:
+    d = path.trees.dim
     headline = f"Selection: {d} variables, {kept.sum()} of {d * (d - 1) // 2} edges kept in {len(kept)} trees"
-    return Summary(headline, ("tree", "kept", "largest λ", "its edge"), _tree_rows(record, kept, total=True))
+    return Summary(headline, ("tree", "kept", "largest λ", "its edge"), _tree_rows(path, origin, kept, total=True))
 
 
-def _tree_rows(record: Record, kept: Bools, *, total: bool) -> list[tuple[str, ...]]:
-    trees = record.path.trees
+def _tree_rows(path: Path, origin: Origin, kept: Bools, *, total: bool) -> list[tuple[str, ...]]:
+    trees = path.trees
     rows: list[tuple[str, ...]] = []
     for tree in np.flatnonzero(kept.any(axis=1)).tolist():
-        lambdas = np.where(kept[tree], record.path.lambdas[tree], -1)
+        lambdas = np.where(kept[tree], path.lambdas[tree], -1)
         column = int(lambdas.argmax())
-        variable, *given, regressor = map(record.name, trees.order[[column, *trees.regressors[: tree + 1, column]]])
+        variable, *given, regressor = map(origin.name, trees.order[[column, *trees.regressors[: tree + 1, column]]])
         edge = f"{variable}, {regressor}" + (f" | {listing(given, most=3)}" if given else "")
         count = f"{kept[tree].sum()}" + (f" of {trees.dim - 1 - tree}" if total else "")
         rows.append((str(tree + 1), count, f"{lambdas[column]:.4f}", edge))

@@ -1,0 +1,62 @@
+"""Every constant that was tuned on data. A change here changes which model is chosen, never whether it is valid."""
+
+# The whole-column search
+
+#: A step that does not pay still counts this share of its likelihood ratio. That steers the
+#: column towards edges which the real fit may yet keep.
+UNPAID_SHARE = 0.1
+#: Gains fall by the factor exp(-(first + second / n)) a tree. Every tree below an edge blurs its
+#: inputs, by misfit and by noise, so strong dependence is worth most in the first trees.
+TREE_DISCOUNT = 0.03, 2.0
+#: Trees are built this many at first, and twice as many up to this many variables, where that is cheap.
+FIRST_DEPTH, DEEP_START_VARIABLES = 16, 128
+#: Their number doubles while the last quarter of them brings this share of the gain.
+STILL_PAYS = 0.002
+#: Unless asked to, the search builds at most one tree for this many rows: deeper ones fit chance.
+ROWS_PER_TREE = 6
+#: A correlation from few rows gives up this many times the variance that the gaps added.
+GAP_SHRINKAGE = 2.0
+
+# Its candidates
+
+#: Up to this many variables a search is cheap and chance matters more, so there are more candidates.
+FEW_VARIABLES = 160
+#: Two candidates are varied ``first / d²`` times, but between ``second`` and ``third`` times.
+VARIATIONS = 200_000, 1, 12
+#: Beyond this many variables, Kendall's τ of all pairs would cost more than the rest of the search.
+KENDALL_VARIABLES = 1_000
+#: Rows that each row is compared with for that τ. It adds about 2 / this to the variance.
+KENDALL_LAGS = 32
+#: A Gaussian vine has about this many times fewer parameters than the real fit of the same trees.
+PARAMETER_SURPLUS = 1.15
+#: The race starts with this budget over ``d (n + overhead)`` candidates, but no fewer than the last number.
+RACE_BUDGET, RACE_OVERHEAD_ROWS, RACE_WIDTH_LEAST = 800_000, 700, 4
+#: The share of the field that goes on to the next tree.
+RACE_NARROWING = 0.7
+
+# Pair copulas
+
+#: An edge is fitted when its moment statistic reaches this share of one parameter's charge.
+SCREEN_SHARE = 0.6
+#: The weights of tail asymmetry and of joint tails in that statistic, beside 1 for the correlation.
+SCREEN_SKEW, SCREEN_TAILS = 0.25, 0.75
+#: Under a criterion and below this correlation, the moments decide what is tried.
+WEAK_CORRELATION = 0.3
+#: In units of 1 / √n: the skew from which the wrong tail is not tried, and the excess of the
+#: squares' correlation over ρ² below which Student t is not.
+SKEW_CLEAR, TAILS_CLEAR = 1.5, 1.0
+#: Clayton and Joe are not tried where Gumbel with the same tail is this far behind in log-likelihood.
+LOPSIDED_MARGIN = 1.0
+#: A family is given up when this multiple of its predicted gain, plus the margin, cannot win.
+OPTIMISM, HOPE_MARGIN = 5.0, 1.0
+
+# Criteria
+
+#: The mBIC's charge depends on the size of the model. The fit is repeated, at most so many times, when the
+#: charge at its real size is this far from the one assumed; the loss from less is of second order.
+CHARGE_SLACK, FITS_MOST = 0.8, 4
+#: Keeping an edge changes the inputs of later ones, and in a small vine that chance can outweigh the
+#: difference between BIC and mBIC. Up to this many variables and cells, both charges are tried for either.
+BOTH_CHARGES = 100, 60_000
+#: An edge helps prediction from the likelihood ratio ``min(first + second √(d / n), third)``.
+PREDICTIVE_CHARGE = 3.5, 1.8, 6.5

@@ -1,0 +1,182 @@
+"""Where tasks run: on the standard library's threads, or on the joblib backend that the caller configured."""
+
+import itertools
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, Self, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+#: Seconds that a stage runs before an automatic bar appears.
+_BAR_DELAY = 2.0
+
+#: In one of our threads, ``abandoned`` is the event that tells it that nobody waits any more.
+_thread = threading.local()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas:
+    """Hold BLAS to one thread while any call is running.
+
+    The cores go to our own tasks, and the order of sums does not depend on the machine's
+    thread count. The limit is global to the process, so the last call to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit = _blas().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+def is_interactive() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+def default_threads() -> int:
+    """joblib's ``n_jobs`` if the caller configured it, one thread inside a joblib worker, or else every core."""
+    backend, jobs = joblib.parallel.get_active_backend()
+    if jobs is None:
+        jobs = 1 if backend.nesting_level or isinstance(backend, joblib.parallel.SequentialBackend) else -1
+    return int(max(joblib.cpu_count() + 1 + jobs if jobs < 0 else jobs, 1))
+
+
+def checkpoint() -> None:
+    """End a long task of a call that was interrupted. Ctrl-C itself reaches only the main thread."""
+    if hasattr(_thread, "abandoned") and _thread.abandoned.is_set():
+        raise CancelledError
+
+
+def _run_remotely(function: Callable[..., object], packed: bytes) -> bytes:
+    """Arguments and result travel as one block each. Dask would inspect and frame every array in them."""
+    with _serial_blas:
+        return pickle.dumps(function(*pickle.loads(packed)))
+
+
+class Workers:
+    """The workers of one public call. Tasks that a task starts run in turn, on its own thread."""
+
+    def __init__(self, num_threads: int | None = 1, progress: bool | None = False) -> None:
+        backend, jobs = joblib.parallel.get_active_backend(prefer="threads")
+        self._threads = num_threads or default_threads()
+        self._jobs = 0 if getattr(backend, "supports_sharedmem", False) else jobs or -1
+        self._progress = progress
+        self._exits = ExitStack()
+        self._abandoned = threading.Event()
+        self._pool = ThreadPoolExecutor(self._threads, "pvc_lasso", self._join)
+        self._backend: joblib.Parallel | None = None
+
+    def __enter__(self) -> Self:
+        self._exits.enter_context(_serial_blas)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._abandoned.set()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._exits.close()
+
+    def _join(self) -> None:
+        _thread.abandoned = self._abandoned
+
+    @property
+    def _in_task(self) -> bool:
+        return getattr(_thread, "abandoned", None) is self._abandoned
+
+    @property
+    def threads(self) -> int:
+        return 1 if self._in_task else self._threads
+
+    @property
+    def remote(self) -> bool:
+        """Whether `send` goes to other processes."""
+        return self._jobs not in (0, 1) and not self._in_task
+
+    def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+        """Begin a task beside the caller's own work, and return the function that waits for its result."""
+        if self.threads == 1:
+            result = function(*arguments)
+            return lambda: result
+        future = self._pool.submit(function, *arguments)
+        return lambda: _result(future)
+
+    def map(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "") -> list[T]:
+        """``[function(*task) for task in tasks]`` on this machine's threads. A label asks for a progress bar."""
+        if self.threads == 1 or len(tasks) <= 1:
+            return self._collect((function(*task) for task in tasks), len(tasks), label)
+        futures = [self._pool.submit(function, *task) for task in tasks]
+        return self._collect(map(_result, futures), len(tasks), label)
+
+    def send(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "") -> list[T]:
+        """`map` for tasks that are worth their transfer to a process or cluster backend, if there is one."""
+        if not self.remote:
+            return self.map(function, tasks, label)
+        if self._backend is None:
+            backend, _ = joblib.parallel.get_active_backend()
+            return_as = "generator" if backend.supports_return_generator else "list"
+            parallel = joblib.Parallel(self._jobs, batch_size=1, pre_dispatch="all", return_as=return_as)
+            self._backend = self._exits.enter_context(parallel)
+        packed = self._backend(joblib.delayed(_run_remotely)(function, pickle.dumps(task)) for task in tasks)
+        return self._collect(map(pickle.loads, packed), len(tasks), label)
+
+    def _collect(self, results: Iterator[T], count: int, label: str) -> list[T]:
+        collected = []
+        with self.bar(label, count) as advance:
+            for result in results:
+                collected.append(result)
+                advance()
+                checkpoint()
+        return collected
+
+    @contextmanager
+    def bar(self, label: str, total: int) -> Iterator[Callable[[], object]]:
+        """Yield the function that advances a progress bar by one step."""
+        if self._in_task or not (label and (is_interactive() if self._progress is None else self._progress)):
+            yield checkpoint
+            return
+        # The text bar also works in notebooks, and needs no widgets there.
+        from tqdm import tqdm
+
+        with tqdm(desc=label, total=total, delay=0 if self._progress else _BAR_DELAY, leave=False) as bar:
+            yield bar.update
+
+    def split(self, count: int, most: int, least: int = 1) -> list[slice]:
+        """Cut ``count`` items into equal batches of at most ``most``, for all threads where each gets ``least``.
+
+        The cuts depend on the workers, so an item's result must not depend on its batch.
+        """
+        sharers = max(min(self.threads, count // max(least, 1)), 1)
+        parts = sharers * -(-count // (sharers * max(most, 1)))
+        cuts = [count * part // parts for part in range(parts + 1)] if parts else []
+        return [slice(a, b) for a, b in itertools.pairwise(cuts) if b > a]
+
+
+def _result(future: Future[T]) -> T:
+    while not future.done():
+        wait([future], timeout=0.1)  # Windows cannot interrupt an endless wait
+    return future.result()

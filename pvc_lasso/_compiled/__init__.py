@@ -1,0 +1,1 @@
+"""How kernels are compiled and cached, and the vectorisable functions that they are made of."""

@@ -1,0 +1,67 @@
+"""Exponentials and logarithms to a few units in the last place, without branches or calls.
+
+A loop that calls the C library's versions stays scalar, and takes about eight times as long.
+These do not check their arguments: outside their domain they return a wrong number, not NaN.
+"""
+
+import math
+from decimal import Decimal
+
+import numpy as np
+
+from pvc_lasso._compiled.compiler import inline
+from pvc_lasso._compiled.intrinsics import clip, from_bits, polynomial, to_bits
+
+_LOG_2 = math.log(2)
+_LOG_2_HIGH = float(np.float32(_LOG_2))  # its products with whole exponents are exact
+_LOG_2_LOW = float(Decimal(2).ln() - Decimal(_LOG_2_HIGH))
+#: Adding this rounds a float to a whole number, which then stands in its last bits.
+_ROUNDER = 1.5 * 2.0**52
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(2, 13))
+_ATANH_SERIES = tuple(2 / power for power in range(3, 19, 2))
+
+
+@inline
+def _exp_parts(x: float) -> tuple[float, float]:
+    """``2ᵏ`` and ``r`` with ``exp(x) = 2ᵏ (1 + r)``."""
+    x = clip(x, -708.0, 709.0)
+    shifted = x * (1 / _LOG_2) + _ROUNDER
+    whole = shifted - _ROUNDER
+    rest = x - whole * _LOG_2_HIGH - whole * _LOG_2_LOW
+    return from_bits((to_bits(shifted) + 1023) << 52), rest + rest * rest * polynomial(rest, _EXP_SERIES)
+
+
+@inline
+def exp(x: float) -> float:
+    scale, rest = _exp_parts(x)
+    return scale + scale * rest
+
+
+@inline
+def expm1(x: float) -> float:
+    scale, rest = _exp_parts(x)
+    return (scale - 1.0) + scale * rest
+
+
+@inline
+def _log(x: float, excess: float) -> float:
+    """``excess`` is ``x - 1``, which the caller may know to more digits."""
+    bits = to_bits(x)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    excess = excess if exponent == 0 else from_bits(bits - (exponent << 52)) - 1.0
+    ratio = excess / (2.0 + excess)
+    square = ratio * ratio
+    whole = from_bits(to_bits(_ROUNDER) + exponent) - _ROUNDER
+    return whole * _LOG_2 + ratio * (2.0 + square * polynomial(square, _ATANH_SERIES))
+
+
+@inline
+def log(x: float) -> float:
+    return _log(x, x - 1.0)
+
+
+@inline
+def log1p(x: float) -> float:
+    return _log(1.0 + x, x)

@@ -1,1 +1,0 @@
-"""From masks to fitted pair copulas."""

@@ -1,0 +1,79 @@
+"""The host's 1-based labels and matrix layout, where edge e of a tree is our column d - 1 - e."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import pyvinecopulib as pv
+from numpy.typing import NDArray
+
+from pvc_lasso._trees.structure import Trees
+
+_Index = TypeVar("_Index", int, NDArray[np.intp])
+
+
+def to_edges(by_column: NDArray[Any]) -> NDArray[Any]:
+    """From (trees, d) by position to a read-only (trees, d - 1) indexed like ``structure.matrix``."""
+    by_edge = by_column[:, :0:-1].copy()
+    by_edge.flags.writeable = False
+    return by_edge.view()  # a view of a read-only array cannot be made writable
+
+
+def to_columns(by_edge: NDArray[Any], fill: int = 0) -> NDArray[Any]:
+    return np.hstack([np.full((len(by_edge), 1), fill, by_edge.dtype), by_edge[:, ::-1]])
+
+
+def column_of(edge: _Index, d: int) -> _Index:
+    return d - 1 - edge
+
+
+def in_edge_order(by_column: list[Any], tree: int) -> list[Any]:
+    return by_column[:tree:-1]
+
+
+def to_labels(variables: NDArray[np.intp]) -> tuple[int, ...]:
+    return tuple((variables + 1).tolist())
+
+
+def ordering(trees: Trees) -> tuple[int, ...]:
+    """η: the label at each position."""
+    return to_labels(trees.order)
+
+
+def regressor_labels(trees: Trees) -> NDArray[np.intp]:
+    """κ as labels, indexed like ``structure.matrix``; 0 where there is no edge."""
+    return to_edges((trees.order[trees.regressors] + 1) * trees.exists)
+
+
+def to_structure(trees: Trees) -> pv.RVineStructure:
+    """The host checks the result."""
+    order = ordering(trees)[::-1]
+    if trees.depth == 0:
+        return pv.RVineStructure.from_order(order, 0)
+    return pv.RVineStructure.from_struct_array(order, ragged(regressor_labels(trees)))
+
+
+def ragged(by_edge: NDArray[Any]) -> list[list[Any]]:
+    """One list a tree, without the padding."""
+    return [row[: by_edge.shape[1] - tree] for tree, row in enumerate(by_edge.tolist())]
+
+
+def padded(rows: list[list[Any]], d: int, dtype: type) -> NDArray[Any]:
+    """The inverse of `ragged`."""
+    by_edge: NDArray[Any] = np.zeros((len(rows), d - 1), dtype)
+    for tree, row in enumerate(rows):
+        if len(row) != d - 1 - tree:
+            raise ValueError(f"tree {tree + 1} has {len(row)} edges")
+        by_edge[tree, : len(row)] = row
+    return by_edge
+
+
+def from_labels(labels: Any, regressors: NDArray[np.intp]) -> Trees:
+    """The inverse of `ordering` and `regressor_labels`."""
+    order = np.array(labels, np.intp) - 1
+    positions = np.concatenate([[-1], np.argsort(order)])
+    return Trees(order, to_columns(positions[regressors], -1))
+
+
+def from_structure(structure: pv.RVineStructure) -> Trees:
+    d = structure.dim
+    return from_labels(structure.order[::-1], padded(structure.get_struct_array()[: d - 1], d, np.intp))

@@ -1,1 +1,0 @@
-"""The one door for input: tables, options and degenerate columns."""

@@ -1,0 +1,55 @@
+"""Information criteria: what a model is charged for its parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.tuning import PREDICTIVE_CHARGE
+
+
+def predictive_charge(n: float, d: int) -> float:
+    """The likelihood ratio below which a selected edge harms prediction.
+
+    It is above Akaike's 2 because the structure was chosen on the same rows, and the more so the
+    more variables there were to choose from for each row.
+    """
+    least, slope, most = PREDICTIVE_CHARGE
+    return float(min(least + slope * np.sqrt(d / n), most))
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """``-2 loglik + penalty(npars)`` for ``d`` variables and ``n`` (effective) rows."""
+
+    name: str
+    n: float
+    d: int
+
+    def penalties(self, most: int) -> Floats:
+        """The penalty for 0, 1, ..., ``most`` parameters.
+
+        The mBIC's is ``p log(n q²) - 2 log p! - Σ log log(n q² / j)`` with ``q = d (d - 1)``.
+        """
+        p = np.arange(most + 1.0)
+        if self.name != "mbic":
+            return p * (np.log(self.n) if self.name == "bic" else predictive_charge(self.n, self.d))
+        size = self.n * max(self.d * (self.d - 1.0), 1.0) ** 2
+        # Nonparametric pairs can have more parameters than the formula allows for.
+        loglogs = np.log(np.log(np.maximum(size / p[1:], np.e)))
+        return p * np.log(size) - 2 * gammaln(p + 1) - np.concatenate([[0.0], loglogs.cumsum()])
+
+    def value(self, loglik: float, npars: float) -> float:
+        if self.name == "bic":
+            return float(-2 * loglik + npars * np.log(self.n))
+        return float(-2 * loglik + self.penalties(round(npars))[-1])
+
+    def charge(self, npars: float) -> float:
+        """What one further parameter costs a model that has ``npars``."""
+        return float(np.diff(self.penalties(round(npars) + 1)[-2:])[0])
+
+    def best_prefix(self, gains: Floats) -> tuple[int, float]:
+        """How many of these one-parameter likelihood ratios to keep, in order, and the criterion then."""
+        values = self.penalties(len(gains)) - np.concatenate([[0.0], gains.cumsum()])
+        return int(values.argmin()), float(values.min())

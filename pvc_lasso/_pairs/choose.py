@@ -1,0 +1,202 @@
+"""Choose and fit the compiled families on continuous edges. One edge's whole search stays in the cache."""
+
+import math
+from functools import cache
+from typing import Annotated, Any
+
+import numba
+import numpy as np
+
+from pvc_lasso._base.arrays import Floats, Records
+from pvc_lasso._base.limits import RETRY_BELOW, TAIL_ASYMMETRY, TAU_WINDOW
+from pvc_lasso._base.tuning import LOPSIDED_MARGIN
+from pvc_lasso._compiled.compiler import Cube, Kernel, Matrix, Pointer, Vector, helper, inline
+from pvc_lasso._compiled.intrinsics import add, at, clip, scratch
+from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.family import CURVE_POINTS, FIRST, HIGH, HOST_FIRST, LOGLIK, LOW, MASS, SECOND, WORK_RUNS
+from pvc_lasso._pairs.maximise import Problem, copy_state, maximise
+from pvc_lasso._pairs.pair import CODES, PAIR, EdgeArray, PairArray
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, SCALES, copy_scores, fill_scales
+
+#: The numbers of a `Family`, for the kernel.
+_FAMILY = np.dtype(
+    [(name, "i8") for name in ("code", "address", "scale", "npars", "tail", "lopsided")]
+    + [(name, "f8") for name in ("start_share", "tau_most", "asymmetry_most", "inverted_low", "inverted_high")]
+    + [(name, "f8") for name in ("second_start", "second_low", "second_high", "second_low_inverted")]
+)
+#: Those of the `Rules`.
+_PLAN = np.dtype(
+    [(name, "?") for name in ("follows_host", "inverts_tau", "allow_rotations", "may_be_independent")]
+    + [("tolerance", "f8"), ("shrinkage", "f8")],
+    align=True,
+)
+#: Of each edge: Kendall's τ, the tails' asymmetry, 1 if a parameter for the tails is hopeless, and in loglik
+#: the price of a parameter and of leaving independence.
+HINT = np.dtype([(name, "f8") for name in ("tau", "asymmetry", "light_tails", "per_parameter", "entry")])
+
+_Families = Annotated[Records, numba.from_dtype(_FAMILY)[::1]]
+_Plans = Annotated[Records, numba.from_dtype(_PLAN)[::1]]
+_Hints = Annotated[Records, numba.from_dtype(HINT)[::1]]
+
+#: The runs of n floats that the kernel works in: both variables on all scales, the weights, and a family's own.
+_SECOND_RUN, _WEIGHTS_RUN, _FAMILY_RUN = SCALES, 2 * SCALES, 2 * SCALES + 1
+
+
+def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, rules: Rules) -> Records:
+    """The best compiled family of each edge, or independence where that wins or no family applies."""
+    pairs = np.zeros(len(edges), PAIR)
+    families, curves = _tables(rules.families)
+    if len(edges) and len(families):
+        # Errors in a parameter feed the next tree, so agreement with the host needs the tight tolerance.
+        tolerance, inverts_tau = 1e-7 if rules.follows_host else 1e-3, rules.parametric_method == "itau"
+        plan = rules.follows_host, inverts_tau, rules.allow_rotations, rules.may_be_independent
+        plans = np.array([(*plan, tolerance, rules.shrinkage)], _PLAN)
+        work = np.empty((_FAMILY_RUN + WORK_RUNS) * scores.shape[1])
+        _choose(scores, edges, weights, hints, families, curves, plans, work, pairs)
+    return pairs
+
+
+@cache
+def _tables(names: tuple[str, ...]) -> tuple[Records, Floats]:
+    chosen = [family for family in FAMILIES if family.name in names]
+    rows = [
+        (
+            *(CODES[family.name], family.likelihood.address, family.scale, family.npars, family.tail, family.lopsided),
+            *(family.start_share, family.tau_most, family.asymmetry_most, *family.inverted_taus),
+            *(family.second or (0, 0, 0, 0)),
+        )
+        for family in chosen
+    ]
+    return np.array(rows, _FAMILY), np.array([family.curve for family in chosen])
+
+
+@helper
+def _interpolate(x: float, xs: Pointer, ys: Pointer) -> float:
+    low, high = 0, CURVE_POINTS - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if xs[middle] <= x else (low, middle)
+    return clip(ys[low] + (ys[high] - ys[low]) * (x - xs[low]) / (xs[high] - xs[low]), ys[low], ys[high])
+
+
+@inline
+def _from_tau(tau: float, curve: Pointer) -> float:
+    return _interpolate(tau, curve, at(curve, CURVE_POINTS))
+
+
+@helper
+def _load_edge(a: Pointer, b: Pointer, negative: bool, weights: Pointer, n: int, work: Pointer) -> float:
+    """Orient the edge to positive dependence, and return its number of rows.
+
+    A row with a gap gets the weight 0. As in the host, the others' weights are scaled to mean 1.
+    """
+    own = at(work, _WEIGHTS_RUN * n)
+    rows = mass = 0.0
+    for i in range(n):
+        own[i] = weight = weights[i] if a[i] + b[i] == a[i] + b[i] else 0.0
+        rows, mass = add(rows, 1.0 if weight > 0.0 else 0.0), add(mass, weight)
+    for i in range(n):
+        own[i] *= rows / mass
+    for z, sign, space in ((a, 1.0, work), (b, -1.0 if negative else 1.0, at(work, _SECOND_RUN * n))):
+        copy_scores(z, sign, n, space)
+        fill_scales(space, n)
+    return rows
+
+
+@inline
+def _problem(family: Any, turned: bool, n: int, state: Pointer, work: Pointer) -> Problem:
+    """``turned`` is the rotation by 180°, which exchanges the two logarithmic scales."""
+    scale = MINUS_LOG + MINUS_LOG_COMPLEMENT - family.scale if turned else family.scale
+    x, y = at(work, scale * n), at(work, (_SECOND_RUN + scale) * n)
+    return family.address, (x, y, at(work, _WEIGHTS_RUN * n), n, state, at(work, _FAMILY_RUN * n))
+
+
+@inline
+def _is_barred(family: Any, turned: bool, hint: Any, plan: Any) -> bool:
+    if family.tail == 0:
+        too_skew = plan.follows_host and abs(hint.asymmetry) > family.asymmetry_most
+        return bool(turned or too_skew or (family.npars == 2 and hint.light_tails > 0.0))
+    rotated = turned or hint.tau <= 0.0
+    own_tail = hint.asymmetry * (-family.tail if turned else family.tail)
+    return bool(own_tail < -TAIL_ASYMMETRY or (rotated and not plan.allow_rotations))
+
+
+@helper
+def _fit(problem: Problem, family: Any, curve: Pointer, tau: float, bar: float, plan: Any, best: Pointer) -> None:
+    """Maximise one rotation of one family, within the host's window of τ if the plan follows the host."""
+    state = problem[1][4]
+    windowed = plan.follows_host and family.npars == 1 and not plan.inverts_tau
+    while True:
+        start, low, high = clip(family.start_share * tau, 0.02, 1.0), -1.0, 1.0
+        if plan.inverts_tau:
+            start = low = high = clip(tau, family.inverted_low, family.inverted_high)
+        elif windowed:
+            low, high = tau - TAU_WINDOW, clip(tau + TAU_WINDOW, 0.0, family.tau_most)
+        state[FIRST], low, high = _from_tau(start, curve), _from_tau(low, curve), _from_tau(high, curve)
+        if family.npars == 2:
+            state[SECOND], state[LOW], state[HIGH] = family.second_start, low, high
+            low, high = family.second_low_inverted if plan.inverts_tau else family.second_low, family.second_high
+        maximise(problem, family.npars - 1, low, high, bar, plan.tolerance, best)
+        if not (windowed and best[LOGLIK] < RETRY_BELOW and bar < RETRY_BELOW):
+            return
+        windowed = False
+
+
+@inline
+def _shrink(problem: Problem, family: Any, curve: Pointer, shrinkage: float, best: Pointer) -> None:
+    """The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence."""
+    state, place = problem[1][4], family.npars - 1
+    copy_state(best, state)
+    tau = _interpolate(best[FIRST], at(curve, CURVE_POINTS), curve)
+    factor = clip(1.0 - shrinkage / (2.0 * best[LOGLIK]), 0.0, 1.0)
+    state[FIRST] = state[LOW] = state[HIGH] = _from_tau(math.tanh(factor * math.atanh(tau)), curve)
+    maximise(problem, place, state[place], state[place], math.inf, math.inf, best)
+
+
+@Kernel
+def _choose(
+    scores: Matrix,
+    edges: EdgeArray,
+    weights: Vector,
+    hints: _Hints,
+    families: _Families,
+    curves: Cube,
+    plans: _Plans,
+    space: Vector,
+    pairs: PairArray,
+) -> None:
+    n, plan, work, state, fitted, best = scores.shape[1], plans[0], at(space, 0), scratch(), scratch(), scratch()
+    lost = scratch()  # above 0 for the lower and the upper tail once a mild family with that tail has lost
+    for index in range(len(edges)):
+        edge, hint, pair = edges[index], hints[index], pairs[index]
+        negative = hint.tau <= 0.0
+        rows = _load_edge(at(scores, edge.first * n), at(scores, edge.second * n), negative, at(weights, 0), n, work)
+        state[MASS], merit, winner = rows, 0.0 if plan.may_be_independent else -math.inf, -1
+        leader, lost[0], lost[1] = -math.inf, 0.0, 0.0
+        for rival in range(2 * len(families)):  # each family as it is, and turned
+            family, turned, curve = families[rival >> 1], rival & 1 == 1, at(curves, (rival >> 1) * 2 * CURVE_POINTS)
+            tail = 1 if (family.tail > 0) != turned else 0
+            if _is_barred(family, turned, hint, plan) or (family.lopsided and lost[tail] > 0.0):
+                continue
+            price = hint.entry + hint.per_parameter * family.npars
+            _fit(_problem(family, turned, n, state, work), family, curve, abs(hint.tau), merit + price, plan, fitted)
+            if family.npars == 1:
+                leader = clip(fitted[LOGLIK], leader, math.inf)
+                if family.tail != 0 and not (family.lopsided or plan.follows_host):
+                    lost[tail] = leader - fitted[LOGLIK] - LOPSIDED_MARGIN
+            if fitted[LOGLIK] - price > merit:
+                merit, winner = fitted[LOGLIK] - price, rival
+                copy_state(fitted, best)
+        if winner < 0:
+            continue
+        family, turned, curve = families[winner >> 1], winner & 1 == 1, at(curves, (winner >> 1) * 2 * CURVE_POINTS)
+        if plan.shrinkage > 0.0:
+            _shrink(_problem(family, turned, n, state, work), family, curve, plan.shrinkage, best)
+        pair.family, pair.loglik, pair.npars, pair.nobs = family.code, best[LOGLIK], family.npars, int(rows)
+        parameters = at(pair.parameters, 0)
+        parameters[0], parameters[1] = best[HOST_FIRST], best[HOST_FIRST + 1]
+        if family.tail != 0:
+            pair.rotation = (90 if turned else 270) if negative else (180 if turned else 0)
+        elif negative:
+            parameters[0] = -parameters[0]

@@ -1,0 +1,112 @@
+"""What a family of pair copulas provides, and the loops that make its kernels from formulas for one row.
+
+A family's kernels see the unrotated copula, n rows without gaps, and inputs x and y on its own scale.
+
+``likelihood(x, y, weights, n, state, work)``
+    reads the searched parameters from ``state``, and writes the results of `report`.
+``forward(x, y, n, parameters, log_density, x_given_y, y_given_x)``
+    evaluates the density and both h-functions.
+``inverse(p, y, n, parameters, x, y_given_x)``
+    solves ``h(x | y) = p``.
+
+The last two take the host's parameters. They give scores on the normal scale, and else probabilities.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Floats
+from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
+from pvc_lasso._compiled.intrinsics import add
+from pvc_lasso._pairs.scales import to_uniform
+
+#: The places in ``state``. The search moves the last parameter. A family with two maximises the
+#: first itself, between ``LOW`` and ``HIGH``. ``MASS`` is the sum of the weights.
+FIRST, SECOND, LOW, HIGH, MASS, LOGLIK, SCORE, INFORMATION, HOST_FIRST, HOST_SECOND = range(STATE_SIZE := 10)
+#: The runs of n floats in ``work``.
+WORK_RUNS = 4
+CURVE_POINTS = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """``name`` is the host's. Bounds and ``tau`` are for the parameters as they are searched."""
+
+    name: str
+    scale: int
+    likelihood: Kernel[..., None]
+    forward: Kernel[..., None]
+    inverse: Kernel[..., None]
+    tau: Callable[[Floats], Floats]
+    bounds: tuple[float, float]
+    #: The start and the bounds of a second parameter, and its lower bound under the host's inversion of τ.
+    second: tuple[float, float, float, float] | None = None
+    #: 1 or -1 where the upper or the lower tail is dependent. The others do not rotate, but take a negative parameter.
+    tail: int = 0
+    #: Whether only that tail is dependent, so that the family cannot win where a milder one with this tail lost.
+    lopsided: bool = False
+    #: On symmetric data the maximum lies near this share of the data's τ.
+    start_share: float = 1.0
+    #: The host's limits: on τ in its search, on τ in its inversion, and on the tails' asymmetry in its preselection.
+    tau_most: float = 0.99
+    inverted_taus: tuple[float, float] = (0.0, 1.0)
+    asymmetry_most: float = np.inf
+    #: Beyond this first parameter the host's density or h-functions lose digits.
+    host_exact_to: float = np.inf
+
+    @property
+    def npars(self) -> int:
+        return 2 if self.second else 1
+
+    @cached_property
+    def curve(self) -> Floats:
+        """Kendall's τ and the first parameter, both rising, for interpolation in either direction."""
+        theta = np.clip(np.sinh(np.linspace(*np.arcsinh(self.bounds), CURVE_POINTS)), *self.bounds)
+        return np.array([self.tau(theta), theta])
+
+
+@inline
+def report(state: Pointer, loglik: float, score: float, information: float, first: float, second: float) -> None:
+    """The score and information are in the last parameter. ``first`` and ``second`` are in the host's form."""
+    state[LOGLIK], state[SCORE], state[INFORMATION] = loglik, score, information
+    state[HOST_FIRST], state[HOST_SECOND] = first, second
+
+
+def from_formulas(
+    name: str,
+    scale: int,
+    log_density: Callable[[float, float, float], tuple[float, float]],
+    h: Callable[[float, float, float], tuple[float, float]],
+    h_inverse: Callable[[float, float, float], float],
+    **facts: Any,
+) -> Family:
+    """A family with one parameter θ. ``log_density`` also gives its derivative in θ, and ``h`` both directions."""
+
+    def likelihood(x: Pointer, y: Pointer, weights: Pointer, n: int, state: Pointer, work: Pointer) -> None:
+        theta, loglik, score, squares = state[FIRST], 0.0, 0.0, 0.0
+        for i in range(n):
+            density, slope = log_density(x[i], y[i], theta)
+            loglik, score = add(loglik, weights[i] * density), add(score, weights[i] * slope)
+            squares = add(squares, weights[i] * slope * slope)
+        report(state, loglik, score, squares - score * score / state[MASS], theta, 0.0)
+
+    def forward(
+        x: Pointer, y: Pointer, n: int, parameters: Pointer, density: Pointer, first: Pointer, second: Pointer
+    ) -> None:
+        theta = parameters[0]
+        for i in range(n):
+            a, b = x[i], y[i]  # the compiler shares the terms that the two formulas have in common
+            density[i], (first[i], second[i]) = log_density(a, b, theta)[0], h(a, b, theta)
+
+    def inverse(p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer) -> None:
+        theta = parameters[0]
+        for i in range(n):
+            first[i] = h_inverse(p[i], y[i], theta)
+        for i in range(n):
+            first[i], second[i] = to_uniform(first[i], scale), h(first[i], y[i], theta)[1]
+
+    return Family(name, scale, Kernel(likelihood), Kernel(forward), Kernel(inverse), **facts)

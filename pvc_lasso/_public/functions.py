@@ -1,0 +1,239 @@
+"""The entry points."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyvinecopulib as pv
+from numpy.typing import ArrayLike
+
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._host.controls import plain_controls, read_controls
+from pvc_lasso._host.origin import Origin
+from pvc_lasso._host.vinecop import check_vine, from_vinecop, to_vinecop
+from pvc_lasso._mask import thresholds
+from pvc_lasso._mask.criteria import Criterion
+from pvc_lasso._public.path import VinePath
+from pvc_lasso._public.selection import Selection
+from pvc_lasso._table.correlation import Moments
+from pvc_lasso._table.options import PathOptions, check_running, check_sparsity, read_correlation, read_ordering
+from pvc_lasso._table.table import Table, read_table, read_table_like, read_var_types
+from pvc_lasso._trees import gaussian
+from pvc_lasso._vine.choice import Depth, Source, choose_path
+from pvc_lasso._vine.criterion import fit_by_criterion
+from pvc_lasso._vine.likelihood import edgewise_loglik
+from pvc_lasso._vine.model import fit_masks
+
+Ordering = Sequence[int] | Sequence[str] | None
+
+
+def select_path(
+    u: Any,
+    *,
+    method: str = "search",
+    ordering: Ordering = None,
+    trunc_lvl: int | None = None,
+    weights: ArrayLike | None = None,
+    var_types: Sequence[str] | None = None,
+    l1_ratio: float = 1.0,
+    cv_rule: str | None = None,
+    seed: int = 0,
+    num_threads: int | None = None,
+    progress: bool | None = None,
+) -> VinePath:
+    """Select a vine structure and its regularisation path Λ.
+
+    Parameters
+    ----------
+    u : array, list of rows, or pandas or polars frame, shape (n, d)
+        Data on the copula scale, with NaN for gaps. Discrete variables add columns as in the host.
+    method : "search" or "paper"
+        The whole-column search over several orderings, or the method of Müller and Czado.
+    ordering : 1-based labels or column names, optional
+        Replaces the Lasso ordering; first equation first.
+    trunc_lvl : int, optional
+        The number of trees. By default the search builds as many as pay, the paper's method all.
+    weights : array, shape (n,), optional
+        Observation weights.
+    var_types : list of "c" and "d", optional
+        Continuous or discrete, for each variable.
+    l1_ratio : float in (0, 1]
+        Below 1, the elastic net replaces the Lasso.
+    cv_rule : "1se" or "min", optional
+        Cross-validate the ordering's λ by this rule. By default the paper's method uses "1se" and
+        the search the fixed λ = sqrt(2 log d / n).
+    seed : int
+        For folds, tie-breaks and varied orderings.
+    num_threads : int, optional
+        Every core by default.
+    progress : bool, optional
+        By default a bar appears on long work in a terminal or notebook.
+    """
+    options = PathOptions(method, ordering, trunc_lvl, l1_ratio, cv_rule, seed)
+    check_running(num_threads, progress)
+    table = read_table(u, weights, var_types)
+    with Workers(num_threads, progress) as workers:
+        source = Source.from_table(table, options, workers)
+        path = choose_path(source, options, Depth(), workers).path
+    return VinePath(path, Origin.of(table, path.trees, method, source.moments.n))
+
+
+def select_path_from_corr(
+    corr: Any,
+    n: float,
+    *,
+    method: str = "search",
+    ordering: Ordering = None,
+    trunc_lvl: int | None = None,
+    var_types: Sequence[str] | None = None,
+    l1_ratio: float = 1.0,
+    seed: int = 0,
+    num_threads: int | None = None,
+    progress: bool | None = None,
+) -> VinePath:
+    """`select_path` from the (d, d) correlation matrix of the normal scores of ``n`` rows.
+
+    Without rows there is no cross-validation and no trial fit: the ordering uses the fixed λ, and
+    the search ranks its candidates by their Gaussian mBIC.
+    """
+    options = PathOptions(method, ordering, trunc_lvl, l1_ratio, None, seed)
+    check_running(num_threads, progress)
+    matrix, names = read_correlation(corr, n)
+    types = read_var_types(var_types, len(matrix))
+    source = Source(Moments(matrix, float(n)), read_ordering(ordering, len(matrix), names))
+    with Workers(num_threads, progress) as workers:
+        path = choose_path(source, options, Depth(), workers).path
+    has_twins = bool((matrix > 1 - 1e-6).sum() > len(matrix))
+    return VinePath(path, Origin(method, float(n), names, types, None, has_twins))
+
+
+def select_structure(
+    u: Any,
+    *,
+    threshold: float | None = None,
+    share: float | None = None,
+    criterion: str | None = None,
+    method: str = "search",
+    ordering: Ordering = None,
+    trunc_lvl: int | None = None,
+    weights: ArrayLike | None = None,
+    var_types: Sequence[str] | None = None,
+    l1_ratio: float = 1.0,
+    cv_rule: str | None = None,
+    seed: int = 0,
+    num_threads: int | None = None,
+    progress: bool | None = None,
+    **controls: Any,
+) -> tuple[pv.RVineStructure, pv.FitControlsVinecop]:
+    """A structure and controls for ``pv.Vinecop.from_data(u, controls, structure=structure)``.
+
+    The mask is a threshold on Λ; a ``criterion`` picks the one that is best with Gaussian pairs.
+    The arguments are those of `fit_vinecop`, and further ones go to `pv.FitControlsVinecop`.
+    """
+    options = PathOptions(method, ordering, trunc_lvl, l1_ratio, cv_rule, seed)
+    criterion = _criterion(threshold, share, criterion, method)
+    check_running(num_threads, progress)
+    table = read_table(u, weights, var_types)
+    controls |= {"weights": weights, "num_threads": num_threads}
+    if criterion in ("mbic", "bic"):
+        controls.setdefault("selection_criterion", "bic")
+    plain_controls(controls)  # refuses a wrong control before the long work
+    with Workers(num_threads, progress) as workers:
+        source = Source.from_table(table, options, workers)
+        path, n = choose_path(source, options, _depth(share, criterion, table), workers).path, source.moments.n
+        if criterion is None:
+            mask = thresholds.mask_of(path.lambdas, method, n, threshold, share)
+        else:  # the paper's λ is no correlation
+            partial = (
+                gaussian.sequential_correlations(path.trees, source.moments, 0.0) if method == "paper" else path.lambdas
+            )
+            mask = thresholds.best_threshold(
+                path.lambdas, gaussian.likelihood_ratios(partial, n), Criterion(criterion, n, table.dim)
+            )
+    selection = Selection(path, Origin.of(table, path.trees, method, n), mask)
+    return selection.structure, selection.controls(**controls)
+
+
+def fit_vinecop(
+    u: Any,
+    controls: pv.FitControlsVinecop | None = None,
+    *,
+    threshold: float | None = None,
+    share: float | None = None,
+    criterion: str | None = None,
+    indep_test: float | None = None,
+    method: str = "search",
+    ordering: Ordering = None,
+    trunc_lvl: int | None = None,
+    weights: ArrayLike | None = None,
+    var_types: Sequence[str] | None = None,
+    l1_ratio: float = 1.0,
+    cv_rule: str | None = None,
+    seed: int = 0,
+    num_threads: int | None = None,
+    progress: bool | None = None,
+) -> pv.Vinecop:
+    """Select and fit a sparse vine copula, in place of ``pv.Vinecop.from_data(u, controls)``.
+
+    Parameters
+    ----------
+    u : array, list of rows, or pandas or polars frame, shape (n, d)
+        Data on the copula scale, with NaN for gaps.
+    controls : pv.FitControlsVinecop, optional
+        Families, weights, truncation, threads and the like. Without it the families are
+        ``pv.families.itau`` and every core is used.
+    threshold : float, optional
+        Keep the edges with ``λ ≥ threshold``. The paper's method defaults to 0.25⁴.
+    share : float in [0, 1], optional
+        Keep this share of all d (d - 1) / 2 edges, those with the largest λ.
+    criterion : "mbic", "bic" or "cv", optional
+        Judge each edge by its real fit, and choose families and truncation by this criterion.
+        "cv" aims at prediction and shrinks weak edges. The search defaults to "mbic".
+    indep_test : float, optional
+        The level of a test on Kendall's τ that an edge must also pass.
+
+    At most one of ``threshold``, ``share`` and ``criterion`` may be given. The other arguments are
+    those of `select_path`.
+    """
+    options = PathOptions(method, ordering, trunc_lvl, l1_ratio, cv_rule, seed)
+    criterion = _criterion(threshold, share, criterion, method)
+    check_running(num_threads, progress)
+    settings = read_controls(controls, weights, num_threads, indep_test)
+    table = read_table(u, settings.weights, var_types)
+    with Workers(settings.num_threads, progress) as workers:
+        source = Source.from_table(table, options, workers)
+        choice = choose_path(
+            source, options, _depth(share, criterion, table)._replace(most=settings.trunc_lvl), workers
+        )
+        if criterion is None:
+            mask = thresholds.mask_of(choice.path.lambdas, method, source.moments.n, threshold, share)
+            (model,) = fit_masks(choice.path.trees, [mask], table, settings.rules, workers)
+        else:
+            model = fit_by_criterion(choice, table, criterion, settings.rules, workers)
+    return to_vinecop(model, table.var_types, table.rows)
+
+
+def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float:
+    """The paper's modified BIC of a vine on ``u``; lower is better.
+
+    ``-2 loglik + p log(n q²) - 2 log p! - Σ log log(n q² / j)`` with ``q = d (d - 1)``. With gaps,
+    each edge counts the rows that it has. With weights, n is the effective number of rows.
+    """
+    check_vine(vine)
+    table = read_table_like(u, weights, vine.var_types, None, fitting=False)
+    if table.has_gaps or table.weights is not None:
+        loglik = edgewise_loglik(from_vinecop(vine), table) * table.effective_rows / table.rows
+    else:
+        data = np.vstack([table.u, table.left]) if "d" in table.var_types else table.u
+        loglik = vine.loglik(data.T) if vine.npars else 0.0
+    return Criterion("mbic", table.effective_rows, table.dim).value(loglik, vine.npars)
+
+
+def _criterion(threshold: float | None, share: float | None, criterion: str | None, method: str) -> str | None:
+    check_sparsity(threshold, share, criterion)
+    return criterion or ("mbic" if method == "search" and threshold is None and share is None else None)
+
+
+def _depth(share: float | None, criterion: str | None, table: Table) -> Depth:
+    least = 0 if share is None else thresholds.trees_for_share(share, table.dim)
+    return Depth(least=least, while_paying=criterion is not None)

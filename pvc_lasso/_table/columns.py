@@ -1,0 +1,105 @@
+"""Arrays, nested lists and data frames as one float matrix with column names."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.errors import InputError, listing
+
+MAX_VARIABLES = 10_000
+
+Names = tuple[str, ...] | None
+
+
+def describe(names: Names, columns: Sequence[int] | np.ndarray) -> str:
+    """Columns for a message: by name, or else by the host's 1-based label."""
+    return listing([repr(names[c]) if names else str(c + 1) for c in columns])
+
+
+def check_width(width: int, argument: str) -> None:
+    if width > MAX_VARIABLES:
+        raise InputError(
+            f"`{argument}` has {width:,} variables and the limit is {MAX_VARIABLES:,}. If the table is "
+            "transposed, pass it with one row per observation and one column per variable."
+        )
+
+
+def read_matrix(table: Any, argument: str, variables: int | None = None) -> tuple[Floats, Names]:
+    """A fresh float64 array of shape (columns, rows), with NaN for gaps, and the column names if any.
+
+    ``variables`` is their number where that differs from the number of columns.
+    """
+    if not hasattr(table, "shape"):
+        table = _from_rows(table, argument, variables)
+    if len(table.shape) != 2:
+        raise InputError(
+            f"`{argument}` must be a table with one row per observation and one column per variable, but has "
+            f"shape {tuple(table.shape)}. For a single variable, pass `{argument}.reshape(-1, 1)` or a frame."
+        )
+    rows, width = table.shape
+    if rows == 0 or width == 0:
+        raise InputError(f"`{argument}` is empty (shape {rows} × {width}). Pass a table with rows and columns.")
+    check_width(variables or width, argument)
+    if hasattr(table, "toarray"):
+        raise InputError(f"`{argument}` is a sparse matrix. Pass `{argument}.toarray()`.")
+
+    names: Names = None
+    if hasattr(table, "iloc"):  # pandas
+        names, columns = tuple(map(str, table.columns)), [_from_pandas(column) for _, column in table.items()]
+    elif hasattr(table, "get_columns"):  # polars
+        names, columns = tuple(table.columns), [_from_polars(column) for column in table.get_columns()]
+    else:
+        array = table if isinstance(table, np.ma.MaskedArray) else np.asarray(table)
+        if array.dtype.kind in "fiub":
+            return np.array(np.ma.filled(array.astype(float, copy=False), np.nan).T, order="C"), None
+        columns = [_from_objects(column.tolist()) if array.dtype.kind in "OUS" else None for column in array.T]
+    if unusable := [index for index, column in enumerate(columns) if column is None]:
+        raise InputError(
+            f"`{argument}` has columns that hold dates, text or other values that are not real numbers: "
+            f"{describe(names, unusable)}. Drop them, move them to the index or convert them to numbers."
+        )
+    return np.array(columns, float), names
+
+
+def _from_rows(rows: Any, argument: str, variables: int | None) -> np.ndarray:
+    if not isinstance(rows, Sequence) or isinstance(rows, str | bytes):
+        raise InputError(
+            f"`{argument}` must be an array, a list of rows or a pandas or polars frame, not {type(rows).__name__}. "
+            "Read files and collect lazy frames first."
+        )
+    if not rows:
+        return np.empty((0, 0))
+    lengths = {len(row) if hasattr(row, "__len__") else 0 for row in rows}
+    check_width(variables or max(lengths), argument)
+    if len(lengths) > 1:
+        raise InputError(f"The rows of `{argument}` differ in length. Fill short rows with NaN.")
+    array = np.asarray(rows)
+    # One text cell turns the whole array into text, which would hide the column at fault.
+    return np.asarray(rows, object) if array.dtype.kind in "US" else array
+
+
+def _from_objects(values: list[Any]) -> Floats | None:
+    def is_gap(value: Any) -> bool:
+        return value is None or type(value).__name__ == "NAType"
+
+    def is_real(value: Any) -> bool:
+        return isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex | np.timedelta64)
+
+    if not all(is_real(value) or is_gap(value) for value in values):
+        return None
+    return np.array([np.nan if is_gap(value) else float(value) for value in values])
+
+
+def _from_pandas(column: Any) -> Floats | None:
+    if column.dtype.kind in "fiub":
+        return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
+    return _from_objects(column.tolist())
+
+
+def _from_polars(column: Any) -> Floats | None:
+    if column.dtype.is_numeric():
+        return np.asarray(column.cast(float).to_numpy())
+    return _from_objects(column.to_list())

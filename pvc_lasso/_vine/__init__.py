@@ -1,0 +1,1 @@
+"""Whole vines: the choice among candidate paths, and the fit tree by tree."""

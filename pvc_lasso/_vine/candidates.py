@@ -1,0 +1,116 @@
+"""The vines that compete under ``method="search"``: one whole-column search for each ordering."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._base.tuning import FEW_VARIABLES, PARAMETER_SURPLUS, VARIATIONS
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._mask.criteria import Criterion
+from pvc_lasso._ordering import lasso, rivals
+from pvc_lasso._table.correlation import Moments, repaired
+from pvc_lasso._trees import gaussian
+from pvc_lasso._trees.search import search_trees
+from pvc_lasso._trees.structure import Path
+
+
+class Candidate(NamedTuple):
+    """A path and what each of its trees gains with Gaussian pairs. A robust one was not built for that gain."""
+
+    path: Path
+    gains: Floats
+    robust: bool = False
+
+
+class _Recipe(NamedTuple):
+    """An ordering, with a first tree if that is fixed, and a matrix to search on in place of the correlations."""
+
+    order: Ints
+    anchors: Ints | None = None
+    matrix: Floats | None = None
+
+
+class Contest:
+    """Fixes the depth and the charge per parameter on a first ordering, and builds rivals with these."""
+
+    def __init__(self, source: Moments, criterion: Criterion, order: Ints, least: int, most: int) -> None:
+        self._source, guess = source, criterion.charge(3 * criterion.d)
+
+        def search(depth: int) -> Path:
+            return search_trees(source.corr, order, depth, source.n, guess)
+
+        path = gaussian.deepened(search, source, guess, least, most)
+        self.charge = expected_charge(path, source, criterion)
+        self.first = self._scored(path)
+
+    def _scored(self, path: Path) -> Candidate:
+        return Candidate(path, gaussian.gains_by_tree(path.trees, self._source, self.charge))
+
+    def _build(self, recipe: _Recipe) -> Candidate:
+        corr = self._source.corr if recipe.matrix is None else recipe.matrix
+        path = search_trees(corr, recipe.order, len(self.first.gains), self._source.n, self.charge, recipe.anchors)
+        if recipe.matrix is not None:  # Λ means the same for every candidate: partial correlations of the normal scores
+            path = replace(path, lambdas=np.abs(gaussian.sequential_correlations(path.trees, self._source, 0.0)))
+        return self._scored(path)._replace(robust=recipe.anchors is not None)
+
+    def _improve(self, best: Candidate, rounds: int, rng: np.random.Generator) -> Candidate:
+        """Vary the ordering, and keep each change that raises the Gaussian gain."""
+        for attempt in range(rounds):
+            trees, lambdas = best.path.trees, best.path.lambdas
+            if attempt % 3:
+                order = rivals.jostled(trees.order, rng)
+            else:
+                kept = trees.exists & (gaussian.likelihood_ratios(lambdas, self._source.n) > self.charge)
+                use = np.bincount(trees.regressors[kept], lambdas[kept], trees.dim).astype(float)
+                order = rivals.towards_use(trees.order, use, rng)
+            best = max(best, self._build(_Recipe(order)), key=total_gain)
+        return best
+
+    def field(
+        self, use: lasso.Use, kendall: Callable[[], Floats | None], rng: np.random.Generator, workers: Workers
+    ) -> list[Candidate]:
+        """All candidates, the best by Gaussian gain first. ``kendall`` waits for ``sin(π τ / 2)``, if that is known."""
+        corr = self._source.corr
+        few, taus = len(corr) <= FEW_VARIABLES, kendall()
+        merits = {
+            "Lasso by count": use.counts + use.sizes / len(corr),
+            "Lasso by roots": use.roots,
+            "close hubs": rivals.hub_strength(corr, 4),
+        }
+        if few:
+            merits["hubs"] = rivals.hub_strength(corr)
+        recipes = {name: _Recipe(lasso.by_count(merit, rng)) for name, merit in merits.items()}
+        recipes["Prim"] = _Recipe(rivals.prim_tree(corr)[0])
+        if taus is not None:
+            recipes["Kendall's tree"] = kendall_tree = _Recipe(*rivals.prim_tree(taus))
+        if taus is not None and few:
+            blend = (repaired(taus) + corr) / 2
+            recipes["Kendall's tree, blended"] = kendall_tree._replace(matrix=blend)
+            recipes["Lasso by size, blended"] = _Recipe(self.first.path.trees.order, matrix=blend)
+            recipes["Prim, blended"] = _Recipe(rivals.prim_tree(blend)[0], matrix=blend)
+        built = workers.map(self._build, [(recipe,) for recipe in recipes.values()], "Searching orderings")
+        field = {"Lasso by size": self.first} | dict(zip(recipes, built, strict=True))
+
+        rounds = int(np.clip(VARIATIONS[0] // len(corr) ** 2, *VARIATIONS[1:]))
+        runner_up, leader = sorted(field, key=lambda name: total_gain(field[name]))[-2:]
+        starts = leader, "Prim" if few and leader != "Prim" else runner_up
+        tasks = [(field[name], rounds, child) for name, child in zip(starts, rng.spawn(2), strict=True)]
+        for name, varied in zip(starts, workers.map(self._improve, tasks), strict=True):
+            if varied is not field[name]:
+                field[f"{name}, varied"] = varied
+        return sorted(field.values(), key=total_gain, reverse=True)
+
+
+def total_gain(candidate: Candidate) -> float:
+    """Rounded, so that two orderings of one vine tie and the last bits of the input do not decide."""
+    return round(float(candidate.gains.sum()), 4)
+
+
+def expected_charge(path: Path, source: Moments, criterion: Criterion) -> float:
+    """The criterion's charge for one more parameter, at the size that a fit of these trees will have."""
+    ratios = gaussian.sequential_ratios(path.trees, source, criterion.charge(3 * criterion.d))
+    count, _ = criterion.best_prefix(-np.sort(-ratios[path.trees.exists]))
+    return criterion.charge(PARAMETER_SURPLUS * count)

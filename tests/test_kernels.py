@@ -1,0 +1,117 @@
+"""Each kernel against a plain twin: the C library, SciPy, or high-precision arithmetic."""
+
+import exact
+import mpmath as mp
+import numpy as np
+import pytest
+import pyvinecopulib as pv
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import ndtr, ndtri
+from scipy.stats import kendalltau, rankdata
+
+from pvc_lasso._base.limits import Z_LIMIT
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._compiled import elementary, normal
+from pvc_lasso._compiled.compiler import Kernel, Matrix
+from pvc_lasso._pairs import concordance, evaluate, screen
+from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.pair import CODES, EDGE, PAIR
+from pvc_lasso._table.correlation import normal_scores
+from pvc_lasso._table.table import read_table
+
+ONE_EDGE = np.array([(0, 1, 2, 3)], EDGE)
+each_family = pytest.mark.parametrize("name", [family.name for family in FAMILIES])
+scores = st.one_of(st.floats(-Z_LIMIT, Z_LIMIT), st.sampled_from([-Z_LIMIT, 0.0, Z_LIMIT]))
+
+
+@Kernel
+def elementary_functions(x: Matrix) -> None:
+    for i in range(x.shape[1]):
+        x[0, i], x[1, i] = elementary.exp(x[0, i]), elementary.expm1(x[1, i])
+        x[2, i], x[3, i] = elementary.log(x[2, i]), elementary.log1p(x[3, i])
+
+
+def test_exponentials_and_logarithms():
+    small = np.geomspace(1e-30, 0.999, 2000)
+    wide = np.concatenate([-small, small, np.linspace(-700, 700, 4000)])
+    x = np.array([wide, wide, np.exp(wide), np.expm1(wide.clip(-30))])
+    expected = [function(row) for function, row in zip((np.exp, np.expm1, np.log, np.log1p), x, strict=True)]
+    elementary_functions(x)
+    np.testing.assert_allclose(x, expected, rtol=1e-14)
+
+
+def test_the_normal_maps():
+    u = np.concatenate([tail := np.geomspace(1e-10, 0.5, 3000), 1 - tail, [0, 1, np.nan]])
+    z = ndtri(u.clip(1e-10, 1 - 1e-10))
+    np.testing.assert_allclose(normal.to_scores(u), z, rtol=1e-11, atol=1e-15)
+    np.testing.assert_allclose(normal.to_uniform(z), ndtr(z), rtol=1e-11)
+
+
+@st.composite
+def parameters_of(draw, name):
+    """Any rotation, and parameters up to the host's bounds."""
+    family = getattr(pv.families, name)
+    bounds = pv.Bicop(family).parameters_lower_bounds[:, 0], pv.Bicop(family).parameters_upper_bounds[:, 0]
+    shares = [draw(st.one_of(st.floats(0, 1), st.floats(0, 0.1), st.sampled_from([0.0, 1.0]))) for _ in bounds[0]]
+    parameters = bounds[0] + np.array(shares) * (bounds[1] - bounds[0])
+    if name in ("gaussian", "student"):
+        parameters[0] *= 0.9999
+    if name == "frank" and parameters[0] == 0:
+        parameters[0] = 1e-12
+    return 0 if family in pv.families.rotationless else draw(st.sampled_from([0, 90, 180, 270])), parameters
+
+
+def run(direction, name, rotation, parameters, a, b):
+    """An edge on the row (a, b) and on two with a gap. Returns the first row's two results and log-density."""
+    pair, values = np.zeros(1, PAIR), np.zeros((4, 3))
+    pair["family"], pair["rotation"], pair["parameters"][0, : len(parameters)] = CODES[name], rotation, parameters
+    values[:2] = [a, np.nan, a], [b, b, np.nan]
+    density = direction(values, ONE_EDGE, pair)
+    assert np.isnan(values[2:, 1:]).all() and (density is None or np.isnan(density[1:]).all())
+    return *values[2:, 0], None if density is None else density[0]
+
+
+def to_score(p):
+    return float(np.clip(ndtri(max(float(p), 0)) if p < 0.5 else -ndtri(max(float(1 - p), 0)), -Z_LIMIT, Z_LIMIT))
+
+
+@each_family
+@given(data=st.data(), a=scores, b=scores)
+def test_density_and_h_functions(name, data, a, b):
+    copula = name, *data.draw(parameters_of(name))
+    first, second, log_density = run(evaluate.forward, *copula, a, b)
+    density, *h = exact.evaluate(*copula, mp.ncdf(a), mp.ncdf(b))
+    assert log_density == pytest.approx(float(mp.log(max(density, np.finfo(float).tiny))), rel=1e-6, abs=1e-6)
+    np.testing.assert_allclose(ndtr([first, second]), np.array(h, float), atol=1e-7)
+    np.testing.assert_allclose([first, second], [to_score(p) for p in h], atol=1e-4)
+
+
+@each_family
+@given(data=st.data(), p=scores, b=scores)
+def test_inverse_h_functions(name, data, p, b):
+    copula = name, *data.draw(parameters_of(name))
+    a, second, _ = run(evaluate.inverse, *copula, p, b)
+    below, above = (exact.evaluate(*copula, mp.ncdf(a + step), mp.ncdf(b)) for step in (-1e-5, 1e-5))
+    at_limit = abs(a) > Z_LIMIT - 1e-5
+    assert below[1] <= mp.ncdf(p) or (at_limit and a < 0)
+    assert above[1] >= mp.ncdf(p) or (at_limit and a > 0)
+    low, high = sorted(float(side[2]) for side in (below, above))
+    assert at_limit or low - 1e-7 <= ndtr(second) <= high + 1e-7
+
+
+@given(seed=st.integers(0, 10**6), levels=st.sampled_from([3, 20, 10**6]))
+def test_rank_statistics_with_ties_gaps_and_weights(seed, levels):
+    """A whole weight is a repeated row."""
+    rng = np.random.default_rng(seed)
+    z = np.round(rng.normal(size=(2, 60)).cumsum(axis=0) * levels / 4) * 2 / levels
+    z[rng.random(z.shape) < 0.1] = np.nan
+    weights = rng.integers(1, 4, 60)
+    repeated = z.repeat(weights, axis=1)
+    complete = repeated[:, ~np.isnan(repeated).any(axis=0)]
+    assert concordance.kendall_tau(z, ONE_EDGE, weights * 1.0)[0] == pytest.approx(kendalltau(*complete).statistic)
+    look = screen.look_at(z, ONE_EDGE, weights * 1.0)[0]
+    assert look["correlation"] == pytest.approx(np.corrcoef(complete)[0, 1])
+    assert look["tails"] == pytest.approx(max(np.corrcoef(complete**2)[0, 1], 0))
+    expected = ndtri(rankdata(z, axis=1, nan_policy="omit") / (np.isfinite(z).sum(axis=1, keepdims=True) + 1))
+    np.testing.assert_allclose(normal_scores(read_table(ndtr(z.T)), Workers()), expected, atol=1e-10)
