@@ -6,6 +6,7 @@ The relative error is below 1e-11, in the tails too.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -23,8 +24,8 @@ def unit_map(low: float, high: float) -> tuple[float, float]:
     return float((low + high) / (low - high)), float(2 / (high - low))
 
 
-def _interpolant(function: Callable[[Floats], Floats], line: tuple[float, float], terms: int) -> tuple[float, ...]:
-    series = chebyshev.chebinterpolate(lambda t: function((t - line[0]) / line[1]), terms - 1)
+def _interpolant(function: Callable[[Any], Any], line: tuple[float, float], terms: int) -> tuple[float, ...]:
+    series: Any = chebyshev.chebinterpolate(lambda t: function((t - line[0]) / line[1]), terms - 1)
     return tuple(chebyshev.cheb2poly(series).tolist())
 
 

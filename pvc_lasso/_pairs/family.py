@@ -65,7 +65,8 @@ class Family:
     @cached_property
     def curve(self) -> Floats:
         """Kendall's τ and the first parameter, both rising, for interpolation in either direction."""
-        theta = np.clip(np.sinh(np.linspace(*np.arcsinh(self.bounds), CURVE_POINTS)), *self.bounds)
+        low, high = np.arcsinh(self.bounds)
+        theta = np.clip(np.sinh(np.linspace(low, high, CURVE_POINTS)), *self.bounds)
         return np.array([self.tau(theta), theta])
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pyvinecopulib as pv
+from scipy.special import ndtr
 
 from pvc_lasso._base.arrays import Bools, Floats
-from pvc_lasso._compiled.normal import to_scores, to_uniform
+from pvc_lasso._compiled.normal import to_scores
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.scores import Scores
 
@@ -17,7 +18,7 @@ def _complete_rows(scores: Scores, edge: np.void) -> tuple[Floats, Bools]:
     slots = np.array([edge["first"], edge["second"]])
     z = scores.values[np.append(slots, scores.left[slots]) if scores.is_discrete(slots).any() else slots]
     present = ~np.isnan(z).any(axis=0)
-    return to_uniform(z[:, present]).T, present
+    return ndtr(z[:, present]).T, present
 
 
 def fit(scores: Scores, edge: np.void, family: str, rules: Rules) -> pv.Bicop | None:

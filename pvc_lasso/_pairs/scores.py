@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints, Records
+from pvc_lasso._base.limits import U_MARGIN
 from pvc_lasso._compiled.normal import map_in_place
 
 #: A slot's length is a multiple of this, so that no loop has a slow scalar end. The filling is gaps.
@@ -33,6 +35,9 @@ class Scores:
         values = np.empty((d + k + spare, padded(n)))
         values[:d, :n], values[d : d + k, :n], values[: d + k, n:] = u, left[discrete], np.nan
         map_in_place(values[: d + k].reshape(-1), False)
+        # On few levels the host's preselection hangs on the last bits, so steps must come back to it unchanged.
+        steps = np.vstack([u[discrete], left[discrete]]).clip(U_MARGIN, 1 - U_MARGIN)
+        values[np.append(np.flatnonzero(discrete), d + np.arange(k)), :n] = ndtri(steps)
         slots, filled = np.arange(len(values)), np.zeros(padded(n))
         slots[:d][discrete], filled[:n] = d + np.arange(k), 1.0 if weights is None else weights
         return cls(values, slots, filled)

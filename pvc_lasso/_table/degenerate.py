@@ -72,7 +72,7 @@ def _precision(u: Floats, as_scores: bool) -> Floats:
     values = to_scores(u) if as_scores else u.copy()
     values -= values.mean(axis=1, keepdims=True)
     values /= np.maximum(np.sqrt(np.vecdot(values, values)), 1e-12)[:, None]
-    return np.linalg.inv(values @ values.T + 1e-10 * np.eye(len(u)))
+    return np.asarray(np.linalg.inv(values @ values.T + 1e-10 * np.eye(len(u))), float)
 
 
 def _sums(u: Floats, workers: Workers) -> list[Ints]:

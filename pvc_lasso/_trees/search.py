@@ -114,7 +114,8 @@ def _add_columns(
         for layer in range(1, top):
             below, layer_links = at(nodes, (layer - 1) * _RUNS * run), links[layer]
             for node in range(layer, column):
-                partner, side = np.intp(layer_links[np.uintp(node)] >> 1), np.intp(layer_links[np.uintp(node)] & 1)
+                link = int(np.intp(layer_links[np.uintp(node)]))
+                partner, side = link >> 1, link & 1
                 rolling[_BESIDE * run + node] = below[(_OWN + side) * run + partner]
                 rolling[_BESIDE_VARIANCE * run + node] = below[_VARIANCE * run + partner]
                 rolling[_BESIDE_LOG_VARIANCE * run + node] = rolling[partner]
@@ -128,7 +129,7 @@ def _add_columns(
             node = rival if rolling[_VALUE * run + rival] > rolling[_VALUE * run + node] else node
         for layer in range(top - 1, -1, -1):
             side = 1 if layer > 0 and not nodes[layer, _VIA_PARTNER, node] > 0.0 else 0
-            parent = node if side else np.intp(links[layer, node] >> 1)
+            parent = node if side else int(np.intp(links[layer, node])) >> 1
             before = nodes[layer - 1, _VARIANCE, parent] if layer > 0 else 1.0
             rho = clip(nodes[layer, _OWN + side, node] / math.sqrt(before), _RIDGE - 1.0, 1.0 - _RIDGE)
             nodes[layer + 1, _RHO, column], nodes[layer + 1, _SCALE, column] = rho, 1.0 / math.sqrt(1.0 - rho * rho)
