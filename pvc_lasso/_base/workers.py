@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -118,10 +118,9 @@ class Workers:
         return self._jobs not in (0, 1) and not self._in_task
 
     def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-        """Begin a task beside the caller's own work, and return the function that waits for its result."""
+        """Begin a task beside the caller's own work, and return the function to call, once, for its result."""
         if self.threads == 1:
-            result = function(*arguments)
-            return lambda: result
+            return partial(function, *arguments)
         future = self._pool.submit(function, *arguments)
         return lambda: _result(future)
 

@@ -32,7 +32,9 @@ def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: 
     )
     compiled = scores.is_continuous(edges) & all(family in CODES for family in rules.families)
     fast, slow = np.flatnonzero(live & compiled), np.flatnonzero(live & ~compiled)
-    batches = [*slow[:, None], *(fast[part] for part in workers.split(len(fast), *(c // rows for c in _FIT_CELLS)))]
+    count = len(workers.split(len(fast), *(cells // rows for cells in _FIT_CELLS)))
+    fast = fast[looks["evidence"][fast].argsort()]  # dealt out in turn, these make batches of equal work
+    batches = [*slow[:, None], *(fast[start::count] for start in range(count))]
     if workers.remote:
         tasks = [(*scores.part(edges[batch]), looks[batch], rules, tree) for batch in batches]
         results = []

@@ -69,12 +69,21 @@ class Contest:
             best = max(best, self._build(_Recipe(order)), key=total_gain)
         return best
 
+    def _robust(self, taus: Floats, few: bool) -> dict[str, _Recipe]:
+        recipes = {"Kendall's tree": _Recipe(*rivals.prim_tree(taus))}
+        if few:
+            blend = (repaired(taus) + self._source.corr) / 2
+            recipes["Kendall's tree, blended"] = recipes["Kendall's tree"]._replace(matrix=blend)
+            recipes["Lasso by size, blended"] = _Recipe(self.first.path.trees.order, matrix=blend)
+            recipes["Prim, blended"] = _Recipe(rivals.prim_tree(blend)[0], matrix=blend)
+        return recipes
+
     def field(
         self, use: lasso.Use, kendall: Callable[[], Floats | None], rng: np.random.Generator, workers: Workers
     ) -> list[Candidate]:
         """All candidates, the best by Gaussian gain first. ``kendall`` waits for ``sin(π τ / 2)``, if that is known."""
         corr = self._source.corr
-        few, taus = len(corr) <= FEW_VARIABLES, kendall()
+        few = len(corr) <= FEW_VARIABLES
         merits = {
             "Lasso by count": use.counts + use.sizes / len(corr),
             "Lasso by roots": use.roots,
@@ -83,16 +92,15 @@ class Contest:
         if few:
             merits["hubs"] = rivals.hub_strength(corr)
         recipes = {name: _Recipe(lasso.by_count(merit, rng)) for name, merit in merits.items()}
-        recipes["Prim"] = _Recipe(rivals.prim_tree(corr)[0])
-        if taus is not None:
-            recipes["Kendall's tree"] = kendall_tree = _Recipe(*rivals.prim_tree(taus))
-        if taus is not None and few:
-            blend = (repaired(taus) + corr) / 2
-            recipes["Kendall's tree, blended"] = kendall_tree._replace(matrix=blend)
-            recipes["Lasso by size, blended"] = _Recipe(self.first.path.trees.order, matrix=blend)
-            recipes["Prim, blended"] = _Recipe(rivals.prim_tree(blend)[0], matrix=blend)
-        built = workers.map(self._build, [(recipe,) for recipe in recipes.values()], "Searching orderings")
-        field = {"Lasso by size": self.first} | dict(zip(recipes, built, strict=True))
+        started = {name: workers.start(self._build, recipe) for name, recipe in recipes.items()}
+        started["Prim"] = workers.start(self._build, _Recipe(rivals.prim_tree(corr)[0]))
+        if (taus := kendall()) is not None:
+            started |= {name: workers.start(self._build, recipe) for name, recipe in self._robust(taus, few).items()}
+        field = {"Lasso by size": self.first}
+        with workers.bar("Searching orderings", len(started)) as advance:
+            for name, result in started.items():
+                field[name] = result()
+                advance()
 
         rounds = int(np.clip(VARIATIONS[0] // len(corr) ** 2, *VARIATIONS[1:]))
         runner_up, leader = sorted(field, key=lambda name: total_gain(field[name]))[-2:]
