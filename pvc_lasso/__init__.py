@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pvc_lasso._public.scan import Scan
     from pvc_lasso._public.selection import Selection
     from pvc_lasso._public.sem import Sem, to_sem
+    from pvc_lasso._public.vinecop import LassoVinecop
     from pvc_lasso._public.vinedist import LassoVinedist
 
 __version__ = "0.1.0"
@@ -22,6 +23,7 @@ __all__ = [
     "DataWarning",
     "GaussianSem",
     "InputError",
+    "LassoVinecop",
     "LassoVinedist",
     "Scan",
     "Selection",
@@ -45,6 +47,7 @@ _MODULES = (
     "_public.path",
     "_public.sem",
     "_public.gaussian_sem",
+    "_public.vinecop",
     "_public.vinedist",
     "_host.r_matrix",
 )

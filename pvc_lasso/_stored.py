@@ -8,7 +8,12 @@ import importlib
 import sys
 from types import ModuleType
 
-_PRIVATE = {"MaskCriterion": "_host.mask", "Summary": "_views.text"}
+_PRIVATE = {
+    "InadmissibleError": "_base.errors",
+    "TooLargeError": "_base.errors",
+    "MaskCriterion": "_host.mask",
+    "Summary": "_views.text",
+}
 #: Modules of the first release that defined public names.
 _FORMER = ("_api", "_errors", "_gaussian_sem", "_sem")
 

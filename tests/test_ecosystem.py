@@ -17,10 +17,14 @@ X = np.random.default_rng(0).normal(size=(150, 5)).cumsum(axis=1)
 def test_the_distribution_has_our_copula_and_is_stored_like_the_hosts():
     dist = pvc_lasso.LassoVinedist.from_data(X, controls(trunc_lvl=2))
     u = np.column_stack([margin.cdf(column) for margin, column in zip(dist.margins, X.T.copy(), strict=True)])
-    assert isinstance(dist, pv.Vinedist)
+    assert isinstance(dist, pv.Vinedist) and isinstance(dist.vinecop, pvc_lasso.LassoVinecop)
     assert dist.vinecop.loglik() == pytest.approx(pvc_lasso.fit_vinecop(u, controls(trunc_lvl=2)).loglik())
     for clone in (pickle.loads(pickle.dumps(dist)), pvc_lasso.LassoVinedist.from_json(dist.to_json())):
         np.testing.assert_allclose(clone.logpdf(X), dist.logpdf(X))
+        assert isinstance(clone.vinecop, pvc_lasso.LassoVinecop)
+    plain, given = pv.Vinedist(dist.vinecop.to_host(), dist.margins), np.ones((20, 1))
+    np.testing.assert_allclose(dist.sample(50, seeds=[1]), plain.sample(50, seeds=[1]), atol=1e-5)
+    np.testing.assert_allclose(*(each.sample_conditional(given, seeds=[1]) for each in (dist, plain)), atol=1e-5)
 
 
 def test_reselecting_in_place_is_refused():

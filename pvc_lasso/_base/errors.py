@@ -11,6 +11,18 @@ class InputError(ValueError):
     __module__ = "pvc_lasso"  # pickles name the public place
 
 
+class TooLargeError(InputError, MemoryError):
+    """A result would not fit in memory. Programs written for the host catch the second base."""
+
+    __module__ = "pvc_lasso._stored"
+
+
+class InadmissibleError(InputError, RuntimeError):
+    """A vine cannot condition on a set of variables. Programs written for the host catch the second base."""
+
+    __module__ = "pvc_lasso._stored"
+
+
 class DataWarning(UserWarning):
     """The result is valid, but the data or the request limits it."""
 

@@ -46,8 +46,8 @@ def expm1(x: float) -> float:
 
 
 @inline
-def _log(x: float, excess: float) -> float:
-    """``excess`` is ``x - 1``, which the caller may know to more digits."""
+def log_near_one(x: float, excess: float) -> float:
+    """``log x``, where ``excess`` is ``x - 1``, which the caller may know to more digits."""
     bits = to_bits(x)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     excess = excess if exponent == 0 else from_bits(bits - (exponent << 52)) - 1.0
@@ -59,9 +59,9 @@ def _log(x: float, excess: float) -> float:
 
 @inline
 def log(x: float) -> float:
-    return _log(x, x - 1.0)
+    return log_near_one(x, x - 1.0)
 
 
 @inline
 def log1p(x: float) -> float:
-    return _log(1.0 + x, x)
+    return log_near_one(1.0 + x, x)

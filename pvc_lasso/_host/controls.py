@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyvinecopulib as pv
 
+from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.errors import InputError
 from pvc_lasso._base.workers import default_threads
 from pvc_lasso._host.mask import THRESHOLD, MaskCriterion
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._table.options import check_count, check_number
 from pvc_lasso._table.table import read_weights
+from pvc_lasso._trees.structure import Trees
 
 _SPARSITY = "Set the sparsity with pvc_lasso's `threshold`, `share` or `criterion` argument."
 _STRUCTURE = "pvc_lasso selects the structure; steer it with `method`, `ordering` and `seed`."
@@ -63,7 +65,7 @@ def read_controls(
         if not with_mask:
             raise InputError(
                 "`controls` carry the mask of an earlier selection in `tree_criterion`. Pass them to "
-                "`pv.Vinecop.from_data` with their structure, or use `Selection.fit`, or pass plain controls."
+                "`LassoVinecop.from_data` with their structure, or use `Selection.fit`, or pass plain controls."
             )
         options = {name: value for name, value in options.items() if not name.startswith(("tree_crit", "threshold"))}
     _refuse(options)
@@ -80,6 +82,18 @@ def read_controls(
             raise InputError("`weights` and `controls.weights` differ. Pass the weights in one place.")
         weights = held
     return Settings(rules, weights, options.get("trunc_lvl", sys.maxsize), num_threads or max(controls.num_threads, 1))
+
+
+def carried_mask(controls: Any, trees: Trees) -> Bools | None:
+    """The mask in controls from a selection, if there is one."""
+    criterion = getattr(controls, "tree_criterion_function", None)
+    if not isinstance(criterion, MaskCriterion):
+        return None
+    if (mask := criterion.mask_on(trees)) is None:
+        raise InputError(
+            "`controls` carry the mask of another structure. Pass the two objects of one selection together."
+        )
+    return mask
 
 
 def _shares(weights: Any, rows: int) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import NDArray
 
+from pvc_lasso._base.errors import InputError
 from pvc_lasso._trees.structure import Trees
 
 _Index = TypeVar("_Index", int, NDArray[np.intp])
@@ -32,6 +33,10 @@ def in_edge_order(by_column: list[Any], tree: int) -> list[Any]:
 
 def to_labels(variables: NDArray[np.intp]) -> tuple[int, ...]:
     return tuple((variables + 1).tolist())
+
+
+def to_variables(labels: Any) -> NDArray[np.intp]:
+    return np.array(labels, np.intp) - 1
 
 
 def ordering(trees: Trees) -> tuple[int, ...]:
@@ -69,7 +74,7 @@ def padded(rows: list[list[Any]], d: int, dtype: type) -> NDArray[Any]:
 
 def from_labels(labels: Any, regressors: NDArray[np.intp]) -> Trees:
     """The inverse of `ordering` and `regressor_labels`."""
-    order = np.array(labels, np.intp) - 1
+    order = to_variables(labels)
     positions = np.concatenate([[-1], np.argsort(order)])
     return Trees(order, to_columns(positions[regressors], -1))
 
@@ -77,3 +82,25 @@ def from_labels(labels: Any, regressors: NDArray[np.intp]) -> Trees:
 def from_structure(structure: pv.RVineStructure) -> Trees:
     d = structure.dim
     return from_labels(structure.order[::-1], padded(structure.get_struct_array()[: d - 1], d, np.intp))
+
+
+def read_structure(structure: Any, matrix: Any) -> Trees | None:
+    """The caller's structure, given as the host's object or as its matrix."""
+    if structure is not None and matrix is not None:
+        raise InputError("`structure` and `matrix` each give the structure. Pass only one of them.")
+    if matrix is not None:
+        try:
+            values = np.asarray(matrix, float)
+            if values.ndim != 2 or not np.isin(values, np.arange(len(values) + 1)).all():
+                raise ValueError("it must be square, and hold the labels 1 to d and 0")
+            structure = pv.RVineStructure.from_matrix(np.asfortranarray(values, np.uint64))
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"`matrix` is not an R-vine matrix like `vine.matrix`: {str(error).rstrip('. ')}. "
+                "For the layout of R's VineCopula, pass `structure=pvc_lasso.from_r_matrix(matrix)`."
+            ) from None
+    if structure is not None and not isinstance(structure, pv.RVineStructure):
+        raise InputError(
+            f"`structure` must be a `pv.RVineStructure`, such as `vine.structure`, not {type(structure).__name__}."
+        )
+    return None if structure is None else from_structure(structure)

@@ -63,6 +63,12 @@ def _script(trees: Trees, mask: Bools, gaps: Gaps | None) -> list[_Line]:
     return script
 
 
+def _renumbered(script: list[_Line], d: int) -> list[int]:
+    """A script's columns, with the conditional ones in order of appearance: releases number them differently."""
+    numbers = {variable: variable for variable in range(d)}
+    return [numbers.setdefault(column, len(numbers)) for line in script for column in line[1:3]]
+
+
 @dataclass
 class _Reading:
     """One script as far as the calls have confirmed it, for a table of ``total`` rows."""
@@ -107,6 +113,16 @@ class MaskCriterion:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._scripts, self._may_repeat = state["scripts"], state["may_repeat"]
         self._fit = threading.local()  # the host calls on the thread that called it
+
+    def mask_on(self, trees: Trees) -> Bools | None:
+        """The mask, or None if it was made for other trees."""
+        script, mask = self._scripts[-1][0], np.zeros(trees.regressors.shape, bool)
+        rows, columns = np.nonzero(trees.exists[:, ::-1])
+        if len(script) > len(rows):
+            return None
+        mask[rows[: len(script)], -1 - columns[: len(script)]] = [line[0] for line in script]
+        mask = mask[: rows[len(script) - 1] + 1 if script else 0]
+        return mask if _renumbered(_script(trees, mask, None), trees.dim) == _renumbered(script, trees.dim) else None
 
     def _fresh(self, shown: _Shown) -> list[_Reading]:
         return [_Reading(script, total or shown.rows) for script, total in self._scripts]

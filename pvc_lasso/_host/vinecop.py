@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pyvinecopulib as pv
 
+from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.errors import InputError
+from pvc_lasso._base.memory import check_room
 from pvc_lasso._host import labels
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.pair import CODES, HOSTED, INDEPENDENT
@@ -30,8 +32,11 @@ def _bicop(code: int, rotation: int, parameters: Any, loglik: float, npars: floa
     )
 
 
-def to_vinecop(model: Model, var_types: Sequence[str], nobs: int) -> pv.Vinecop:
-    """The host's JSON form is the only way to give a copula its ``nobs`` and ``loglik()``."""
+def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any = None) -> Any:
+    """A `pv.Vinecop`, or a subclass that is made from one.
+
+    The host's JSON form is the only way to give a copula its ``nobs`` and ``loglik()``.
+    """
     trees, kinds = model.trees, np.array(var_types)[model.trees.order] == "d"
     independent = [
         pv.Bicop.from_json(json.dumps(_template("indep", first, second) | {"ll": 0.0, "nobs": nobs}))
@@ -50,6 +55,7 @@ def to_vinecop(model: Model, var_types: Sequence[str], nobs: int) -> pv.Vinecop:
         f'{{"structure":{labels.to_structure(trees).to_json()},"pair copulas":{{}},'
         f'"var_types":{json.dumps(list(var_types))},"nobs_":{nobs},"threshold":0.0,"loglik":{model.loglik}}}'
     )
+    vine = subclass(vine) if subclass else vine
     vine.pair_copulas = copulas  # the host parses a whole vine's text half as fast
     return vine
 
@@ -57,9 +63,10 @@ def to_vinecop(model: Model, var_types: Sequence[str], nobs: int) -> pv.Vinecop:
 def from_vinecop(vine: Any, *, continuous: bool = False) -> Model:
     """The trees and copulas of any host vine; ``continuous`` ignores its variables' types."""
     check_vine(vine)
-    model = Model(labels.from_structure(vine.structure))
+    by_tree = vine.families  # empty for a bare structure
+    model = Model(labels.from_structure(vine.structure).truncated(len(by_tree)))
     discrete = (np.array(vine.var_types) == "d")[model.trees.order] & (not continuous)
-    for tree, (families, rotations) in enumerate(zip(vine.families, vine.rotations, strict=True)):
+    for tree, (families, rotations) in enumerate(zip(by_tree, vine.rotations, strict=True)):
         codes = np.array([_CODES.get(family, HOSTED) for family in families])
         edges = np.flatnonzero(codes != INDEPENDENT)
         columns = labels.column_of(edges, vine.dim)
@@ -67,13 +74,23 @@ def from_vinecop(vine: Any, *, continuous: bool = False) -> Model:
         pairs, parameters = model.pairs[tree], np.zeros((len(edges), 3))
         for row, (edge, column, code) in enumerate(zip(edges.tolist(), columns.tolist(), codes.tolist(), strict=True)):
             if code == HOSTED:
-                bicop = vine.get_pair_copula(tree, edge)
-                model.hosted[tree, column] = bicop.as_continuous() if continuous else bicop
+                model.hosted[tree, column] = bicop = vine.get_pair_copula(tree, edge)
+                if continuous:
+                    bicop.var_types = ["c", "c"]
             else:
                 parameters[row, : FAMILIES[code - 1].npars] = vine.get_parameters(tree, edge)[:, 0]
         pairs["family"][columns], pairs["rotation"][columns] = codes, np.array(rotations)[edges]
         pairs["parameters"][columns] = parameters
     return model
+
+
+def uniforms(n: int, d: int, qrng: bool, seeds: Any) -> Floats:
+    """The host's random numbers behind n scenarios, shape (d, n)."""
+    check_room(n, d)
+    try:
+        return pv.utils.sample_uniform(n, d, bool(qrng), [] if seeds is None else np.ravel(seeds).tolist()).T
+    except TypeError:
+        raise InputError(f"`seeds` must be a list of whole numbers below 2³¹, such as [1], not {seeds!r}.") from None
 
 
 def check_vine(vine: Any) -> None:

@@ -1,4 +1,8 @@
-"""Apply pair copulas to a matrix of scores, edge after edge. A gap in either input is a gap in every result."""
+"""Apply pair copulas to a matrix of scores, edge after edge. A gap in either input is a gap in every result.
+
+Changing between u and z takes longer than most formulas. So a caller may pass ``uniform``, a flag for each slot that
+holds u in place of z. Then results stay on their family's scale, and the flags follow.
+"""
 
 import math
 import sys
@@ -7,36 +11,33 @@ from typing import Any
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints, Records
-from pvc_lasso._compiled.compiler import IntMatrix, Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Vector, helper
 from pvc_lasso._compiled.intrinsics import at, call, clip
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.pair import EdgeArray, PairArray
-from pvc_lasso._pairs.scales import NORMAL, SCALES, copy_scores, fill_scales, store_scores
+from pvc_lasso._pairs.scales import NORMAL, make_scores, on_scale, store
 
 #: The host keeps each edge's density above the least positive float.
 _LOG_DENSITY_LEAST = math.log(sys.float_info.min)
 #: The runs of n floats that the kernel works in.
-_SECOND_RUN, _GAPS_RUN, _DENSITY_RUN, _FIRST_OUT_RUN, _SECOND_OUT_RUN, _RUNS = (
-    SCALES,
-    *range(2 * SCALES, 2 * SCALES + 5),
-)
+_X_RUN, _Y_RUN, _GAPS_RUN, _DENSITY_RUN, _FIRST_OUT_RUN, _SECOND_OUT_RUN = range(_RUNS := 6)
 
 
-def forward(scores: Floats, edges: Records, pairs: Records) -> Floats:
+def forward(scores: Floats, edges: Records, pairs: Records, uniform: Ints | None = None) -> Floats:
     """Write each edge's variables given each other, and return the rows' sums of log-densities."""
-    return _run(scores, edges, pairs, inverse=False)
+    return _run(scores, edges, pairs, uniform, inverse=False)
 
 
-def inverse(scores: Floats, edges: Records, pairs: Records) -> None:
+def inverse(scores: Floats, edges: Records, pairs: Records, uniform: Ints | None = None) -> None:
     """Read each edge's first variable given the second. Write the first, and the second given the first."""
-    _run(scores, edges, pairs, inverse=True)
+    _run(scores, edges, pairs, uniform, inverse=True)
 
 
-def _run(scores: Floats, edges: Records, pairs: Records, *, inverse: bool) -> Floats:
-    n = scores.shape[1]
+def _run(scores: Floats, edges: Records, pairs: Records, uniform: Ints | None, *, inverse: bool) -> Floats:
+    n, flags = scores.shape[1], np.empty(0, np.intp) if uniform is None else uniform
     total = np.zeros(n)
     if len(edges):
-        _apply(scores, edges, pairs, _kernels(pairs["family"], inverse), inverse, np.empty(_RUNS * n), total)
+        _apply(scores, flags, edges, pairs, _kernels(pairs["family"], inverse), inverse, np.empty(_RUNS * n), total)
     return total
 
 
@@ -55,19 +56,18 @@ def _signs(pair: Any) -> tuple[float, float]:
     return -1.0 if pair.rotation == 90 or pair.rotation == 180 else 1.0, -1.0 if pair.rotation >= 180 else 1.0
 
 
-@helper
-def _load(z: Pointer, sign: float, scale: int, n: int, space: Pointer) -> Pointer:
-    copy_scores(z, sign, n, space)
-    if scale != NORMAL:
-        fill_scales(space, n)
-    return at(space, scale * n)
-
-
 @Kernel
 def _apply(
-    scores: Matrix, edges: EdgeArray, pairs: PairArray, kernels: IntMatrix, inverse: bool, work: Vector, sums: Vector
+    scores: Matrix,
+    uniform: IntVector,
+    edges: EdgeArray,
+    pairs: PairArray,
+    kernels: IntMatrix,
+    inverse: bool,
+    work: Vector,
+    sums: Vector,
 ) -> None:
-    n = scores.shape[1]
+    n, mixed, x, y = scores.shape[1], len(uniform) > 0, at(work, 0), at(work, _Y_RUN * scores.shape[1])
     gaps, density, total = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n), at(sums, 0)
     first, second = at(work, _FIRST_OUT_RUN * n), at(work, _SECOND_OUT_RUN * n)
     for index in range(len(edges)):
@@ -76,8 +76,11 @@ def _apply(
         a, b, (first_sign, second_sign) = at(scores, edge.first * n), at(scores, edge.second * n), _signs(pair)
         for i in range(n):
             gaps[i] = 0.0 * (a[i] + b[i])
-        x = _load(a, first_sign, scale, n, at(work, 0))
-        y = _load(b, second_sign, scale, n, at(work, _SECOND_RUN * n))
+        for values, sign, slot, out in ((a, first_sign, edge.first, x), (b, second_sign, edge.second, y)):
+            if mixed and uniform[slot] and scale == NORMAL:
+                make_scores(values, n)
+                uniform[slot] = 0
+            on_scale(values, mixed and uniform[slot] > 0, sign, scale, n, out, density)
         if inverse:
             call(address, (x, y, n, parameters, first, second))
         else:
@@ -86,4 +89,8 @@ def _apply(
                 total[i] += clip(density[i], _LOG_DENSITY_LEAST, math.inf) + gaps[i]
         for values, sign, slot in ((first, first_sign, edge.first_out), (second, second_sign, edge.second_out)):
             if slot >= 0:
-                store_scores(values, scale, sign, gaps, n, at(scores, slot * n))
+                if mixed:
+                    uniform[slot] = scale != NORMAL
+                elif scale != NORMAL:
+                    make_scores(values, n)
+                store(values, mixed and scale != NORMAL, sign, gaps, n, at(scores, slot * n))

@@ -30,6 +30,7 @@ FIRST, SECOND, LOW, HIGH, MASS, LOGLIK, SCORE, INFORMATION, HOST_FIRST, HOST_SEC
 #: The runs of n floats in ``work``.
 WORK_RUNS = 4
 CURVE_POINTS = 4000
+_REFINEMENTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +78,32 @@ def report(state: Pointer, loglik: float, score: float, information: float, firs
     state[HOST_FIRST], state[HOST_SECOND] = first, second
 
 
+@inline
+def _explicit(p: float, y: float, theta: float) -> tuple[float, float]:
+    return p, p
+
+
+@inline
+def _settled(root: float, target: float, y: float, theta: float) -> float:
+    return root
+
+
 def from_formulas(
     name: str,
     scale: int,
     log_density: Callable[[float, float, float], tuple[float, float]],
     h: Callable[[float, float, float], tuple[float, float]],
     h_inverse: Callable[[float, float, float], float],
+    guess: Callable[[float, float, float], tuple[float, float]] = _explicit,
+    refine: Callable[[float, float, float, float], float] = _settled,
     **facts: Any,
 ) -> Family:
-    """A family with one parameter θ. ``log_density`` also gives its derivative in θ, and ``h`` both directions."""
+    """A family with one parameter θ. ``log_density`` also gives its derivative in θ, and ``h`` both directions.
+
+    ``h_inverse`` takes p where the inverse is explicit. Otherwise it takes the root of some equation: ``guess`` gives
+    a start and the equation's right-hand side, and ``refine`` takes a step. Each step is a loop of its own, because
+    a long chain of dependent operations leaves the processor idle.
+    """
 
     def likelihood(x: Pointer, y: Pointer, weights: Pointer, n: int, state: Pointer, work: Pointer) -> None:
         theta, loglik, score, squares = state[FIRST], 0.0, 0.0, 0.0
@@ -106,7 +124,12 @@ def from_formulas(
     def inverse(p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer) -> None:
         theta = parameters[0]
         for i in range(n):
-            first[i] = h_inverse(p[i], y[i], theta)
+            first[i], second[i] = guess(p[i], y[i], theta)
+        for _ in range(_REFINEMENTS):
+            for i in range(n):
+                first[i] = refine(first[i], second[i], y[i], theta)
+        for i in range(n):
+            first[i] = h_inverse(first[i], y[i], theta)
         for i in range(n):
             first[i], second[i] = to_uniform(first[i], scale), h(first[i], y[i], theta)[1]
 

@@ -64,6 +64,17 @@ def forward(scores: Scores, edge: np.void, bicop: pv.Bicop) -> Floats:
     return densities
 
 
+def inverse(scores: Scores, edge: np.void, bicop: pv.Bicop) -> None:
+    """As `evaluate.inverse`, for a continuous copula."""
+    data, present = _complete_rows(scores, edge)
+    if present.any():
+        data[:, 0] = bicop.hinv2(data)
+    for slot, values in ((edge["first_out"], lambda: data[:, 0]), (edge["second_out"], lambda: bicop.hfunc1(data))):
+        if slot >= 0:
+            scores.values[slot] = np.nan
+            scores.values[slot, present] = to_scores(values()) if present.any() else np.nan
+
+
 def loglik(densities: Floats, weights: Floats) -> float:
     """The weighted sum over the rows without a gap, with their weights scaled to mean 1."""
     present = ~np.isnan(densities)

@@ -1,9 +1,9 @@
-"""The scales that families work on. Between edges, a variable is held as its normal score z."""
+"""The scales that families work on. Between edges, a variable is held as its normal score z, or else as u."""
 
-from pvc_lasso._base.limits import Z_LIMIT
+from pvc_lasso._base.limits import U_MARGIN, Z_LIMIT
 from pvc_lasso._compiled import normal
 from pvc_lasso._compiled.compiler import Pointer, helper, inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1p
+from pvc_lasso._compiled.elementary import exp, expm1, log, log1p, log_near_one
 from pvc_lasso._compiled.intrinsics import clip
 
 #: z, u, -log u and -log(1 - u). Each is the number of its run of n values in a variable's space.
@@ -36,10 +36,38 @@ def to_uniform(x: float, scale: int) -> float:
 
 
 @helper
-def store_scores(values: Pointer, scale: int, sign: float, gaps: Pointer, n: int, out: Pointer) -> None:
-    """Store a family's results: scores if its scale is `NORMAL`, else probabilities. ``gaps`` is 0 or NaN."""
-    if scale != NORMAL:
+def on_scale(values: Pointer, uniform: bool, sign: float, scale: int, n: int, out: Pointer, spare: Pointer) -> None:
+    """One scale of a variable that is held as z or, if ``uniform``, as u. `NORMAL` needs z. A gap becomes ½."""
+    if scale == NORMAL:
+        copy_scores(values, sign, n, out)
+        return
+    if scale == MINUS_LOG_COMPLEMENT:
+        sign = -sign
+    lower, upper = (out, spare) if sign > 0.0 else (spare, out)  # u and 1 - u, each to all its digits
+    if uniform:
         for i in range(n):
-            values[i] = normal.score(values[i])
+            u = values[i] if values[i] == values[i] else 0.5
+            lower[i], upper[i] = u, 1.0 - u
+    else:
+        for i in range(n):
+            z = values[i] if values[i] == values[i] else 0.0
+            tail = normal.tail(z)
+            lower[i], upper[i] = (tail, 1.0 - tail) if z < 0.0 else (1.0 - tail, tail)
+    if scale != UNIFORM:
+        for i in range(n):
+            out[i] = -log_near_one(out[i], -spare[i])
+
+
+@helper
+def make_scores(values: Pointer, n: int) -> None:
     for i in range(n):
-        out[i] = clip(sign * values[i], -Z_LIMIT, Z_LIMIT) + gaps[i]
+        values[i] = normal.score(values[i])
+
+
+@helper
+def store(values: Pointer, uniform: bool, sign: float, gaps: Pointer, n: int, out: Pointer) -> None:
+    """Store scores or probabilities within the host's margins. ``gaps`` is 0 or NaN."""
+    low, high = (U_MARGIN, 1.0 - U_MARGIN) if uniform else (-Z_LIMIT, Z_LIMIT)
+    shift = 1.0 if uniform and sign < 0.0 else 0.0
+    for i in range(n):
+        out[i] = clip(shift + sign * values[i], low, high) + gaps[i]

@@ -8,21 +8,22 @@ import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._host.controls import plain_controls, read_controls
+from pvc_lasso._host.controls import plain_controls
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._host.vinecop import check_vine, from_vinecop, to_vinecop
 from pvc_lasso._mask import thresholds
 from pvc_lasso._mask.criteria import Criterion
+from pvc_lasso._public.fitting import FitOptions, fit_table
 from pvc_lasso._public.path import VinePath
 from pvc_lasso._public.selection import Selection
+from pvc_lasso._scenarios.transforms import log_densities
 from pvc_lasso._table.correlation import Moments
-from pvc_lasso._table.options import PathOptions, check_running, check_sparsity, read_correlation, read_ordering
-from pvc_lasso._table.table import Table, read_table, read_table_like, read_var_types
+from pvc_lasso._table.options import PathOptions, check_running, read_correlation, read_ordering
+from pvc_lasso._table.points import Points
+from pvc_lasso._table.table import read_table, read_table_like, read_var_types
 from pvc_lasso._trees import gaussian
 from pvc_lasso._vine.choice import Depth, Source, choose_path
-from pvc_lasso._vine.criterion import fit_by_criterion
 from pvc_lasso._vine.likelihood import edgewise_loglik
-from pvc_lasso._vine.model import fit_masks
 
 Ordering = Sequence[int] | Sequence[str] | None
 
@@ -131,7 +132,8 @@ def select_structure(
     The arguments are those of `fit_vinecop`, and further ones go to `pv.FitControlsVinecop`.
     """
     options = PathOptions(method, ordering, trunc_lvl, l1_ratio, cv_rule, seed)
-    criterion = _criterion(threshold, share, criterion, method)
+    sparsity = FitOptions(threshold=threshold, share=share, criterion=criterion, method=method)
+    criterion = sparsity.checked_criterion()
     check_running(num_threads, progress)
     table = read_table(u, weights, var_types)
     controls |= {"weights": weights, "num_threads": num_threads}
@@ -140,7 +142,7 @@ def select_structure(
     plain_controls(controls)  # refuses a wrong control before the long work
     with Workers(num_threads, progress) as workers:
         source = Source.from_table(table, options, workers)
-        path, n = choose_path(source, options, _depth(share, criterion, table), workers).path, source.moments.n
+        path, n = choose_path(source, options, sparsity.depth(table.dim), workers).path, source.moments.n
         if criterion is None:
             mask = thresholds.mask_of(path.lambdas, method, n, threshold, share)
         else:  # the paper's λ is no correlation
@@ -195,21 +197,23 @@ def fit_vinecop(
     At most one of ``threshold``, ``share`` and ``criterion`` may be given. The other arguments are
     those of `select_path`.
     """
-    options = PathOptions(method, ordering, trunc_lvl, l1_ratio, cv_rule, seed)
-    criterion = _criterion(threshold, share, criterion, method)
-    check_running(num_threads, progress)
-    settings = read_controls(controls, weights, num_threads, indep_test)
-    table = read_table(u, settings.weights, var_types)
-    with Workers(settings.num_threads, progress) as workers:
-        source = Source.from_table(table, options, workers)
-        choice = choose_path(
-            source, options, _depth(share, criterion, table)._replace(most=settings.trunc_lvl), workers
-        )
-        if criterion is None:
-            mask = thresholds.mask_of(choice.path.lambdas, method, source.moments.n, threshold, share)
-            (model,) = fit_masks(choice.path.trees, [mask], table, settings.rules, workers)
-        else:
-            model = fit_by_criterion(choice, table, criterion, settings.rules, workers)
+    options = FitOptions(
+        threshold=threshold,
+        share=share,
+        criterion=criterion,
+        indep_test=indep_test,
+        method=method,
+        ordering=ordering,
+        trunc_lvl=trunc_lvl,
+        weights=weights,
+        var_types=var_types,
+        l1_ratio=l1_ratio,
+        cv_rule=cv_rule,
+        seed=seed,
+        num_threads=num_threads,
+        progress=progress,
+    )
+    model, table = fit_table(u, controls, options)
     return to_vinecop(model, table.var_types, table.rows)
 
 
@@ -220,20 +224,11 @@ def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float
     each edge counts the rows that it has. With weights, n is the effective number of rows.
     """
     check_vine(vine)
-    table = read_table_like(u, weights, vine.var_types, None, fitting=False)
+    table = read_table_like(u, weights, vine.var_types, getattr(vine, "var_names", None), fitting=False)
     if table.has_gaps or table.weights is not None:
-        loglik = edgewise_loglik(from_vinecop(vine), table) * table.effective_rows / table.rows
+        loglik = edgewise_loglik(from_vinecop(vine), table) / table.inflation
     else:
-        data = np.vstack([table.u, table.left]) if "d" in table.var_types else table.u
-        loglik = vine.loglik(data.T) if vine.npars else 0.0
+        with Workers(None, progress=None) as workers:
+            points = Points(table.u, table.left[table.discrete], table.discrete)
+            loglik = float(np.nansum(log_densities(from_vinecop(vine), points, workers)))
     return Criterion("mbic", table.effective_rows, table.dim).value(loglik, vine.npars)
-
-
-def _criterion(threshold: float | None, share: float | None, criterion: str | None, method: str) -> str | None:
-    check_sparsity(threshold, share, criterion)
-    return criterion or ("mbic" if method == "search" and threshold is None and share is None else None)
-
-
-def _depth(share: float | None, criterion: str | None, table: Table) -> Depth:
-    least = 0 if share is None else thresholds.trees_for_share(share, table.dim)
-    return Depth(least=least, while_paying=criterion is not None)

@@ -1,6 +1,6 @@
-"""The stored form of a `VinePath`.
+"""The stored forms of a `VinePath`, and of a `LassoVinecop`, which is the host's JSON with a list ``var_names``.
 
-Format version 1 is one JSON object. ``regressors`` (1-based labels), ``lambdas``, ``failures``,
+A path's format version 1 is one JSON object. ``regressors`` (1-based labels), ``lambdas``, ``failures``,
 ``gaps.least`` and ``gaps.most`` have one list a tree, in the host's order of edges. ``sha256`` is the
 digest of all other fields as compact JSON with sorted keys.
 """
@@ -14,11 +14,13 @@ import stat
 from typing import Any
 
 import numpy as np
+import pyvinecopulib as pv
 
 from pvc_lasso._base.errors import InputError
 from pvc_lasso._host import labels
 from pvc_lasso._host.gaps import Gaps
 from pvc_lasso._host.origin import Origin
+from pvc_lasso._table.columns import Names
 from pvc_lasso._table.options import METHODS
 from pvc_lasso._trees.structure import Path
 
@@ -101,6 +103,21 @@ def _read_version_1(fields: dict[str, Any]) -> tuple[Path, Origin]:
     gaps = gaps and Gaps(int(gaps["total"]), by_column(gaps["least"], np.intp), by_column(gaps["most"], np.intp))
     repeats = bool(fields["first_call_repeats"])
     return path, Origin(fields["method"], float(fields["n"]), names and tuple(names), var_types, gaps, repeats)
+
+
+def vine_from_json(text: Any, what: str) -> tuple[pv.Vinecop, Names]:
+    try:
+        text = text.decode(json.detect_encoding(text)) if isinstance(text, bytes) else text.removeprefix("\ufeff")
+        names = json.loads(text).get("var_names") if '"var_names"' in text else None
+        vine = pv.Vinecop.from_json(text)
+        if names is not None and [type(name) for name in names] != [str] * vine.dim:
+            raise ValueError("`var_names` does not have one name for each variable")
+    except (AttributeError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{what} is not a stored vine copula, or is damaged: {str(error)[:200]}. Pass what `to_json` or `to_file` "
+            "of a fitted vine wrote. A path opens with `VinePath.from_file`."
+        ) from None
+    return vine, names and tuple(names)
 
 
 def write_atomically(filename: str | os.PathLike[str], text: str) -> None:

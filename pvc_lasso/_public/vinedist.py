@@ -1,31 +1,15 @@
-"""`LassoVinedist`: the host's joint distribution with its copula fitted by `fit_vinecop`."""
+"""`LassoVinedist`: the host's joint distribution with a `LassoVinecop` as its copula."""
 
-from collections.abc import Sequence
 from typing import Any, ClassVar, NoReturn
 
 import pyvinecopulib as pv
 
 from pvc_lasso._base.errors import InputError
-from pvc_lasso._public.functions import fit_vinecop
-
-
-class _Fitter:
-    """Stands where the host's ``vinecop_class`` hook expects `pv.Vinecop`."""
-
-    supports_weights = True
-    from_json = staticmethod(pv.Vinecop.from_json)
-
-    @staticmethod
-    def from_data(
-        u: Any, controls: Any = None, *, structure: Any = None, var_types: Sequence[str] | None = None
-    ) -> pv.Vinecop:
-        if structure is not None:
-            raise InputError("`LassoVinedist` selects the structure. For a given `structure`, use `pv.Vinedist`.")
-        return fit_vinecop(u, controls, var_types=var_types)
+from pvc_lasso._public.vinecop import LassoVinecop
 
 
 class LassoVinedist(pv.Vinedist):
-    """A `pv.Vinedist` whose ``from_data`` fits the copula with `fit_vinecop`.
+    """A `pv.Vinedist` whose ``from_data`` fits a `LassoVinecop`.
 
     As the ``distribution`` of a `pyvinecopulib.sklearn` estimator, it selects the structure anew
     on each training fold.
@@ -33,7 +17,7 @@ class LassoVinedist(pv.Vinedist):
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
-    vinecop_class: ClassVar[Any] = _Fitter
+    vinecop_class: ClassVar[Any] = LassoVinecop
 
     def select(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refused, because the inherited method would run the host's dense selection."""

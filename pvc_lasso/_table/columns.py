@@ -19,6 +19,15 @@ def describe(names: Names, columns: Sequence[int] | np.ndarray) -> str:
     return listing([repr(names[c]) if names else str(c + 1) for c in columns])
 
 
+def check_names(given: Names, known: Names, argument: str) -> None:
+    """A frame's names against a model's. Arrays match by position."""
+    if given and known and (differing := [c for c, (a, b) in enumerate(zip(given, known, strict=False)) if a != b]):
+        raise InputError(
+            f"`{argument}` has the columns {describe(given, differing)} where the model has "
+            f"{describe(known, differing)}. Reorder or rename them, or pass an array to match by position."
+        )
+
+
 def check_width(width: int, argument: str) -> None:
     if width > MAX_VARIABLES:
         raise InputError(

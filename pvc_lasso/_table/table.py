@@ -10,7 +10,7 @@ import numpy as np
 from pvc_lasso._base.arrays import Bools, Floats
 from pvc_lasso._base.errors import InputError, warn
 from pvc_lasso._base.limits import TOO_FEW_ROWS
-from pvc_lasso._table.columns import Names, describe, read_matrix
+from pvc_lasso._table.columns import Names, check_names, describe, read_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def read_table(u: Any, weights: Any = None, var_types: Sequence[str] | None = No
             f"`u` has {len(values)} columns, but `var_types` names {d} variables, {len(discrete)} of them discrete, "
             f"which takes {expected}. Pass the values F(x), followed by the left limits F(x-) of the discrete ones."
         )
-    _check_scale(values, names)
+    check_scale(values, names, "u")
     row_weights = read_weights(weights, values.shape[1])
     if row_weights is not None:
         values, row_weights = values[:, row_weights > 0], row_weights[row_weights > 0]
@@ -119,16 +119,16 @@ def read_var_types(var_types: Any, d: int = 0) -> tuple[str, ...]:
     return types or ("c",) * d
 
 
-def _check_scale(values: Floats, names: Names) -> None:
+def check_scale(values: Floats, names: Names, argument: str) -> None:
     if len(infinite := np.flatnonzero(np.isinf(values).any(axis=1))):
         raise InputError(
-            f"`u` has infinite values in columns {describe(names, infinite)}. Replace them with NaN, and "
+            f"`{argument}` has infinite values in columns {describe(names, infinite)}. Replace them with NaN, and "
             "bring raw data to the copula scale with `pv.to_pseudo_obs`."
         )
     if len(outside := np.flatnonzero(((values < 0) | (values > 1)).any(axis=1))):
         raise InputError(
-            f"`u` must be on the copula scale, between 0 and 1, but columns {describe(names, outside)} reach from "
-            f"{np.nanmin(values[outside])} to {np.nanmax(values[outside])}. Pass `pv.to_pseudo_obs(x)`."
+            f"`{argument}` must be on the copula scale, between 0 and 1, but columns {describe(names, outside)} "
+            f"reach from {np.nanmin(values[outside])} to {np.nanmax(values[outside])}. Pass `pv.to_pseudo_obs(x)`."
         )
 
 
@@ -175,10 +175,5 @@ def read_table_like(u: Any, weights: Any, var_types: Sequence[str], names: Names
             f"`u` has {table.dim} columns, but the model has {len(var_types)} variables. "
             "Pass the same columns that it was selected on."
         )
-    if names and table.names and names != table.names:
-        differing = [column for column in range(table.dim) if names[column] != table.names[column]]
-        raise InputError(
-            f"`u` has the columns {describe(table.names, differing)} where the selection had "
-            f"{describe(names, differing)}. Reorder or rename them, or pass an array to match by position."
-        )
+    check_names(table.names, names, "u")
     return table

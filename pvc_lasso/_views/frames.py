@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import pyvinecopulib as pv
+
 from pvc_lasso._host import labels
 from pvc_lasso._host.origin import Origin
+from pvc_lasso._table.columns import Names
 from pvc_lasso._trees.structure import Path
 from pvc_lasso._views.extras import optional
 
@@ -32,3 +35,20 @@ def edge_frame(path: Path, origin: Origin) -> Any:
             "proximity_failure": labels.to_edges(path.failures)[exists],
         }
     )
+
+
+def copula_frame(vine: pv.Vinecop, var_names: Names) -> Any:
+    """The dependent edges, counted as in `edge_frame`. A nonparametric one has no parameters to show."""
+    trees = labels.from_structure(vine.structure)
+    names = [var_names[variable] if var_names else variable + 1 for variable in trees.order.tolist()]
+    regressors = [tuple(names[position] for position in column) for column in trees.regressors.T.tolist()]
+    rows = []
+    for tree, families in enumerate(vine.families):
+        for edge, family in enumerate(families):
+            if family != pv.families.indep:
+                pair, column = vine.get_pair_copula(tree, edge), labels.column_of(edge, vine.dim)
+                place = tree + 1, edge, names[column], regressors[column][tree], regressors[column][:tree]
+                parameters = () if family == pv.families.tll else tuple(pair.parameters.ravel().tolist())
+                rows.append((*place, family.name, pair.rotation, parameters, pair.tau))
+    columns = "tree", "edge", "variable", "regressor", "given", "family", "rotation", "parameters", "tau"
+    return optional("pandas").DataFrame(rows, columns=columns)

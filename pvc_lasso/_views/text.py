@@ -1,9 +1,11 @@
 """Short text and HTML displays."""
 
+from collections import Counter
 from collections.abc import Sequence
 from html import escape
 
 import numpy as np
+import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.errors import listing
@@ -68,6 +70,16 @@ def selection_summary(path: Path, origin: Origin, kept: Bools) -> Summary:
     d = path.trees.dim
     headline = f"Selection: {d} variables, {kept.sum()} of {d * (d - 1) // 2} edges kept in {len(kept)} trees"
     return Summary(headline, ("tree", "kept", "largest λ", "its edge"), _tree_rows(path, origin, kept, total=True))
+
+
+def vine_summary(vine: pv.Vinecop) -> Summary:
+    counts = Counter(family for tree in vine.families for family in tree)
+    counts.pop(pv.families.indep, None)
+    sizes = (
+        f"{vine.dim} variables, {vine.trunc_lvl} trees, {counts.total()} dependent edges, {vine.npars:.0f} parameters"
+    )
+    rows = [(family.name, str(count)) for family, count in counts.most_common()]
+    return Summary(f"{type(vine).__name__}: {sizes}", ("family", "edges"), rows)
 
 
 def _tree_rows(path: Path, origin: Origin, kept: Bools, *, total: bool) -> list[tuple[str, ...]]:

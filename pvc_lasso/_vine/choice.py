@@ -20,7 +20,7 @@ from pvc_lasso._table.options import PathOptions, read_ordering
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees import gaussian
 from pvc_lasso._trees.paper import paper_trees
-from pvc_lasso._trees.structure import Path
+from pvc_lasso._trees.structure import Path, Trees
 from pvc_lasso._vine.candidates import Contest, expected_charge
 from pvc_lasso._vine.model import Fit
 from pvc_lasso._vine.race import race
@@ -94,6 +94,13 @@ def choose_path(source: Source, options: PathOptions, depth: Depth, workers: Wor
         least, most = depth.least, max(int(n) // ROWS_PER_TREE, FIRST_DEPTH, depth.least)
     most = min(most, depth.most, d - 1)
     return (_paper if options.method == "paper" else _search)(source, options, min(least, most), most, workers)
+
+
+def given_path(source: Source, trees: Trees) -> Choice:
+    """The caller's trees, with the search's Λ."""
+    lambdas = np.abs(gaussian.sequential_correlations(trees, source.moments, 0.0))
+    path = Path(trees, lambdas, np.zeros(lambdas.shape, bool))
+    return Choice(path, expected_charge(path, source.moments, source.criterion("mbic")))
 
 
 def _paper(source: Source, options: PathOptions, least: int, most: int, workers: Workers) -> Choice:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Bools, Records
+from pvc_lasso._base.arrays import Bools, Ints, Records
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs.edges import fit_edges
 from pvc_lasso._pairs.pair import EDGE, INDEPENDENT, PAIR
@@ -39,6 +39,14 @@ class Model:
         """Without the trees after the last dependent edge."""
         model = Model(self.trees.truncated(depth_of(self.dependent)))
         model.pairs, model.hosted = self.pairs[: model.trees.depth], self.hosted
+        return model
+
+    def of_first(self, variables: Ints) -> "Model":
+        """The vine of the first variables in the ordering. Their numbers become their places in ``variables``."""
+        k, places = len(variables), np.zeros(self.trees.dim, np.intp)
+        places[variables] = np.arange(k)
+        model = Model(Trees(places[self.trees.order[:k]], self.trees.regressors[: k - 1, :k]))
+        model.pairs, model.hosted = self.pairs[: k - 1, :k], self.hosted
         return model
 
 

@@ -42,20 +42,35 @@ def h(x: float, y: float, theta: float) -> tuple[float, float]:
 
 
 @inline
-def _halley(excess: float, p: float, y: float, theta: float) -> float:
-    rise = y * expm1(excess)
-    error, slope = rise + (theta - 1.0) * excess - p, y + rise + (theta - 1.0)
-    return excess - error * slope / (slope * slope - 0.5 * error * (y + rise))
+def guess(p: float, y: float, theta: float) -> tuple[float, float]:
+    """In ``t = log(norm / y)``, ``-log h = y (eᵗ - 1) + (θ - 1) t``. It is convex; each term bounds the root."""
+    return clip(log1p(p / y), 0.0, p / (y + (theta - 1.0))), p
 
 
 @inline
-def h_inverse(p: float, y: float, theta: float) -> float:
-    """In ``t = log(norm / y)``, ``-log h = y (eᵗ - 1) + (θ - 1) t``. It is convex; each term bounds the root."""
-    excess = clip(log1p(p / y), 0.0, p / (y + (theta - 1.0)))
-    excess = _halley(_halley(_halley(_halley(excess, p, y, theta), p, y, theta), p, y, theta), p, y, theta)
-    return y * exp(log(expm1(theta * excess)) * (1.0 / theta))
+def refine(t: float, p: float, y: float, theta: float) -> float:
+    """Halley's step."""
+    rise = y * expm1(t)
+    error, slope = rise + (theta - 1.0) * t - p, y + rise + (theta - 1.0)
+    return t - error * slope / (slope * slope - 0.5 * error * (y + rise))
+
+
+@inline
+def h_inverse(t: float, y: float, theta: float) -> float:
+    return y * exp(log(expm1(theta * t)) * (1.0 / theta))
 
 
 FAMILY = from_formulas(
-    "gumbel", MINUS_LOG, log_density, h, h_inverse, tau=tau, bounds=(1, 50), tail=1, start_share=0.93, tau_most=0.95
+    "gumbel",
+    MINUS_LOG,
+    log_density,
+    h,
+    h_inverse,
+    guess,
+    refine,
+    tau=tau,
+    bounds=(1, 50),
+    tail=1,
+    start_share=0.93,
+    tau_most=0.95,
 )

@@ -45,24 +45,27 @@ def _softplus(s: float) -> tuple[float, float]:
 
 
 @inline
-def _halley(logit: float, fall: float, shift: float, share: float) -> float:
-    (own, own_slope), (other, other_slope) = _softplus(logit), _softplus(logit + shift)
-    error, slope = (1.0 - share) * own + share * other - fall, (1.0 - share) * own_slope + share * other_slope
-    bend = (1.0 - share) * own_slope * (1.0 - own_slope) + share * other_slope * (1.0 - other_slope)
-    return logit - error * slope / (slope * slope - 0.5 * error * bend)
-
-
-@inline
-def h_inverse(p: float, y: float, theta: float) -> float:
+def guess(p: float, y: float, theta: float) -> tuple[float, float]:
     """In the logit s of x's power, ``-log h`` is a mixture of ``softplus(s)`` and ``softplus(s + θ y)``.
 
     That is convex. Its second term alone bounds the root, and so does Jensen's inequality.
     """
     fall, shift, share = log1p(1.0 / expm1(p)), theta * y, 1.0 - 1.0 / theta
     alone = fall / (share + 1e-300)
-    logit = clip(log(expm1(fall)) - share * shift, -math.inf, alone + log(-expm1(-alone)) - shift)
-    logit = _halley(_halley(logit, fall, shift, share), fall, shift, share)
-    logit = _halley(_halley(logit, fall, shift, share), fall, shift, share)
+    return clip(log(expm1(fall)) - share * shift, -math.inf, alone + log(-expm1(-alone)) - shift), fall
+
+
+@inline
+def refine(logit: float, fall: float, y: float, theta: float) -> float:
+    """Halley's step."""
+    (own, own_slope), (other, other_slope), share = _softplus(logit), _softplus(logit + theta * y), 1.0 - 1.0 / theta
+    error, slope = (1.0 - share) * own + share * other - fall, (1.0 - share) * own_slope + share * other_slope
+    bend = (1.0 - share) * own_slope * (1.0 - own_slope) + share * other_slope * (1.0 - other_slope)
+    return logit - error * slope / (slope * slope - 0.5 * error * bend)
+
+
+@inline
+def h_inverse(logit: float, y: float, theta: float) -> float:
     return _softplus(-logit)[0] * (1.0 / theta)
 
 
@@ -72,6 +75,8 @@ FAMILY = from_formulas(
     log_density,
     h,
     h_inverse,
+    guess,
+    refine,
     tau=tau,
     bounds=(1, 30),
     tail=1,

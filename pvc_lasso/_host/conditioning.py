@@ -1,0 +1,52 @@
+"""The host's rules for the variables that a simulation holds fixed."""
+
+from typing import Any
+
+import numpy as np
+import pyvinecopulib as pv
+
+from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._base.errors import InadmissibleError, InputError
+from pvc_lasso._host import labels
+from pvc_lasso._table.columns import Names, describe
+from pvc_lasso._table.options import find_variables
+from pvc_lasso._table.points import Points, as_points
+
+
+def given_variables(vine: pv.Vinecop, names: Names, conditioning_set: Any, width: int = 0) -> Ints:
+    """0-based. Without a set, they are the end of the vine's order that takes ``width`` columns."""
+    if conditioning_set is None:
+        first = labels.to_variables(vine.order)[::-1]
+        widths = np.cumsum(1 + (np.array(vine.var_types)[first[:-1]] == "d"))
+        if width not in widths:
+            raise InputError(
+                f"`u_cond` has {width} columns, which fits no end of the vine's order. Pass fewer than all "
+                "variables, with the left limits of discrete ones after them, and name them in `conditioning_set`."
+            )
+        return first[np.searchsorted(widths, width) :: -1]
+    if isinstance(conditioning_set, str | set | frozenset) or not np.iterable(conditioning_set):
+        raise InputError(f"`conditioning_set` must be a list of labels or names, not {conditioning_set!r}.")
+    given = find_variables(np.asarray(conditioning_set, object).tolist(), vine.dim, names, "conditioning_set")
+    if not 0 < len(set(given)) == len(given) < vine.dim:
+        raise InputError(f"`conditioning_set` must list between 1 and {vine.dim - 1} variables, each of them once.")
+    return np.array(given, np.intp)
+
+
+def given_points(vine: pv.Vinecop, names: Names, given: Ints, values: Floats, their_names: Names) -> Points:
+    var_types = np.array(vine.var_types)[given].tolist()
+    return as_points(values, their_names, var_types, names and tuple(names[v] for v in given), "u_cond")
+
+
+def reoriented(vine: pv.Vinecop, given: Ints) -> pv.Vinecop:
+    """The same model with these variables drawn first."""
+    if set(labels.to_variables(vine.order)[-len(given) :]) == set(given):
+        return vine
+    copy = pv.Vinecop.from_structure(vine.structure, pair_copulas=vine.pair_copulas, var_types=vine.var_types)
+    try:
+        copy.reorient(labels.to_labels(given))
+    except RuntimeError:
+        raise InadmissibleError(
+            f"This vine cannot draw the variables {describe(getattr(vine, 'var_names', None), given)} first, as "
+            "`conditioning_set` asks. Fit it with an `ordering` that starts with them."
+        ) from None
+    return copy

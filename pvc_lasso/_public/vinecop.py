@@ -1,0 +1,288 @@
+"""`LassoVinecop`: the host's vine copula, fitted and evaluated with our kernels."""
+
+import json
+import math
+import os
+import pathlib
+import warnings
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pyvinecopulib as pv
+from numpy.typing import NDArray
+
+from pvc_lasso._base.errors import warn
+from pvc_lasso._base.memory import check_room
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._host import conditioning, labels
+from pvc_lasso._host.vinecop import check_vine, from_vinecop, to_vinecop, uniforms
+from pvc_lasso._public import storage
+from pvc_lasso._public.fitting import FitOptions, fit_table
+from pvc_lasso._scenarios import cdf, transforms
+from pvc_lasso._table.columns import Names, check_names
+from pvc_lasso._table.options import check_count
+from pvc_lasso._table.points import Points, as_points, read_values
+from pvc_lasso._views import frames
+from pvc_lasso._views.text import vine_summary
+
+Array = NDArray[np.float64]
+Seeds = Sequence[int] | None
+Variables = Sequence[int] | Sequence[str] | None
+
+
+def _workers(num_threads: int | None) -> Workers:
+    check_count(num_threads, "num_threads", 0)
+    return Workers(1 if num_threads == 0 else num_threads, progress=None)
+
+
+def _is_absent(u: Any) -> bool:
+    """The host's way to ask for the figure of the fit."""
+    return u is None or getattr(u, "shape", None) == (0, 0)
+
+
+class LassoVinecop(pv.Vinecop):
+    """A `pv.Vinecop` that simulates and evaluates with pvc_lasso's kernels, and knows its variables' names.
+
+    ``LassoVinecop(vine)`` holds a copy of any host vine. The methods have the host's arguments and meaning.
+    They also take frames, and names in ``conditioning_set``; ``num_threads=None`` uses every core.
+    Each call reads the model anew, so a change in place counts at once.
+    """
+
+    __module__ = "pvc_lasso"  # pickles name the public place
+    _var_names: Names = None
+    #: Given the host's class here, its estimators would ask for nonparametric pairs in place of our defaults.
+    controls_class: ClassVar[Any] = None
+
+    def __init__(self, vine: pv.Vinecop) -> None:
+        check_vine(vine)
+        super().__setstate__(pv.Vinecop.__getstate__(vine))  # type: ignore[misc]
+        self._var_names = getattr(vine, "var_names", None)
+
+    @classmethod
+    def from_data(
+        cls,
+        u: Any,
+        controls: pv.FitControlsVinecop | None = None,
+        *,
+        structure: pv.RVineStructure | None = None,
+        matrix: Any = None,
+        var_types: Sequence[str] | None = None,
+        **options: Any,
+    ) -> Self:
+        """`fit_vinecop` with its options, in place of ``pv.Vinecop.from_data``.
+
+        With a ``structure`` or its ``matrix``, the sparsity and the pair copulas are chosen on its
+        trees alone. Controls from `select_structure` bring their mask along.
+        """
+        trees = labels.read_structure(structure, matrix)
+        model, table = fit_table(u, controls, FitOptions.read(options | {"var_types": var_types}), trees)
+        vine = to_vinecop(model, table.var_types, table.rows, cls)
+        vine._var_names = table.names
+        return vine
+
+    @classmethod
+    def from_structure(cls, *args: Any, **kwargs: Any) -> Self:
+        """As `pv.Vinecop.from_structure`."""
+        return cls(pv.Vinecop.from_structure(*args, **kwargs))
+
+    @classmethod
+    def from_dimension(cls, d: int) -> Self:
+        """As `pv.Vinecop.from_dimension`."""
+        return cls(pv.Vinecop.from_dimension(d))
+
+    @property
+    def var_names(self) -> tuple[str, ...] | None:
+        """The column names of the frame that was fitted, or None."""
+        return self._var_names
+
+    def to_host(self) -> pv.Vinecop:
+        """A plain copy, without the names."""
+        return pv.Vinecop.from_json(super().to_json())
+
+    def to_frame(self) -> Any:
+        """One row a dependent edge: tree, edge, variable, regressor, given, family, rotation, parameters, tau."""
+        return frames.copula_frame(self, self._var_names)
+
+    # Scenarios
+
+    def sample(self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
+        """Draw ``n`` scenarios, shape (n, d). The same ``seeds`` give the host's."""
+        check_count(n, "n", 1, optional=False)
+        with _workers(num_threads) as workers:
+            out = uniforms(n, self.dim, qrng, seeds)
+            transforms.inverse_rosenblatt(from_vinecop(self, continuous=True), Points.continuous(out), out, workers)
+        return out.T
+
+    def simulate(self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
+        """The host's former name of `sample`."""
+        warnings.warn("`simulate()` is deprecated in pyvinecopulib; use `sample()`.", DeprecationWarning, stacklevel=2)
+        return self.sample(n, qrng, num_threads=num_threads, seeds=seeds)
+
+    def sample_conditional(
+        self,
+        u_cond: Any,
+        qrng: bool = False,
+        *,
+        num_threads: int | None = 1,
+        seeds: Seeds = None,
+        conditioning_set: Variables = None,
+    ) -> Array:
+        """One scenario for each row of ``u_cond``, which holds the ``conditioning_set`` or else the end of `order`."""
+        values, names = read_values(u_cond, "u_cond")
+        given = conditioning.given_variables(self, self._var_names, conditioning_set, len(values))
+        points = conditioning.given_points(self, self._var_names, given, values, names)
+        vine = self if conditioning_set is None else conditioning.reoriented(self, given)
+        with _workers(num_threads) as workers:
+            out = uniforms(points.rows, self.dim, qrng, seeds)
+            randomise = bool(points.discrete.any())
+            start = uniforms(points.rows, self.dim, False, seeds)[given] if randomise and qrng else out[given]
+            transforms.rosenblatt(from_vinecop(vine).of_first(given), points, start, workers, randomise=randomise)
+            out[given] = start
+            transforms.inverse_rosenblatt(from_vinecop(vine, continuous=True), Points.continuous(out), out, workers)
+        return out.T
+
+    def rosenblatt(
+        self,
+        u: Any,
+        *,
+        num_threads: int | None = 1,
+        randomize_discrete: bool = True,
+        seeds: Seeds = None,
+        conditioning_set: Variables = None,
+    ) -> Array:
+        """From rows of the model to independent uniforms, shape (n, d)."""
+        points, model = self._points(u), from_vinecop(self._oriented(conditioning_set))
+        randomise = bool(randomize_discrete and points.discrete.any())
+        check_room(points.rows, self.dim)
+        with _workers(num_threads) as workers:
+            out = uniforms(points.rows, self.dim, False, seeds) if randomise else np.empty(points.u.shape)
+            transforms.rosenblatt(model, points, out, workers, randomise=randomise)
+        return out.T
+
+    def inverse_rosenblatt(self, u: Any, *, num_threads: int | None = 1, conditioning_set: Variables = None) -> Array:
+        """From independent uniforms to rows of the model, shape (n, d)."""
+        points, vine = self._points(u, with_limits=False), self._oriented(conditioning_set)
+        check_room(points.rows, self.dim)
+        out = np.empty(points.u.shape)
+        with _workers(num_threads) as workers:
+            transforms.inverse_rosenblatt(from_vinecop(vine, continuous=True), points, out, workers)
+        return out.T
+
+    # Scores
+
+    def logpdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
+        """Each row's log-density, or NaN for a row with a gap. With ``parameters`` by row the host evaluates."""
+        with _workers(num_threads) as workers:
+            if parameters is not None:
+                return super().logpdf(self._array(u), num_threads=workers.threads, parameters=parameters)
+            return transforms.log_densities(from_vinecop(self), self._points(u), workers)
+
+    def pdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
+        """Each row's density. In many dimensions it overflows, where `logpdf` does not."""
+        with np.errstate(over="ignore"):
+            return np.exp(self.logpdf(u, num_threads=num_threads, parameters=parameters))
+
+    def loglik(self, u: Any = None, *, num_threads: int | None = 1, parameters: Any = None) -> float:
+        """The log-likelihood of the rows without a gap, or that of the fit."""
+        if _is_absent(u):
+            return super().loglik()
+        return float(np.nansum(self.logpdf(u, num_threads=num_threads, parameters=parameters)))
+
+    def aic(self, u: Any = None, *, num_threads: int | None = 1) -> float:
+        """Akaike's criterion on ``u``, or that of the fit."""
+        return 2 * self.npars - 2 * self.loglik(u, num_threads=num_threads)
+
+    def bic(self, u: Any = None, *, num_threads: int | None = 1) -> float:
+        """The Bayesian criterion on ``u``, or that of the fit."""
+        if _is_absent(u):
+            return super().bic()
+        return -2 * self.loglik(u, num_threads=num_threads) + self.npars * math.log(len(u))
+
+    def mbicv(self, u: Any = None, psi0: float = 0.9, *, num_threads: int | None = 1) -> float:
+        """The host's modified BIC for vines on ``u``, or that of the fit."""
+        if _is_absent(u):
+            return super().mbicv(psi0=psi0)
+        row = np.repeat([[0.6, 0.4]], self.dim, axis=1)  # it differs from the BIC by a prior, whatever the rows
+        return self.bic(u, num_threads=num_threads) + super().mbicv(row, psi0) - super().bic(row)
+
+    def cdf(self, u: Any, N: int = 10_000, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
+        """The share of ``N`` quasi-random scenarios below each row."""
+        check_count(N, "N", 1, optional=False)
+        points, scenarios = (
+            self._points(u, with_limits=False),
+            self.sample(N, True, num_threads=num_threads, seeds=seeds),
+        )
+        with _workers(num_threads) as workers:
+            return cdf.share_below(scenarios.T, points, workers)
+
+    def fit(self, u: Any, controls: pv.FitControlsBicop | None = None) -> Self:
+        """The host's own refit of the parameters, in place. ``from_data(u, structure=vine.structure)`` is faster."""
+        super().fit(self._array(u), controls or pv.FitControlsBicop())
+        return self
+
+    def select(self, u: Any, controls: pv.FitControlsVinecop | None = None) -> Self:
+        """The host's own selection, in place."""
+        super().select(self._array(u), controls or pv.FitControlsVinecop())
+        return self
+
+    def _points(self, u: Any, *, with_limits: bool = True) -> Points:
+        return as_points(*read_values(u, "u"), self.var_types, self._var_names, "u", with_limits=with_limits)
+
+    def _array(self, u: Any) -> Array:
+        values, names = read_values(u, "u")
+        check_names(names and names[: self.dim], self._var_names, "u")
+        return np.asfortranarray(values.T, float)
+
+    def _oriented(self, conditioning_set: Variables) -> pv.Vinecop:
+        if conditioning_set is None:
+            return self
+        return conditioning.reoriented(self, conditioning.given_variables(self, self._var_names, conditioning_set))
+
+    # Storing and display
+
+    def to_json(self) -> str:
+        """The host's JSON, which the host reads too, with the names in a field ``var_names``."""
+        text = super().to_json()
+        return f'{{"var_names":{json.dumps(self._var_names)},{text[1:]}' if self._var_names else text
+
+    @classmethod
+    def from_json(cls, json: str, check: bool = True) -> Self:
+        """Read what `to_json` or the host wrote. The model is always checked."""
+        return cls._read(json, "`json`")
+
+    def to_file(self, filename: str | os.PathLike[str]) -> None:
+        """Write `to_json` atomically, or the host's binary form for a name that ends in ``.cbor``."""
+        if not os.fspath(filename).endswith(".cbor"):
+            storage.write_atomically(filename, self.to_json())
+            return
+        if self._var_names:
+            warn("The host's CBOR format has no place for the variables' names. Write JSON to keep them.")
+        super().to_file(os.fspath(filename))
+
+    @classmethod
+    def from_file(cls, filename: str | os.PathLike[str], check: bool = True) -> Self:
+        """Read what `to_file` or the host wrote. The model is always checked."""
+        if os.fspath(filename).endswith(".cbor"):
+            return cls(pv.Vinecop.from_file(os.fspath(filename)))
+        return cls._read(pathlib.Path(filename).read_bytes(), f"The file {os.fspath(filename)!r}")
+
+    @classmethod
+    def _read(cls, text: str | bytes, what: str) -> Self:
+        plain, names = storage.vine_from_json(text, what)
+        vine = cls(plain)
+        vine._var_names = names
+        return vine
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"host": super().__getstate__(), "attributes": dict(vars(self))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state["host"])  # type: ignore[misc]
+        vars(self).update(state["attributes"])
+
+    def __repr__(self) -> str:
+        return repr(vine_summary(self))
+
+    def _repr_html_(self) -> str:
+        return vine_summary(self)._repr_html_()
