@@ -40,6 +40,8 @@ RACE_NARROWING = 0.7
 SCREEN_SHARE = 0.6
 #: The weights of tail asymmetry and of joint tails in that statistic, beside 1 for the correlation.
 SCREEN_SKEW, SCREEN_TAILS = 0.25, 0.75
+#: Against an elliptical target, another family may still gain this share of what the correlation gains.
+SHAPE_SHARE = 0.2
 #: Under a criterion and below this correlation, the moments decide what is tried.
 WEAK_CORRELATION = 0.3
 #: In units of 1 / √n: the skew from which the wrong tail is not tried, and the excess of the
@@ -60,3 +62,24 @@ CHARGE_SLACK, FITS_MOST = 0.8, 4
 BOTH_CHARGES = 100, 60_000
 #: An edge helps prediction from the likelihood ratio ``min(first + second √(d / n), third)``.
 PREDICTIVE_CHARGE = 3.5, 1.8, 6.5
+
+# Cross-validation
+
+#: Each fold holds out this many blocks of neighbouring rows. Folds stop once they have held out this many cells.
+FOLDS, BLOCKS_A_FOLD, HELD_OUT_CELLS = 6, 4, 150_000
+#: What the folds choose from: whether the trees are searched on the shrunk matrix, a multiple of the rows that the
+#: factor model counts for (0 shrinks towards independence), and a multiple of the charge above for a free fit.
+PLANS = {
+    "sparser": (False, 0, 2.0),
+    "sparse": (False, 0, 1.0),
+    "factors on the sparse trees": (False, 1, 1.5),
+    "factors": (True, 1, 2.5),
+}
+#: Those trees hold this share of the shrunk matrix's information, but no more than so many edges.
+DENSE_SHARE, DENSE_EDGES_MOST = 0.995, 300_000
+#: A fold stops this many trees, plus this multiple of its best depth, into the vine.
+PATIENCE = 6, 1.4
+#: Gaps and steps are first drawn with this many factors, which count for this many rows a variable.
+PILOT_SHRINKAGE = 5, 0.5
+#: The sweeps of the sampler within discrete steps.
+STEP_SWEEPS = 12

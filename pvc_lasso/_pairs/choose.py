@@ -28,7 +28,7 @@ _FAMILY = np.dtype(
 #: Those of the `Rules`.
 _PLAN = np.dtype(
     [(name, "?") for name in ("follows_host", "inverts_tau", "allow_rotations", "may_be_independent")]
-    + [("tolerance", "f8"), ("shrinkage", "f8")],
+    + [("tolerance", "f8")],
     align=True,
 )
 #: Of each edge: Kendall's τ, the tails' asymmetry, 1 if a parameter for the tails is hopeless, and in loglik
@@ -51,7 +51,7 @@ def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, rule
         # Errors in a parameter feed the next tree, so agreement with the host needs the tight tolerance.
         tolerance, inverts_tau = 1e-7 if rules.follows_host else 1e-3, rules.parametric_method == "itau"
         plan = rules.follows_host, inverts_tau, rules.allow_rotations, rules.may_be_independent
-        plans = np.array([(*plan, tolerance, rules.shrinkage)], _PLAN)
+        plans = np.array([(*plan, tolerance)], _PLAN)
         work = np.empty((_FAMILY_RUN + WORK_RUNS) * scores.shape[1])
         _choose(scores, edges, weights, hints, families, curves, plans, work, pairs)
     return pairs
@@ -143,17 +143,6 @@ def _fit(problem: Problem, family: Any, curve: Pointer, tau: float, bar: float, 
         windowed = False
 
 
-@inline
-def _shrink(problem: Problem, family: Any, curve: Pointer, shrinkage: float, best: Pointer) -> None:
-    """The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence."""
-    state, place = problem[1][4], family.npars - 1
-    copy_state(best, state)
-    tau = _interpolate(best[FIRST], at(curve, CURVE_POINTS), curve)
-    factor = clip(1.0 - shrinkage / (2.0 * best[LOGLIK]), 0.0, 1.0)
-    state[FIRST] = state[LOW] = state[HIGH] = _from_tau(math.tanh(factor * math.atanh(tau)), curve)
-    maximise(problem, place, state[place], state[place], math.inf, math.inf, best)
-
-
 @Kernel
 def _choose(
     scores: Matrix,
@@ -190,9 +179,7 @@ def _choose(
                 copy_state(fitted, best)
         if winner < 0:
             continue
-        family, turned, curve = families[winner >> 1], winner & 1 == 1, at(curves, (winner >> 1) * 2 * CURVE_POINTS)
-        if plan.shrinkage > 0.0:
-            _shrink(_problem(family, turned, n, state, work), family, curve, plan.shrinkage, best)
+        family, turned = families[winner >> 1], winner & 1 == 1
         pair.family, pair.loglik, pair.npars, pair.nobs = family.code, best[LOGLIK], family.npars, int(rows)
         parameters = at(pair.parameters, 0)
         parameters[0], parameters[1] = best[HOST_FIRST], best[HOST_FIRST + 1]

@@ -3,7 +3,7 @@
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Floats, Records
+from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._base.tuning import SCREEN_SHARE, SKEW_CLEAR, TAILS_CLEAR, WEAK_CORRELATION
 from pvc_lasso._base.workers import Workers
@@ -27,10 +27,7 @@ def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: 
         return fits
     parts = workers.split(len(edges), *(cells // rows for cells in _SCREEN_CELLS))
     looks = np.concatenate(workers.map(_look, [(scores, edges[part]) for part in parts]))
-    live = (looks["rows"] > TOO_FEW_ROWS) & (
-        rules.follows_host | (looks["evidence"] > SCREEN_SHARE * (rules.charge or 0))
-    )
-    compiled = scores.is_continuous(edges) & all(family in CODES for family in rules.families)
+    live, compiled = deserves_fit(looks, rules), scores.is_continuous(edges) & rules.all_compiled
     fast, slow = np.flatnonzero(live & compiled), np.flatnonzero(live & ~compiled)
     count = len(workers.split(len(fast), *(cells // rows for cells in _FIT_CELLS)))
     fast = fast[looks["evidence"][fast].argsort()]  # dealt out in turn, these make batches of equal work
@@ -47,6 +44,11 @@ def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: 
         fits.pairs[batch] = result.pairs
         fits.hosted.update((int(batch[index]), bicop) for index, bicop in result.hosted.items())
     return fits
+
+
+def deserves_fit(looks: Records, rules: Rules) -> Bools:
+    promising = rules.follows_host | (looks["evidence"] > SCREEN_SHARE * (rules.charge or 0))
+    return (looks["rows"] > TOO_FEW_ROWS) & promising
 
 
 def _as_continuous(scores: Scores, edges: Records) -> tuple[Floats, Records]:
@@ -91,7 +93,17 @@ def _hints(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: i
 
 
 def _fit(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int) -> Fits:
+    fits = choose_edges(scores, edges, looks, rules, tree)
+    write_results(scores, edges, fits)
+    return fits
+
+
+def choose_edges(
+    scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int, bar: Floats | float = 0.0
+) -> Fits:
+    """A family's log-likelihood counts from ``bar``."""
     hints, fits = _hints(scores, edges, looks, rules, tree), Fits(np.zeros(len(edges), PAIR), {})
+    hints["entry"] += bar
     live, continuous = np.ones(len(edges), bool), scores.is_continuous(edges)
     if rules.indep_test:
         live = concordance.rejects_independence(hints["tau"], looks["effective_rows"], rules.indep_test)
@@ -101,7 +113,6 @@ def _fit(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int
     for index in np.flatnonzero(live if others else live & ~continuous).tolist():
         for family in others if continuous[index] else (name for name in rules.families if name != "indep"):
             _challenge(fits, index, hosted.fit(scores, edges[index], family, rules), hints[index], rules)
-    _write_results(scores, edges, fits)
     return fits
 
 
@@ -119,14 +130,22 @@ def _challenge(fits: Fits, index: int, rival: pv.Bicop | None, hint: np.void, ru
         )
 
 
-def _write_results(scores: Scores, edges: Records, fits: Fits) -> None:
-    """The host will evaluate the model, so where it loses digits its values are used too."""
-    pairs = fits.pairs
+def write_results(scores: Scores, edges: Records, fits: Fits, *, rescore: bool = False) -> Floats:
+    """Returns the rows' sums of log-densities. ``rescore`` is for pairs whose log-likelihood is not known yet.
+
+    The host will evaluate the model, so where it loses digits its values are used too.
+    """
+    pairs, total = fits.pairs, np.zeros(len(scores.weights))
     ours = pairs["family"] > 0
     for index, bicop in fits.hosted.items():
-        hosted.forward(scores, edges[index], bicop)
+        total += hosted.forward(scores, edges[index], bicop)
     inexact = ours & (np.abs(pairs["parameters"][:, 0]) > _HOST_EXACT_TO[pairs["family"]])
+    if rescore:
+        pairs["nobs"][ours] = np.count_nonzero(scores.weights)
     for index in np.flatnonzero(inexact).tolist():
-        densities = hosted.forward(scores, edges[index], to_bicop(pairs[index]))
+        total += (densities := hosted.forward(scores, edges[index], to_bicop(pairs[index])))
         pairs["loglik"][index], ours[index] = hosted.loglik(densities, scores.weights), False
-    evaluate.forward(scores.values, edges[ours], pairs[ours])
+    if not rescore:
+        return total + evaluate.forward(scores.values, edges[ours], pairs[ours])
+    pairs["loglik"][ours], densities = evaluate.scored(scores.values, edges[ours], pairs[ours], scores.weights)
+    return total + densities

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints, Records
-from pvc_lasso._compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Vector, helper
-from pvc_lasso._compiled.intrinsics import at, call, clip
+from pvc_lasso._compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._compiled.intrinsics import add, at, call, clip
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.pair import EdgeArray, PairArray
 from pvc_lasso._pairs.scales import NORMAL, make_scores, on_scale, store
@@ -25,19 +25,37 @@ _X_RUN, _Y_RUN, _GAPS_RUN, _DENSITY_RUN, _FIRST_OUT_RUN, _SECOND_OUT_RUN = range
 
 def forward(scores: Floats, edges: Records, pairs: Records, uniform: Ints | None = None) -> Floats:
     """Write each edge's variables given each other, and return the rows' sums of log-densities."""
-    return _run(scores, edges, pairs, uniform, inverse=False)
+    return _run(scores, edges, pairs, uniform, np.empty(0), inverse=False)
+
+
+def scored(scores: Floats, edges: Records, pairs: Records, weights: Floats) -> tuple[Floats, Floats]:
+    """As `forward`, but first each edge's log-likelihood, with the weights of its rows scaled to mean 1."""
+    pairs = pairs.copy()
+    return pairs["loglik"], _run(scores, edges, pairs, None, weights, inverse=False)
 
 
 def inverse(scores: Floats, edges: Records, pairs: Records, uniform: Ints | None = None) -> None:
     """Read each edge's first variable given the second. Write the first, and the second given the first."""
-    _run(scores, edges, pairs, uniform, inverse=True)
+    _run(scores, edges, pairs, uniform, np.empty(0), inverse=True)
 
 
-def _run(scores: Floats, edges: Records, pairs: Records, uniform: Ints | None, *, inverse: bool) -> Floats:
+def _run(
+    scores: Floats, edges: Records, pairs: Records, uniform: Ints | None, weights: Floats, *, inverse: bool
+) -> Floats:
     n, flags = scores.shape[1], np.empty(0, np.intp) if uniform is None else uniform
     total = np.zeros(n)
     if len(edges):
-        _apply(scores, flags, edges, pairs, _kernels(pairs["family"], inverse), inverse, np.empty(_RUNS * n), total)
+        _apply(
+            scores,
+            flags,
+            edges,
+            pairs,
+            _kernels(pairs["family"], inverse),
+            inverse,
+            weights,
+            np.empty(_RUNS * n),
+            total,
+        )
     return total
 
 
@@ -56,6 +74,15 @@ def _signs(pair: Any) -> tuple[float, float]:
     return -1.0 if pair.rotation == 90 or pair.rotation == 180 else 1.0, -1.0 if pair.rotation >= 180 else 1.0
 
 
+@helper
+def _loglik(densities: Pointer, weights: Pointer, n: int) -> float:
+    total = rows = mass = 0.0
+    for i in range(n):
+        density, weight = (densities[i], weights[i]) if densities[i] == densities[i] else (0.0, 0.0)
+        total, rows, mass = add(total, weight * density), add(rows, 1.0 if weight > 0.0 else 0.0), add(mass, weight)
+    return total * rows / mass if rows > 0.0 else 0.0
+
+
 @Kernel
 def _apply(
     scores: Matrix,
@@ -64,6 +91,7 @@ def _apply(
     pairs: PairArray,
     kernels: IntMatrix,
     inverse: bool,
+    weights: Vector,
     work: Vector,
     sums: Vector,
 ) -> None:
@@ -86,7 +114,10 @@ def _apply(
         else:
             call(address, (x, y, n, parameters, density, first, second))
             for i in range(n):
-                total[i] += clip(density[i], _LOG_DENSITY_LEAST, math.inf) + gaps[i]
+                density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + gaps[i]
+                total[i] += density[i]
+            if len(weights):
+                pair.loglik = _loglik(density, at(weights, 0), n)
         for values, sign, slot in ((first, first_sign, edge.first_out), (second, second_sign, edge.second_out)):
             if slot >= 0:
                 if mixed:

@@ -22,7 +22,7 @@ import numpy as np
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
 from pvc_lasso._compiled.intrinsics import add
-from pvc_lasso._pairs.scales import to_uniform
+from pvc_lasso._pairs.scales import NORMAL, to_uniform
 
 #: The places in ``state``. The search moves the last parameter. A family with two maximises the
 #: first itself, between ``LOW`` and ``HIGH``. ``MASS`` is the sum of the weights.
@@ -69,6 +69,16 @@ class Family:
         low, high = np.arcsinh(self.bounds)
         theta = np.clip(np.sinh(np.linspace(low, high, CURVE_POINTS)), *self.bounds)
         return np.array([self.tau(theta), theta])
+
+    def searched(self, first: Floats) -> Floats:
+        """The host's first parameter as it is searched. Families on the normal scale search Fisher's z."""
+        return np.arctanh(first) if self.scale == NORMAL else first
+
+    def from_tau(self, tau: Floats) -> Floats:
+        """The host's first parameter."""
+        if self.scale == NORMAL:
+            return np.sin(np.pi / 2 * tau).clip(*np.tanh(self.bounds))
+        return np.interp(tau, *self.curve)
 
 
 @inline

@@ -21,6 +21,10 @@ def _complete_rows(scores: Scores, edge: np.void) -> tuple[Floats, Bools]:
     return ndtr(z[:, present]).T, present
 
 
+def var_types(scores: Scores, edge: np.void) -> list[str]:
+    return ["d" if scores.is_discrete(edge[side]) else "c" for side in ("first", "second")]
+
+
 def fit(scores: Scores, edge: np.void, family: str, rules: Rules) -> pv.Bicop | None:
     """The host's fit of one family in its best rotation, or None if it has none for this edge."""
     data, present = _complete_rows(scores, edge)
@@ -36,7 +40,7 @@ def fit(scores: Scores, edge: np.void, family: str, rules: Rules) -> pv.Bicop | 
     )
     if np.ptp(scores.weights[present]) > 0:
         controls.weights = scores.weights[present]
-    bicop = pv.Bicop(var_types=["d" if scores.is_discrete(edge[side]) else "c" for side in ("first", "second")])
+    bicop = pv.Bicop(var_types=var_types(scores, edge))
     try:
         bicop.select(data, controls)
     except RuntimeError:  # its optimisers and kernel estimator can fail on degenerate pairs
@@ -77,5 +81,5 @@ def inverse(scores: Scores, edge: np.void, bicop: pv.Bicop) -> None:
 
 def loglik(densities: Floats, weights: Floats) -> float:
     """The weighted sum over the rows without a gap, with their weights scaled to mean 1."""
-    present = ~np.isnan(densities)
+    present = ~np.isnan(densities) & (weights > 0)
     return float(densities[present] @ weights[present] / weights[present].mean()) if present.any() else 0.0

@@ -6,8 +6,9 @@ import numba
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Records
+from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.family import Family
 
 #: A pair's ``family`` is 0 for independence, k for ``FAMILIES[k - 1]``, or `HOSTED` for a `pv.Bicop` kept beside it.
 INDEPENDENT, HOSTED = 0, -1
@@ -35,3 +36,28 @@ def to_bicop(pair: np.void) -> pv.Bicop:
     family = FAMILIES[pair["family"] - 1]
     parameters = pair["parameters"][: family.npars, None].copy()
     return pv.Bicop(getattr(pv.families, family.name), int(pair["rotation"]), parameters)
+
+
+def taus_of(pairs: Records, hosted: dict[int, pv.Bicop] | None = None) -> Floats:
+    """Kendall's τ. It is 0 for a hosted pair whose copula is not given."""
+    taus = np.zeros(len(pairs))
+    for family, own in _by_family(pairs):
+        taus[own] = family.tau(family.searched(pairs["parameters"][own, 0])) * np.where(
+            pairs["rotation"][own] % 180, -1, 1
+        )
+    for index, bicop in (hosted or {}).items():
+        taus[index] = bicop.tau
+    return taus
+
+
+def set_taus(pairs: Records, taus: Floats, *, turn: bool = True) -> None:
+    """Move each compiled pair's first parameter to its τ, or as near as it can get. ``turn`` rotates for the sign."""
+    for family, own in _by_family(pairs):
+        if family.tail and turn:
+            pairs["rotation"][own] = np.where(taus[own] < 0, 90, 0)
+        tau = taus[own] * np.where(pairs["rotation"][own] % 180, -1, 1)
+        pairs["parameters"][own, 0], pairs["npars"][own] = family.from_tau(tau), family.npars
+
+
+def _by_family(pairs: Records) -> list[tuple[Family, Bools]]:
+    return [(FAMILIES[code - 1], pairs["family"] == code) for code in set(pairs["family"].tolist()) if code > 0]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats
+from pvc_lasso._pairs.pair import CODES
 
 #: The paper's families, which are the default.
 DEFAULT_FAMILIES = ("clayton", "frank", "gaussian", "gumbel", "indep", "joe", "student")
@@ -26,8 +27,6 @@ class Rules:
     #: The cost of a parameter in units of 2 loglik. It replaces ``selection_criterion``, makes
     #: independence a rival on every edge and lifts the host's limits on the search.
     charge: float | None = None
-    #: Fisher's z of Kendall's τ is multiplied by ``1 - shrinkage / likelihood ratio``.
-    shrinkage: float = 0.0
     #: The level of the independence test, if any.
     indep_test: float | None = None
 
@@ -38,6 +37,10 @@ class Rules:
     @property
     def may_be_independent(self) -> bool:
         return "indep" in self.families or not self.follows_host
+
+    @property
+    def all_compiled(self) -> bool:
+        return all(family in CODES for family in self.families)
 
     def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
         """In units of loglik: the price of a parameter on each edge, and of leaving independence."""

@@ -1,11 +1,12 @@
 """The whole fit, behind `fit_vinecop` and `LassoVinecop.from_data`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from pvc_lasso._base.errors import InputError
 from pvc_lasso._base.workers import Workers
+from pvc_lasso._folds.choice import Request, fit_by_folds
 from pvc_lasso._host.controls import carried_mask, read_controls
 from pvc_lasso._mask import thresholds
 from pvc_lasso._table.degenerate import warn_of_constants
@@ -82,11 +83,11 @@ def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = 
             warn_of_constants(table)
             return fit_masks(trees, [mask[: trees.depth]], table, settings.rules, workers)[0], table
         source = Source.from_table(table, path_options, workers)
-        if trees is None:
-            depth = options.depth(table.dim)._replace(most=settings.trunc_lvl)
-            choice = choose_path(source, path_options, depth, workers)
-        else:
-            choice = given_path(source, trees)
+        depth = options.depth(table.dim)._replace(most=settings.trunc_lvl)
+        if criterion == "cv":
+            request = Request(replace(path_options, ordering=None), depth, settings.rules, trees)
+            return fit_by_folds(source, table, request, workers), table
+        choice = given_path(source, trees) if trees else choose_path(source, path_options, depth, workers)
         if criterion is not None:
             return fit_by_criterion(choice, table, criterion, settings.rules, workers), table
         lambdas, n = choice.path.lambdas, source.moments.n

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
@@ -16,14 +15,12 @@ from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._public.fitting import FitOptions, fit_table
 from pvc_lasso._public.path import VinePath
 from pvc_lasso._public.selection import Selection
-from pvc_lasso._scenarios.transforms import log_densities
 from pvc_lasso._table.correlation import Moments
 from pvc_lasso._table.options import PathOptions, check_running, read_correlation, read_ordering
-from pvc_lasso._table.points import Points
 from pvc_lasso._table.table import read_table, read_table_like, read_var_types
 from pvc_lasso._trees import gaussian
 from pvc_lasso._vine.choice import Depth, Source, choose_path
-from pvc_lasso._vine.likelihood import edgewise_loglik
+from pvc_lasso._vine.likelihood import score_edges
 
 Ordering = Sequence[int] | Sequence[str] | None
 
@@ -225,10 +222,7 @@ def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float
     """
     check_vine(vine)
     table = read_table_like(u, weights, vine.var_types, getattr(vine, "var_names", None), fitting=False)
-    if table.has_gaps or table.weights is not None:
-        loglik = edgewise_loglik(from_vinecop(vine), table) / table.inflation
-    else:
-        with Workers(None, progress=None) as workers:
-            points = Points(table.u, table.left[table.discrete], table.discrete)
-            loglik = float(np.nansum(log_densities(from_vinecop(vine), points, workers)))
-    return Criterion("mbic", table.effective_rows, table.dim).value(loglik, vine.npars)
+    model = from_vinecop(vine)
+    with Workers(None, progress=None) as workers:
+        score_edges(model, table, workers)
+    return Criterion("mbic", table.effective_rows, table.dim).value(model.loglik / table.inflation, vine.npars)

@@ -6,7 +6,7 @@ import os
 import pathlib
 import warnings
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pyvinecopulib as pv
@@ -52,7 +52,7 @@ class LassoVinecop(pv.Vinecop):
     __module__ = "pvc_lasso"  # pickles name the public place
     _var_names: Names = None
     #: Given the host's class here, its estimators would ask for nonparametric pairs in place of our defaults.
-    controls_class: ClassVar[Any] = None
+    controls_class: Any = None
 
     def __init__(self, vine: pv.Vinecop) -> None:
         check_vine(vine)

@@ -61,6 +61,12 @@ class Table:
     def constant(self) -> Bools:
         return np.asarray(np.fmax.reduce(self.u, axis=1) == np.fmin.reduce(self.u, axis=1))
 
+    def take(self, rows: Bools) -> "Table":
+        weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
+        return Table(
+            self.u.compress(rows, axis=1), self.left.compress(rows, axis=1), self.var_types, self.names, weights
+        )
+
     def as_continuous(self) -> "Table":
         """Each discrete value at the middle of its step."""
         if not self.discrete.any():

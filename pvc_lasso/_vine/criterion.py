@@ -1,4 +1,4 @@
-"""Fit under a criterion: every edge of the path is judged by its real fit."""
+"""Fit under the mBIC or the BIC: every edge of the path is judged by its real fit."""
 
 from dataclasses import replace
 
@@ -17,17 +17,14 @@ def fit_by_criterion(choice: Choice, table: Table, name: str, rules: Rules, work
     """Keep the edges, and choose the families, that pay their charge."""
     trees, mbic_charge = choice.path.trees, choice.charge
     rules = replace(rules, selection_criterion=Rules.selection_criterion, psi0=Rules.psi0)
-    criteria = {key: Criterion(key, table.effective_rows, table.dim) for key in ("mbic", "bic", "cv")}
+    criteria = {key: Criterion(key, table.effective_rows, table.dim) for key in ("mbic", "bic")}
     continuous = not table.discrete.any()
     begun = choice.fit if continuous else None  # the race took discrete variables for continuous ones
 
     def start(charge: float) -> Fit:
-        charge *= table.inflation
-        charged = replace(rules, charge=charge, shrinkage=charge if name == "cv" else 0.0)
+        charged = replace(rules, charge=charge * table.inflation)
         return begun if begun and begun.rules == charged else Fit(table, [(trees, trees.exists)], charged)
 
-    if name == "cv":
-        return start(criteria["cv"].charge(0)).finish(workers)[0].trimmed()
     small = table.dim <= BOTH_CHARGES[0] and table.u.size <= BOTH_CHARGES[1]
     try_both = small and continuous and set(rules.families) <= set(DEFAULT_FAMILIES)
     models = []

@@ -1,30 +1,42 @@
-"""The log-likelihood of any vine on data with gaps or weights."""
+"""The log-likelihood of any vine on data with gaps, weights or discrete variables, edge by edge."""
 
 import numpy as np
 
+from pvc_lasso._base.arrays import Ints, Records
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs import evaluate, hosted
-from pvc_lasso._pairs.pair import EDGE, HOSTED
+from pvc_lasso._pairs.pair import EDGE, HOSTED, to_bicop
 from pvc_lasso._pairs.scores import Scores
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees.structure import Conditionals
 from pvc_lasso._vine.model import Model
 
 
-def edgewise_loglik(model: Model, table: Table) -> float:
-    """Sum each dependent edge's weighted log-density over the rows that this edge has."""
+def score_edges(model: Model, table: Table, workers: Workers) -> None:
+    """Set each dependent edge's ``loglik`` and ``nobs`` from the rows that this edge has."""
     scores = Scores.of(table.u, table.left, table.discrete, table.weights)
-    conditionals, loglik = Conditionals(model.trees), 0.0
-    for tree, dependent in enumerate(model.dependent):
-        conditionals.enter(tree)
-        columns = np.flatnonzero(dependent)
-        inputs = np.stack([conditionals.own[columns], conditionals.other[columns]], axis=1)
-        busy = np.append(conditionals.own, conditionals.other)
-        outputs = scores.allocate(scores.is_discrete(inputs.ravel()), busy).reshape(-1, 2)
-        for column, edge in zip(columns.tolist(), np.hstack([inputs, outputs]).view(EDGE), strict=True):
-            if model.pairs["family"][tree, column] == HOSTED:
-                densities = hosted.forward(scores, edge[0], model.hosted[tree, column])
-            else:
-                densities = evaluate.forward(scores.values, edge, model.pairs[tree, column : column + 1])
-            loglik += hosted.loglik(densities, scores.weights)
-        conditionals.update(columns, *outputs.T)
-    return loglik
+    conditionals = Conditionals(model.trees)
+
+    def score(tree: int, columns: Ints, edges: Records) -> None:
+        pairs = model.pairs[tree]
+        pairs["nobs"][columns] = np.isfinite(scores.values[edges["first"]] + scores.values[edges["second"]]).sum(axis=1)
+        ours = scores.is_continuous(edges) & (pairs["family"][columns] != HOSTED)
+        pairs["loglik"][columns[ours]] = evaluate.scored(
+            scores.values, edges[ours], pairs[columns[ours]], scores.weights
+        )[0]
+        for column, edge in zip(columns[~ours].tolist(), edges[~ours], strict=True):
+            bicop = model.hosted.get((tree, column)) or to_bicop(pairs[column])
+            bicop.var_types = hosted.var_types(scores, edge)
+            pairs["loglik"][column] = hosted.loglik(hosted.forward(scores, edge, bicop), scores.weights)
+
+    with workers.bar("Scoring trees", model.trees.depth) as advance:
+        for tree, dependent in enumerate(model.dependent):
+            conditionals.enter(tree)
+            columns = np.flatnonzero(dependent)
+            inputs = np.stack([conditionals.own[columns], conditionals.other[columns]], axis=1)
+            busy = np.append(conditionals.own[tree + 1 :], conditionals.other[tree + 1 :])
+            outputs = scores.allocate(scores.is_discrete(inputs.ravel()), busy).reshape(-1, 2)
+            edges = np.hstack([inputs, outputs]).view(EDGE).ravel()
+            workers.map(score, [(tree, columns[part], edges[part]) for part in workers.split(len(columns), 32, 4)])
+            conditionals.update(columns, *outputs.T)
+            advance()

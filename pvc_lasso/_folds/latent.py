@@ -1,0 +1,71 @@
+"""Normal scores for every cell: gaps and the places within discrete steps are drawn from a Gaussian copula.
+
+In a vine with all edges dependent, one gap would cost a row in every later tree. And the scenarios of
+a discrete variable are the steps of a continuous one, whose correlations its own ranks understate.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.special import ndtr, ndtri
+
+from pvc_lasso._base.arrays import Bools, Floats
+from pvc_lasso._base.limits import U_MARGIN, Z_LIMIT
+from pvc_lasso._base.tuning import STEP_SWEEPS
+from pvc_lasso._base.workers import checkpoint
+from pvc_lasso._compiled.normal import to_scores
+from pvc_lasso._folds.factors import Components, Shrinkage
+from pvc_lasso._folds.split import Fold
+from pvc_lasso._table.correlation import Moments, moments
+from pvc_lasso._table.table import Table
+
+
+def is_complete(table: Table) -> bool:
+    return not (table.has_gaps or table.discrete.any())
+
+
+def training_moments(fold: Fold, z: Floats) -> Moments:
+    return moments(z[:, ~fold.test], fold.weights[~fold.test])
+
+
+def latent_scores(fold: Fold, shrinkage: Shrinkage) -> Floats:
+    """Shape (d, n). The copula is estimated on the training rows alone, and with steps by stochastic EM."""
+    table, rng = fold.table, np.random.default_rng(fold.seed)
+    z = to_scores(table.as_continuous().u)
+    if is_complete(table):
+        return z
+    steps, gaps = np.flatnonzero(table.discrete), ~table.present
+    low, high = (to_scores(limits[steps]) for limits in (table.left, table.u))
+    low[gaps[steps]], high[gaps[steps]] = -Z_LIMIT, Z_LIMIT
+    for sweep in range(STEP_SWEEPS if len(steps) else 1):
+        corr = Components(training_moments(fold, z)).shrunk(shrinkage)
+        precision = cho_solve(cho_factor(corr), np.eye(len(corr)))
+        if sweep % (STEP_SWEEPS // 2) == 0 and table.has_gaps:
+            _draw_gaps(z, gaps, precision, rng.normal(size=z.shape))
+        for variable, bounds in zip(steps, zip(low, high, strict=True), strict=True):
+            spread = precision[variable, variable] ** -0.5
+            mean = z[variable] - precision[variable] @ z * spread**2
+            z[variable] = _draw_between(mean, spread, *bounds, rng.random(table.rows))
+        checkpoint()
+    return z.clip(-Z_LIMIT, Z_LIMIT)
+
+
+def _draw_gaps(z: Floats, gaps: Bools, precision: Floats, noise: Floats) -> None:
+    """Each row's gaps together, given its other values. Rows with the same gaps share the work."""
+    z[gaps] = 0.0
+    pull, patterns = precision @ z, dict[bytes, list[int]]()
+    for row in np.flatnonzero(gaps.any(axis=0)).tolist():
+        patterns.setdefault(gaps[:, row].tobytes(), []).append(row)
+    for rows in patterns.values():
+        checkpoint()
+        missing = np.flatnonzero(gaps[:, rows[0]])
+        root, cells = np.linalg.cholesky(precision[np.ix_(missing, missing)]), np.ix_(missing, np.array(rows))
+        shift = solve_triangular(root, pull[cells], lower=True, check_finite=False)
+        z[cells] = solve_triangular(root.T, noise[cells] - shift, check_finite=False)
+
+
+def _draw_between(mean: Floats, spread: float, low: Floats, high: Floats, shares: Floats) -> Floats:
+    """A truncated normal variable, worked out in the lower tail, where the digits are."""
+    sign = np.where(low + high > 2 * mean, -1.0, 1.0)
+    first, second = (ndtr(sign * (limit - mean) / spread) for limit in (low, high))
+    drawn = ndtri((first + shares * (second - first)).clip(1e-300, 1 - U_MARGIN))
+    return np.asarray((mean + sign * spread * drawn).clip(low, high))

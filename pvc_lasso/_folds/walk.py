@@ -1,0 +1,109 @@
+"""Fit one vine with shrunk edges, a tree at a time, and score the held-out rows on the way.
+
+The factor model walks along as a few made-up rows with exactly its covariances, and each fitted edge
+acts on them as a Gaussian pair with its τ. A target's ρ pools the real and the made-up rows. With Gaussian
+pairs alone it is the partial correlation of the shrunk matrix; with others it corrects for what they left.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Bools, Floats, Records
+from pvc_lasso._base.tuning import PATIENCE
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._folds.split import Fold
+from pvc_lasso._pairs import evaluate
+from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, taus_of
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.scores import Scores, padded
+from pvc_lasso._pairs.shrunk import fit_shrunk
+from pvc_lasso._pairs.targets import sums_of, targets
+from pvc_lasso._trees.structure import Conditionals, Trees
+from pvc_lasso._vine.model import Model
+
+#: Edges times rows in one task. The cuts do not depend on the workers, because the tasks' densities are summed.
+_TASK_CELLS = 130_000
+
+
+class Target(NamedTuple):
+    """A factor model, and its weight beside the real rows."""
+
+    loadings: Floats
+    uniquenesses: Floats
+    share: float
+
+
+class Walk:
+    """``z`` are the fold's latent scores. Without a ``target``, edges are shrunk towards independence."""
+
+    def __init__(self, fold: Fold, z: Floats, trees: Trees, target: Target | None, rules: Rules) -> None:
+        (d, n), training = z.shape, fold.training
+        self._fold, self._target, self._rows = fold, target, training.effective_rows
+        self._rules = replace(rules, charge=(rules.charge or 0) * training.inflation)
+        self._live, self._conditionals = ~training.constant & training.present.any(axis=1), Conditionals(trees)
+        self.model = Model(trees)
+        values, weights = np.empty((4 * d, padded(n))), np.zeros(padded(n))
+        values[:d, :n], values[:d, n:], weights[:n] = z, np.nan, fold.weights * ~fold.test
+        self._scores = Scores(values, np.arange(4 * d), weights)
+        factors = target.loadings.shape[1] if target else 0
+        self._made_up = np.zeros((4 * d, padded(d + factors) if target else 0))
+        if target:
+            self._made_up[:d, d : d + factors] = target.loadings
+            np.fill_diagonal(self._made_up[:d], np.sqrt(target.uniquenesses))
+
+    def finish(self, workers: Workers) -> Floats:
+        """What each tree adds to the log-density of each held-out row. The walk ends once that has long stalled."""
+        test = self._fold.test
+        gains, totals = np.zeros((self.model.trees.depth, int(test.sum()))), [0.0]
+        with workers.bar("Fitting trees", len(gains)) as advance:
+            for tree in range(len(gains)):
+                gains[tree] = self._fit_tree(tree, workers)[: len(test)][test]
+                totals.append(totals[-1] + gains[tree] @ self._fold.weights[test])
+                if test.any() and tree >= PATIENCE[0] + PATIENCE[1] * np.argmax(totals):
+                    break
+                advance()
+        return gains
+
+    def _fit_tree(self, tree: int, workers: Workers) -> Floats:
+        trees, conditionals, table = self.model.trees, self._conditionals, self._fold.table
+        conditionals.enter(tree)
+        variables = np.array([trees.order, trees.order[trees.regressors[tree]]])
+        columns = np.flatnonzero(trees.exists[tree] & self._live[variables].all(axis=0))
+        if not len(columns):
+            return np.zeros(table.rows)
+        edges, needed = np.full(len(columns), -1, EDGE), trees.second_is_needed[tree, columns]
+        edges["first"], edges["second"] = conditionals.own[columns], conditionals.other[columns]
+        busy = np.append(conditionals.own[tree + 1 :], conditionals.other[tree + 1 :])
+        slots = self._scores.allocate(np.zeros(len(columns) + int(needed.sum()), bool), busy)
+        edges["first_out"], edges["second_out"][needed] = slots[: len(columns)], slots[len(columns) :]
+
+        size = max(_TASK_CELLS // table.rows, 1) if self._rules.all_compiled else 1
+        parts = [slice(start, start + size) for start in range(0, len(columns), size)]
+        pairs = np.zeros(len(columns), PAIR)
+        if self._target:
+            real, made_up = np.hstack(workers.map(self._sums, [(edges[part],) for part in parts]))
+            pairs = targets(real, made_up, self._target.share, self._rows, self._rules)
+        seen = np.logical_and(*table.present[variables[:, columns]]) if table.has_gaps else None
+        tasks = [(edges[part], pairs[part], None if seen is None else seen[part]) for part in parts]
+        results = workers.map(self._fit, tasks)
+        for part, (fits, _) in zip(parts, results, strict=True):
+            self.model.pairs[tree, columns[part]] = fits.pairs
+            self.model.hosted.update(((tree, int(columns[part][k])), bicop) for k, bicop in fits.hosted.items())
+        kept = self.model.pairs["family"][tree, columns] != INDEPENDENT
+        conditionals.update(columns[kept], edges["first_out"][kept], edges["second_out"][kept])
+        return np.sum([densities for _, densities in results], axis=0)
+
+    def _sums(self, edges: Records) -> Records:
+        weights = self._scores.weights / self._scores.weights.sum()
+        real = sums_of(self._scores.values, edges, weights, "student" in self._rules.families)
+        return np.array([real, sums_of(self._made_up, edges, np.ones(self._made_up.shape[1]), False)])
+
+    def _fit(self, edges: Records, pairs: Records, seen: Bools | None) -> tuple[Fits, Floats]:
+        fits, densities = fit_shrunk(self._scores, edges, pairs, seen, self._rules)
+        if self._target:
+            twins = np.zeros(len(edges), PAIR)
+            twins["family"], twins["parameters"][:, 0] = CODES["gaussian"], np.sin(np.pi / 2 * taus_of(*fits))
+            evaluate.forward(self._made_up, edges, twins)
+        return fits, densities

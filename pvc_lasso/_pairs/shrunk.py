@@ -1,0 +1,67 @@
+"""An edge keeps its target copula unless a free fit pays its charge. Then that fit is drawn towards the target."""
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Bools, Floats, Records
+from pvc_lasso._base.tuning import SCREEN_TAILS, SHAPE_SHARE
+from pvc_lasso._pairs import concordance, evaluate, screen
+from pvc_lasso._pairs.edges import choose_edges, deserves_fit, write_results
+from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.scores import Scores
+
+
+def fit_shrunk(scores: Scores, edges: Records, pairs: Records, seen: Bools | None, rules: Rules) -> tuple[Fits, Floats]:
+    """Fit continuous edges from their targets, write their results, and return the rows' log-densities too.
+
+    ``seen`` marks each edge's rows that were observed. Only these can speak for another family.
+    """
+    fits, looks = Fits(pairs.copy(), {}), screen.look_at(scores.values, edges, scores.weights)
+    live = np.ones(len(edges), bool)
+    if rules.indep_test:
+        taus = concordance.kendall_tau(scores.values, edges, scores.weights)
+        live = concordance.rejects_independence(taus, looks["effective_rows"], rules.indep_test)
+        fits.pairs[~live] = np.zeros(1, PAIR)
+    looks["evidence"] -= _explained(looks, pairs)
+    tried = np.flatnonzero(live & deserves_fit(looks, rules))
+    trial, trial_edges, looks = scores, edges[tried], looks[tried]
+    trial_edges["first_out"] = trial_edges["second_out"] = -1
+    if seen is not None:
+        trial, trial_edges = _observed(scores, trial_edges, seen[tried])
+        looks = screen.look_at(trial.values, trial_edges, trial.weights)
+        enough = deserves_fit(looks, rules)
+        tried, trial_edges, looks = tried[enough], trial_edges[enough], looks[enough]
+
+    target = fits.pairs[tried]
+    dependent = target["family"] != INDEPENDENT
+    target["loglik"][dependent] = evaluate.scored(
+        trial.values, trial_edges[dependent], target[dependent], trial.weights
+    )[0]
+    free = choose_edges(trial, trial_edges, looks, rules, 0, target["loglik"])
+    won = free.pairs["family"] != INDEPENDENT
+    winners, target = free.pairs[won], target[won]
+    # The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence.
+    kept = (1 - (rules.charge or 0) / (2 * (winners["loglik"] - target["loglik"]))).clip(0, 1)
+    set_taus(
+        winners, np.tanh(kept * np.arctanh(taus_of(winners)) + (1 - kept) * np.arctanh(taus_of(target))), turn=False
+    )
+    fits.pairs[tried[won]] = winners
+    fits.hosted.update((int(tried[index]), bicop) for index, bicop in free.hosted.items())
+    return fits, write_results(scores, edges, fits, rescore=True)
+
+
+def _explained(looks: Records, targets: Records) -> Floats:
+    """The part of each edge's evidence against independence that its target accounts for."""
+    seen, (rho, nu) = looks["correlation"], targets["parameters"][:, :2].T
+    linear = -(1 - SHAPE_SHARE) * np.log1p(-np.minimum(seen**2, 1 - 1e-12)) - (seen - rho) ** 2
+    tails = looks["tails"] ** 2 - np.maximum(looks["tails"] - (nu > 0) / np.maximum(nu, 1), 0) ** 2
+    elliptical = np.isin(targets["family"], (CODES["gaussian"], CODES["student"]))
+    return elliptical * looks["rows"] * (linear + SCREEN_TAILS * tails)
+
+
+def _observed(scores: Scores, edges: Records, seen: Bools) -> tuple[Scores, Records]:
+    """A copy of the edges' inputs, with the gaps back in."""
+    values, copies = scores.values[np.append(edges["first"], edges["second"])], np.full(len(edges), -1, EDGE)
+    values[: len(edges), : seen.shape[1]][~seen] = np.nan
+    copies["first"], copies["second"] = np.arange(len(values)).reshape(2, -1)
+    return Scores(values, np.arange(len(values)), scores.weights), copies

@@ -1,0 +1,79 @@
+"""The copulas that edges are shrunk towards: elliptical ones, from moments."""
+
+import math
+from typing import Annotated
+
+import numba
+import numpy as np
+
+from pvc_lasso._base.arrays import Floats, Records
+from pvc_lasso._compiled.compiler import Kernel, Matrix, Vector
+from pvc_lasso._compiled.intrinsics import add, at, clip
+from pvc_lasso._pairs.pair import CODES, INDEPENDENT, PAIR, EdgeArray, set_taus
+from pvc_lasso._pairs.rules import Rules
+
+#: Weighted sums of the squares and the product of an edge's scores; an estimate of 1 / ν, and n times its variance.
+SUMS = np.dtype([(name, "f8") for name in ("first", "second", "product", "tails", "tails_noise")])
+_Sums = Annotated[Records, numba.from_dtype(SUMS)[::1]]
+
+#: Where Gaussian pairs are not allowed, the first of these stands in with the same τ.
+_STAND_INS = "gaussian", "student", "frank", "gumbel", "clayton", "joe"
+#: The host's t copula has 1 / ν of at least the second number, so below the first the Gaussian is nearer.
+_TAILS_FROM, _TAILS_LEAST, _TAILS_MOST = 0.01, 0.02, 1 / 3
+_RHO_LEAST, _RHO_MOST = 1e-5, 1 - 1e-9
+
+
+def sums_of(scores: Floats, edges: Records, weights: Floats, with_tails: bool) -> Records:
+    """The weights sum to 1 if the tails are wanted. Gaps have the weight 0."""
+    sums = np.zeros(len(edges), SUMS)
+    _sum(scores, edges, weights, with_tails, sums)
+    return sums
+
+
+@Kernel
+def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, with_tails: bool, sums: _Sums) -> None:
+    """The tails are one scoring step in 1 / ν from the Gaussian copula, on scores at unit variance."""
+    n, w = scores.shape[1], at(weights, 0)
+    for index in range(len(edges)):
+        a, b, out = at(scores, edges[index].first * n), at(scores, edges[index].second * n), sums[index]
+        aa = bb = ab = total = squares = 0.0
+        for i in range(n):
+            x, y = (a[i], b[i]) if w[i] > 0.0 else (0.0, 0.0)
+            aa, bb, ab = add(aa, w[i] * x * x), add(bb, w[i] * y * y), add(ab, w[i] * x * y)
+        out.first, out.second, out.product = aa, bb, ab
+        a_scale, b_scale = 1.0 / math.sqrt(aa + 1e-12), 1.0 / math.sqrt(bb + 1e-12)
+        rho = clip(ab * a_scale * b_scale, -0.9999, 0.9999)
+        precision, information = 1.0 / (1.0 - rho * rho), 1.0 + rho * rho
+        for i in range(n if with_tails else 0):
+            x, y = (a[i] * a_scale, b[i] * b_scale) if w[i] > 0.0 else (0.0, 0.0)
+            x_part, y_part = (x - rho * y) * x * precision, (y - rho * x) * y * precision
+            form, margins = x_part + y_part, x_part * (x * x + 1.0) + y_part * (y * y + 1.0)
+            score = (form * form - margins) / 4.0 - form + 0.75 * (x * x + y * y) + 0.5
+            total, squares = add(total, w[i] * score), add(squares, w[i] * score * score)
+        out.tails = clip(total / information, -0.5, 1.0)
+        out.tails_noise = clip(squares - total * total, 1.0, math.inf) / (information * information)
+
+
+def stand_in(rules: Rules) -> str | None:
+    """The family of a target without tails, or None if only the host can fit these families."""
+    return next((name for name in _STAND_INS if name in rules.families), None)
+
+
+def targets(real: Records, model: Records, share: float, n: float, rules: Rules) -> Records:
+    """One pair for each edge of a tree, from the `SUMS` of n real rows and those under a model that has this share.
+
+    Each 1 / ν is a posterior mean, with the prior's mean and variance estimated from the whole tree.
+    """
+    first, second, product = ((1 - share) * real[name] + share * model[name] for name in ("first", "second", "product"))
+    rho = (product / np.sqrt(first * second + 1e-24)).clip(-_RHO_MOST, _RHO_MOST)
+    excess, noise = real["tails"] - real["tails"].mean(), real["tails_noise"] / n
+    variance = max(float(np.mean(excess**2 - noise)), 0.0)
+    tails = (real["tails"] - excess * noise / (variance + noise)).clip(0, _TAILS_MOST)
+
+    pairs, heavy = np.zeros(len(rho), PAIR), (tails > _TAILS_FROM) & ("student" in rules.families)
+    pairs["family"] = np.where(heavy, CODES["student"], CODES[stand_in(rules) or "indep"])
+    pairs["parameters"][:, 1] = (pairs["family"] == CODES["student"]) / np.maximum(tails, _TAILS_LEAST)
+    set_taus(pairs, 2 / np.pi * np.arcsin(rho))
+    unwanted = (np.abs(rho) < _RHO_LEAST) & ~heavy
+    pairs["family"][unwanted | ((pairs["rotation"] > 0) & (not rules.allow_rotations))] = INDEPENDENT
+    return pairs
