@@ -8,6 +8,7 @@ from pvc_lasso import _stored
 if TYPE_CHECKING:
     from pvc_lasso._base.errors import DataWarning, InputError
     from pvc_lasso._host.r_matrix import from_r_matrix, to_r_matrix
+    from pvc_lasso._public.diagnosis import Diagnosis, diagnose
     from pvc_lasso._public.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
     from pvc_lasso._public.gaussian_sem import GaussianSem, gaussian_sem
     from pvc_lasso._public.path import VinePath
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "DataWarning",
+    "Diagnosis",
     "GaussianSem",
     "InputError",
     "LassoVinecop",
@@ -29,6 +31,7 @@ __all__ = [
     "Selection",
     "Sem",
     "VinePath",
+    "diagnose",
     "fit_vinecop",
     "from_r_matrix",
     "gaussian_sem",
@@ -49,6 +52,7 @@ _MODULES = (
     "_public.gaussian_sem",
     "_public.vinecop",
     "_public.vinedist",
+    "_public.diagnosis",
     "_host.r_matrix",
 )
 

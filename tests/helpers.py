@@ -10,6 +10,8 @@ import pytest
 import pyvinecopulib as pv
 from scipy.stats import norm, rankdata
 
+import pvc_lasso
+
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data is absent")
@@ -43,6 +45,17 @@ def factor_data(n, d, seed=0, nu=5):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(n, 2)) @ rng.normal(size=(2, d)) + rng.normal(size=(n, d))
     return pv.to_pseudo_obs(x / np.sqrt(rng.chisquare(nu, (n, 1))))
+
+
+def one_factor(n, d, rho, seed=0):
+    rng = np.random.default_rng(seed)
+    return pv.to_pseudo_obs(rho**0.5 * rng.normal(size=(n, 1)) + (1 - rho) ** 0.5 * rng.normal(size=(n, d)))
+
+
+def spread(vine, u):
+    """Of an equal-weight portfolio, in the vine's scenarios over the data."""
+    scenarios = pvc_lasso.LassoVinecop(vine).sample(8000, seeds=[1])
+    return norm.ppf(scenarios).mean(axis=1).std() / norm.ppf(u).mean(axis=1).std()
 
 
 def score_correlation(u):

@@ -36,7 +36,14 @@ def test_links_lead_to_files(page):
 
 def test_the_reference_names_everything_public():
     reference = (DOCS / "api.md").read_text(encoding="utf-8")
-    classes = (pvc_lasso.VinePath, pvc_lasso.Selection, pvc_lasso.Scan, pvc_lasso.Sem, pvc_lasso.LassoVinecop)
+    classes = (
+        pvc_lasso.VinePath,
+        pvc_lasso.Selection,
+        pvc_lasso.Scan,
+        pvc_lasso.Sem,
+        pvc_lasso.LassoVinecop,
+        pvc_lasso.Diagnosis,
+    )
     names = pvc_lasso.__all__ + [name for owner in classes for name in vars(owner) if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
 

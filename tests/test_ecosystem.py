@@ -45,3 +45,9 @@ def test_each_training_fold_selects_its_own_vine():
     for estimator, (train, _) in zip(result["estimator"], folds.split(X), strict=True):
         expected = pvc_lasso.LassoVinedist.from_data(X[train]).vinecop
         assert estimator.distribution_.vinecop.to_json() == expected.to_json()
+
+
+def test_the_distribution_takes_the_options_of_the_fit():
+    dist = pvc_lasso.LassoVinedist.from_data(X, criterion="cv", trunc_lvl=1, names=list("abcde"))
+    assert type(pickle.loads(pickle.dumps(dist))) is pvc_lasso.LassoVinedist
+    assert dist.vinecop.trunc_lvl == 1 and list(dist.var_names) == list("abcde")

@@ -31,12 +31,18 @@ def test_any_thread_count_gives_the_same_model(method):
 
 def test_dask_workers_give_the_same_model():
     distributed = pytest.importorskip("distributed")
+    choices = {"method": "search"}, {"method": "paper"}, {"criterion": "cv"}
     cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, distributed.Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):
-            spread = [fit(method=method) for method in ("search", "paper")]
+            spread = [fit(**options) for options in choices]
+            nested = joblib.Parallel(2)(
+                joblib.delayed(pvc_lasso.fit_vinecop)(U, trunc_lvl=3, criterion="bic") for _ in range(2)
+            )
+            assert joblib.Parallel(2)([joblib.delayed(default_threads)()]) == [1]
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert spread == [fit(method=method) for method in ("search", "paper")]
+    assert spread == [fit(**options) for options in choices]
+    assert [vine.to_json() for vine in nested] == [fit(criterion="bic")] * 2
     assert len(executed) == 2 and min(executed.values()) > 0
 
 

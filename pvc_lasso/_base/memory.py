@@ -20,11 +20,12 @@ def _available() -> int:
     return int(max(min(free), 0))
 
 
-def check_room(rows: int, columns: int) -> None:
+def check_room(rows: int, columns: int, remedy: str = "") -> None:
     """For a table of floats."""
     size = 8 * int(rows) * int(columns)
     if size > _CHECKED_FROM and size > (free := _available()):
+        remedy = remedy or f"Work in batches of at most {free // (16 * columns):,} rows, each with its own `seeds`."
         raise TooLargeError(
             f"{rows:,} rows of {columns:,} variables take {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
-            f"are free. Work in batches of at most {free // (16 * columns):,} rows, each with its own `seeds`."
+            f"are free. {remedy}"
         )

@@ -23,6 +23,8 @@ GAP_SHRINKAGE = 2.0
 FEW_VARIABLES = 160
 #: Two candidates are varied ``first / d²`` times, but between ``second`` and ``third`` times.
 VARIATIONS = 200_000, 1, 12
+#: After cross-validation, which takes far longer anyway, this number over d further candidates are varied.
+THOROUGH_VARIATIONS = 800
 #: Beyond this many variables, Kendall's τ of all pairs would cost more than the rest of the search.
 KENDALL_VARIABLES = 1_000
 #: Rows that each row is compared with for that τ. It adds about 2 / this to the variance.
@@ -73,12 +75,14 @@ PLANS = {
     "sparser": (False, 0, 2.0),
     "sparse": (False, 0, 1.0),
     "factors on the sparse trees": (False, 1, 1.5),
-    "factors": (True, 1, 2.5),
+    "factors": (True, 1, 3.5),
 }
 #: Those trees hold this share of the shrunk matrix's information, but no more than so many edges.
-DENSE_SHARE, DENSE_EDGES_MOST = 0.995, 300_000
+DENSE_SHARE, DENSE_EDGES_MOST = 0.999, 300_000
 #: A fold stops this many trees, plus this multiple of its best depth, into the vine.
 PATIENCE = 6, 1.4
+#: A factor model must beat independence by this many standard errors, plus this much in log-likelihood.
+CLEAR_GAIN = 2.0, 3.0
 #: Gaps and steps are first drawn with this many factors, which count for this many rows a variable.
 PILOT_SHRINKAGE = 5, 0.5
 #: The sweeps of the sampler within discrete steps.

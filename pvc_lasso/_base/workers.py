@@ -59,9 +59,19 @@ def is_interactive() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
+def _in_dask_worker() -> bool:
+    """joblib's Dask backend does not count its nesting. A task that waited for further tasks there could block them."""
+    try:
+        return "distributed" in sys.modules and bool(sys.modules["distributed"].get_worker())
+    except ValueError:
+        return False
+
+
 def default_threads() -> int:
     """joblib's ``n_jobs`` if the caller configured it, one thread inside a joblib worker, or else every core."""
     backend, jobs = joblib.parallel.get_active_backend()
+    if _in_dask_worker():
+        return 1
     if jobs is None:
         jobs = 1 if backend.nesting_level or isinstance(backend, joblib.parallel.SequentialBackend) else -1
     return int(max(joblib.cpu_count() + 1 + jobs if jobs < 0 else jobs, 1))
@@ -85,7 +95,7 @@ class Workers:
     def __init__(self, num_threads: int | None = 1, progress: bool | None = False) -> None:
         backend, jobs = joblib.parallel.get_active_backend(prefer="threads")
         self._threads = num_threads or default_threads()
-        self._jobs = 0 if getattr(backend, "supports_sharedmem", False) else jobs or -1
+        self._jobs = 0 if getattr(backend, "supports_sharedmem", False) or _in_dask_worker() else jobs or -1
         self._progress = progress
         self._exits = ExitStack()
         self._abandoned = threading.Event()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats
-from pvc_lasso._base.tuning import DENSE_EDGES_MOST, DENSE_SHARE, FIRST_DEPTH, PILOT_SHRINKAGE, PLANS
+from pvc_lasso._base.tuning import CLEAR_GAIN, DENSE_EDGES_MOST, DENSE_SHARE, FIRST_DEPTH, PILOT_SHRINKAGE, PLANS
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.factors import Components, Shrinkage, best_shrinkage
 from pvc_lasso._folds.latent import is_complete, latent_scores, training_moments
@@ -105,6 +105,7 @@ def fit_by_folds(source: Source, table: Table, request: Request, workers: Worker
     gains = workers.send(_try_plans, tasks, "Cross-validating")
     plan, depth = _winner(plans, gains, np.concatenate([fold.weights[fold.test] for fold in folds]))
 
+    request = request._replace(options=replace(request.options, thorough=True))
     problem = _Problem(
         Fold(table, np.zeros(table.rows, bool), request.options.seed), source, request, shrinkage, workers
     )
@@ -148,7 +149,7 @@ def _try_plans(
 def _winner(plans: list[Plan], gains: list[list[Floats]], weights: Floats) -> tuple[Plan, int | None]:
     """The plan and depth with the highest held-out density. None is all trees.
 
-    A factor model makes every edge dependent, so it must first beat independence by two standard errors.
+    A factor model makes every edge dependent, so it must first beat independence clearly.
     """
     best: tuple[float, Plan, int | None] = 0.0, plans[0], 0
     for index, plan in enumerate(plans):
@@ -159,6 +160,7 @@ def _winner(plans: list[Plan], gains: list[list[Floats]], weights: Floats) -> tu
         means = (rows @ weights / weights.sum()).round(9)
         top = int(means.argmax())
         error = np.linalg.norm((rows[top] - means[top]) * weights) / weights.sum()
-        if means[top] > max(best[0], 2 * error if plan.pull else 0):
+        clear = CLEAR_GAIN[0] * error + CLEAR_GAIN[1] / len(weights)
+        if means[top] > max(best[0], clear if plan.pull else 0):
             best = means[top], plan, None if top == depth else top
     return best[1:]

@@ -97,7 +97,7 @@ class Walk:
 
     def _sums(self, edges: Records) -> Records:
         weights = self._scores.weights / self._scores.weights.sum()
-        real = sums_of(self._scores.values, edges, weights, "student" in self._rules.families)
+        real = sums_of(self._scores.values, edges, weights, True)
         return np.array([real, sums_of(self._made_up, edges, np.ones(self._made_up.shape[1]), False)])
 
     def _fit(self, edges: Records, pairs: Records, seen: Bools | None) -> tuple[Fits, Floats]:

@@ -17,6 +17,8 @@ from pvc_lasso._pairs.pair import CODES, HOSTED, INDEPENDENT
 from pvc_lasso._vine.model import Model
 
 _CODES = {getattr(pv.families, name): code for name, code in CODES.items()}
+#: A pair's variable types. The host does not set them when it is given the pairs of a vine.
+_TYPES = [json.dumps([first, second]) for first in "cd" for second in "cd"]
 
 
 @cache
@@ -24,10 +26,10 @@ def _template(family: str, first: str = "c", second: str = "c") -> dict[str, Any
     return json.loads(pv.Bicop(getattr(pv.families, family), var_types=[first, second]).to_json())
 
 
-def _bicop(code: int, rotation: int, parameters: Any, loglik: float, npars: float, nobs: int) -> pv.Bicop:
+def _bicop(types: str, code: int, rotation: int, parameters: Any, loglik: float, npars: float, nobs: int) -> pv.Bicop:
     family = FAMILIES[code - 1]
     return pv.Bicop.from_json(
-        f'{{"fam":"{_template(family.name)["fam"]}","rot":{rotation},"vt":["c","c"],"ll":{loglik},"nobs":{nobs},'
+        f'{{"fam":"{_template(family.name)["fam"]}","rot":{rotation},"vt":{types},"ll":{loglik},"nobs":{nobs},'
         f'"npars":{npars},"par":{{"data":{parameters.tolist()[: family.npars]},"shape":[{family.npars},1]}}}}'
     )
 
@@ -37,7 +39,7 @@ def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any 
 
     The host's JSON form is the only way to give a copula its ``nobs`` and ``loglik()``.
     """
-    trees, kinds = model.trees, np.array(var_types)[model.trees.order] == "d"
+    trees, kinds = model.trees, np.array(list(var_types))[model.trees.order] == "d"
     independent = [
         pv.Bicop.from_json(json.dumps(_template("indep", first, second) | {"ll": 0.0, "nobs": nobs}))
         for first in "cd"
@@ -45,10 +47,11 @@ def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any 
     ]
     copulas = []
     for tree, regressors in enumerate(trees.regressors):
-        row = [independent[index] for index in (2 * kinds + kinds[regressors]).tolist()]
+        types = (2 * kinds + kinds[regressors]).tolist()
+        row = [independent[index] for index in types]
         columns = np.flatnonzero(model.pairs["family"][tree])
         for column, pair in zip(columns.tolist(), model.pairs[tree, columns].tolist(), strict=True):
-            row[column] = model.hosted[tree, column] if pair[0] == HOSTED else _bicop(*pair)
+            row[column] = model.hosted[tree, column] if pair[0] == HOSTED else _bicop(_TYPES[types[column]], *pair)
         copulas.append(labels.in_edge_order(row, tree))
     # Not `check=False`: pyvinecopulib 1.0.1 then misreads the labels of the structure.
     vine = pv.Vinecop.from_json(

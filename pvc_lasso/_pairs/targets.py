@@ -9,7 +9,7 @@ import numpy as np
 from pvc_lasso._base.arrays import Floats, Records
 from pvc_lasso._compiled.compiler import Kernel, Matrix, Vector
 from pvc_lasso._compiled.intrinsics import add, at, clip
-from pvc_lasso._pairs.pair import CODES, INDEPENDENT, PAIR, EdgeArray, set_taus
+from pvc_lasso._pairs.pair import CODES, PAIR, EdgeArray, set_taus
 from pvc_lasso._pairs.rules import Rules
 
 #: Weighted sums of the squares and the product of an edge's scores; an estimate of 1 / ν, and n times its variance.
@@ -23,29 +23,35 @@ _TAILS_FROM, _TAILS_LEAST, _TAILS_MOST = 0.01, 0.02, 1 / 3
 _RHO_LEAST, _RHO_MOST = 1e-5, 1 - 1e-9
 
 
-def sums_of(scores: Floats, edges: Records, weights: Floats, with_tails: bool) -> Records:
-    """The weights sum to 1 if the tails are wanted. Gaps have the weight 0."""
+def sums_of(scores: Floats, edges: Records, weights: Floats, real: bool) -> Records:
+    """``real`` rows have weights that sum to 1, and 0 for gaps. Only they are centred, and only they have tails.
+
+    Ranks sum to a constant, so the training rows' mean would tell about the held-out rows.
+    """
     sums = np.zeros(len(edges), SUMS)
-    _sum(scores, edges, weights, with_tails, sums)
+    _sum(scores, edges, weights, real, sums)
     return sums
 
 
 @Kernel
-def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, with_tails: bool, sums: _Sums) -> None:
+def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, real: bool, sums: _Sums) -> None:
     """The tails are one scoring step in 1 / ν from the Gaussian copula, on scores at unit variance."""
     n, w = scores.shape[1], at(weights, 0)
     for index in range(len(edges)):
         a, b, out = at(scores, edges[index].first * n), at(scores, edges[index].second * n), sums[index]
-        aa = bb = ab = total = squares = 0.0
-        for i in range(n):
+        a_mean = b_mean = aa = bb = ab = total = squares = 0.0
+        for i in range(n if real else 0):
             x, y = (a[i], b[i]) if w[i] > 0.0 else (0.0, 0.0)
+            a_mean, b_mean = add(a_mean, w[i] * x), add(b_mean, w[i] * y)
+        for i in range(n):
+            x, y = (a[i] - a_mean, b[i] - b_mean) if w[i] > 0.0 else (0.0, 0.0)
             aa, bb, ab = add(aa, w[i] * x * x), add(bb, w[i] * y * y), add(ab, w[i] * x * y)
         out.first, out.second, out.product = aa, bb, ab
         a_scale, b_scale = 1.0 / math.sqrt(aa + 1e-12), 1.0 / math.sqrt(bb + 1e-12)
         rho = clip(ab * a_scale * b_scale, -0.9999, 0.9999)
         precision, information = 1.0 / (1.0 - rho * rho), 1.0 + rho * rho
-        for i in range(n if with_tails else 0):
-            x, y = (a[i] * a_scale, b[i] * b_scale) if w[i] > 0.0 else (0.0, 0.0)
+        for i in range(n if real else 0):
+            x, y = ((a[i] - a_mean) * a_scale, (b[i] - b_mean) * b_scale) if w[i] > 0.0 else (0.0, 0.0)
             x_part, y_part = (x - rho * y) * x * precision, (y - rho * x) * y * precision
             form, margins = x_part + y_part, x_part * (x * x + 1.0) + y_part * (y * y + 1.0)
             score = (form * form - margins) / 4.0 - form + 0.75 * (x * x + y * y) + 0.5
@@ -75,5 +81,5 @@ def targets(real: Records, model: Records, share: float, n: float, rules: Rules)
     pairs["parameters"][:, 1] = (pairs["family"] == CODES["student"]) / np.maximum(tails, _TAILS_LEAST)
     set_taus(pairs, 2 / np.pi * np.arcsin(rho))
     unwanted = (np.abs(rho) < _RHO_LEAST) & ~heavy
-    pairs["family"][unwanted | ((pairs["rotation"] > 0) & (not rules.allow_rotations))] = INDEPENDENT
+    pairs[unwanted | ((pairs["rotation"] > 0) & (not rules.allow_rotations))] = np.zeros(1, PAIR)
     return pairs

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from pvc_lasso._base.errors import InputError
+from pvc_lasso._base.errors import InputError, warn
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.choice import Request, fit_by_folds
 from pvc_lasso._host.controls import carried_mask, read_controls
 from pvc_lasso._mask import thresholds
+from pvc_lasso._scenarios.spread import short_spread
 from pvc_lasso._table.degenerate import warn_of_constants
 from pvc_lasso._table.options import PathOptions, check_running, check_sparsity
 from pvc_lasso._table.table import Table, read_table
@@ -88,11 +89,21 @@ def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = 
             request = Request(replace(path_options, ordering=None), depth, settings.rules, trees)
             return fit_by_folds(source, table, request, workers), table
         choice = given_path(source, trees) if trees else choose_path(source, path_options, depth, workers)
-        if criterion is not None:
-            return fit_by_criterion(choice, table, criterion, settings.rules, workers), table
-        lambdas, n = choice.path.lambdas, source.moments.n
-        mask = thresholds.mask_of(lambdas, options.method, n, options.threshold, options.share)
-        return fit_masks(choice.path.trees, [mask], table, settings.rules, workers)[0], table
+        if criterion is None:
+            lambdas, n = choice.path.lambdas, source.moments.n
+            mask = thresholds.mask_of(lambdas, options.method, n, options.threshold, options.share)
+            (model,) = fit_masks(choice.path.trees, [mask], table, settings.rules, workers)
+        else:
+            model = fit_by_criterion(choice, table, criterion, settings.rules, workers)
+        if not options.sets_sparsity and (spread := short_spread(model, table, workers)):
+            capped = options.trunc_lvl is not None or settings.trunc_lvl < table.dim - 1
+            warn(
+                f"Scenarios from this sparse vine give an equal-weight portfolio only {spread:.2f} of its spread in "
+                f'the data, so they understate risk. To simulate or predict, pass `criterion="cv"`'
+                f"{' and allow more trees' if capped else ''}. To keep the sparse vine without this warning, pass "
+                '`criterion="mbic"`, or the `threshold` that you want.'
+            )
+    return model, table
 
 
 def _check_given(trees: Trees, table: Table, options: FitOptions, *, with_mask: bool) -> None:

@@ -125,7 +125,8 @@ def select_structure(
 ) -> tuple[pv.RVineStructure, pv.FitControlsVinecop]:
     """A structure and controls for ``pv.Vinecop.from_data(u, controls, structure=structure)``.
 
-    The mask is a threshold on Λ; a ``criterion`` picks the one that is best with Gaussian pairs.
+    The mask is a threshold on Λ; a ``criterion`` picks the one that is best with Gaussian pairs. Controls
+    cannot carry parameters, so here "cv" runs no folds and shrinks nothing: it is only a lower charge.
     The arguments are those of `fit_vinecop`, and further ones go to `pv.FitControlsVinecop`.
     """
     options = PathOptions(method, ordering, trunc_lvl, l1_ratio, cv_rule, seed)
@@ -187,7 +188,8 @@ def fit_vinecop(
         Keep this share of all d (d - 1) / 2 edges, those with the largest λ.
     criterion : "mbic", "bic" or "cv", optional
         Judge each edge by its real fit, and choose families and truncation by this criterion.
-        "cv" aims at prediction and shrinks weak edges. The search defaults to "mbic".
+        "cv" is for simulation and prediction: it shrinks edges as cross-validation finds best, and
+        is seldom sparse. The search defaults to "mbic", and then warns if the scenarios lack spread.
     indep_test : float, optional
         The level of a test on Kendall's τ that an edge must also pass.
 

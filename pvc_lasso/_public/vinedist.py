@@ -1,11 +1,16 @@
 """`LassoVinedist`: the host's joint distribution with a `LassoVinecop` as its copula."""
 
-from typing import Any, ClassVar, NoReturn
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, ClassVar, NoReturn, Self
 
 import pyvinecopulib as pv
 
 from pvc_lasso._base.errors import InputError
+from pvc_lasso._public.fitting import FitOptions
 from pvc_lasso._public.vinecop import LassoVinecop
+
+_HOST_OPTIONS = "margin_controls", "var_types", "supports", "structure", "x", "names"
 
 
 class LassoVinedist(pv.Vinedist):
@@ -18,6 +23,21 @@ class LassoVinedist(pv.Vinedist):
     __module__ = "pvc_lasso"  # pickles name the public place
 
     vinecop_class: ClassVar[Any] = LassoVinecop
+
+    @classmethod
+    def from_data(cls, y: Any, /, controls: Any = None, **options: Any) -> Self:
+        """Fit margins and copula to raw data. The keywords are those of `pv.Vinedist.from_data` and `fit_vinecop`."""
+        hosts = {name: options.pop(name) for name in _HOST_OPTIONS if name in options}
+        if not options:
+            return super().from_data(y, controls, **hosts)
+        FitOptions.read(options)
+        if "weights" in options:
+            raise InputError("The margins need the weights too. Pass them as `controls.weights`.")
+        copula = SimpleNamespace(supports_weights=True, from_data=partial(LassoVinecop.from_data, **options))
+        configured: Any = type(cls.__name__, (cls,), {"vinecop_class": copula})
+        dist = configured.from_data(y, controls, **hosts)
+        dist.__class__ = cls
+        return dist
 
     def select(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refused, because the inherited method would run the host's dense selection."""

@@ -20,7 +20,7 @@ _ROWS_MOST, _CELLS_MOST = 512, 4_000_000
 #: Steps in one call of the kernel, which then takes a tenth of a second.
 _STEPS_A_CALL = 8_000
 #: Steps times rows that are worth a task.
-_TASK_CELLS = 1_000_000
+_TASK_CELLS = 500_000
 
 
 class Results(NamedTuple):
@@ -42,7 +42,7 @@ def run_blocks(
 ) -> None:
     """``store`` gets each block's rows and results."""
     slots, thread = len(program.left), threading.local()
-    size = min(padded(max(_CELLS_MOST // slots, 1)), _ROWS_MOST, padded(points.rows))
+    size = min(padded(max(_CELLS_MOST // slots, 1)), _ROWS_MOST, padded(-(-points.rows // 2)))
 
     def run(start: int, stop: int) -> None:
         if not hasattr(thread, "space"):

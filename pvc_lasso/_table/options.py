@@ -57,7 +57,7 @@ def check_running(num_threads: Any, progress: Any) -> None:
 
 @dataclass(frozen=True)
 class PathOptions:
-    """How the path is selected."""
+    """How the path is selected. ``thorough`` is ours to set, and asks for more candidates."""
 
     method: str
     ordering: Any
@@ -65,6 +65,7 @@ class PathOptions:
     l1_ratio: float
     cv_rule: str | None
     seed: int
+    thorough: bool = False
 
     def __post_init__(self) -> None:
         check_choice(self.method, "method", METHODS)

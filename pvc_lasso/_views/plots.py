@@ -15,14 +15,14 @@ _LABELS_MOST, _NAME_MOST = 30, 18
 #: Up to this many variables, each cell of the heat map names its regressor and its λ.
 _ANNOTATED_MOST = 8
 #: Names are text: neither mathtext nor TeX may read them.
-_LITERAL = {"parse_math": False, "usetex": False}
+LITERAL = {"parse_math": False, "usetex": False}
 
 
 def _axes(ax: Any) -> Any:
     return optional("matplotlib.pyplot").subplots(figsize=(8, 4.5), layout="constrained")[1] if ax is None else ax
 
 
-def _short(name: str) -> str:
+def shortened(name: str) -> str:
     """Both ends of a long name, since either may be what tells it from others."""
     half = _NAME_MOST // 2
     return name if len(name) <= _NAME_MOST else f"{name[: half - 1]}…{name[-half:]}"
@@ -35,9 +35,9 @@ def _whole_ticks(axis: Any) -> None:
 def _name_ticks(ax: Any, places: Sequence[int], names: Sequence[str]) -> bool:
     """Label the x axis with as many names as fit, and say whether these are all."""
     stride = max(-(-len(names) // _LABELS_MOST), 1)
-    shown = [_short(name) for name in names[::stride]]
+    shown = [shortened(name) for name in names[::stride]]
     upright = len(shown) * max(map(len, shown), default=0) > 60
-    ax.set_xticks(places[::stride], shown, rotation=90 * upright, fontsize="small" if upright else None, **_LITERAL)
+    ax.set_xticks(places[::stride], shown, rotation=90 * upright, fontsize="small" if upright else None, **LITERAL)
     return stride == 1
 
 
@@ -57,7 +57,7 @@ def _image(ax: Any, by_edge: Any, **style: Any) -> Any:
 
 
 def _nothing(ax: Any, message: str) -> Any:
-    ax.text(0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes, **_LITERAL)
+    ax.text(0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes, **LITERAL)
     ax.set(xticks=[], yticks=[])
     return ax
 
@@ -79,15 +79,15 @@ def heat_map(path: Path, origin: Origin, ax: Any) -> Any:
         regressors = labels.regressor_labels(trees)
         for tree, edge in zip(*np.nonzero(exists), strict=True):
             value = lambdas[tree, edge]
-            text = f"{_short(origin.name(regressors[tree, edge] - 1))}\n{value:.4f}"
+            text = f"{shortened(origin.name(regressors[tree, edge] - 1))}\n{value:.4f}"
             colour = "black" if value > least**0.35 else "white"
-            ax.text(edge, tree + 1, text, ha="center", va="center", color=colour, fontsize="x-small", **_LITERAL)
+            ax.text(edge, tree + 1, text, ha="center", va="center", color=colour, fontsize="x-small", **LITERAL)
     return ax
 
 
 def column_path(path: Path, origin: Origin, variable: int, ax: Any) -> Any:
     ax = _axes(ax)
-    ax.set_title(f"Column regularisation path of {origin.name(variable)}", **_LITERAL)
+    ax.set_title(f"Column regularisation path of {origin.name(variable)}", **LITERAL)
     column = int(np.flatnonzero(path.trees.order == variable)[0])
     regressors = path.trees.regressors[:column, column]
     if not len(regressors):

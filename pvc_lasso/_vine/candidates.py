@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.tuning import FEW_VARIABLES, PARAMETER_SURPLUS, VARIATIONS
+from pvc_lasso._base.tuning import FEW_VARIABLES, PARAMETER_SURPLUS, THOROUGH_VARIATIONS, VARIATIONS
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._ordering import lasso, rivals
@@ -79,9 +79,17 @@ class Contest:
         return recipes
 
     def field(
-        self, use: lasso.Use, kendall: Callable[[], Floats | None], rng: np.random.Generator, workers: Workers
+        self,
+        use: lasso.Use,
+        kendall: Callable[[], Floats | None],
+        rng: np.random.Generator,
+        workers: Workers,
+        thorough: bool,
     ) -> list[Candidate]:
-        """All candidates, the best by Gaussian gain first. ``kendall`` waits for ``sin(π τ / 2)``, if that is known."""
+        """All candidates, the best by Gaussian gain first. ``kendall`` waits for ``sin(π τ / 2)``, if that is known.
+
+        A ``thorough`` field varies every candidate of a small problem, and some of them twice.
+        """
         corr = self._source.corr
         few = len(corr) <= FEW_VARIABLES
         merits = {
@@ -104,11 +112,12 @@ class Contest:
 
         rounds = int(np.clip(VARIATIONS[0] // len(corr) ** 2, *VARIATIONS[1:]))
         runner_up, leader = sorted(field, key=lambda name: total_gain(field[name]))[-2:]
-        starts = leader, "Prim" if few and leader != "Prim" else runner_up
-        tasks = [(field[name], rounds, child) for name, child in zip(starts, rng.spawn(2), strict=True)]
-        for name, varied in zip(starts, workers.map(self._improve, tasks), strict=True):
+        starts = [leader, "Prim" if few and leader != "Prim" else runner_up]
+        starts += [*field, *field][: THOROUGH_VARIATIONS // len(corr) if thorough and few else 0]
+        tasks = [(field[name], rounds, child) for name, child in zip(starts, rng.spawn(len(starts)), strict=True)]
+        for number, (name, varied) in enumerate(zip(starts, workers.map(self._improve, tasks), strict=True)):
             if varied is not field[name]:
-                field[f"{name}, varied"] = varied
+                field[f"{name}, variation {number}"] = varied
         return sorted(field.values(), key=total_gain, reverse=True)
 
 

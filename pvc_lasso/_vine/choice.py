@@ -122,7 +122,7 @@ def _search(source: Source, options: PathOptions, least: int, most: int, workers
     use = _lasso_use(source, options, rng, workers)
     kendall = _start_kendall(source, rng, workers)
     contest = Contest(source.moments, criterion, lasso.by_count(use.sizes, rng), least, most)
-    field = contest.field(use, kendall, rng, workers)
+    field = contest.field(use, kendall, rng, workers, options.thorough)
     if table is None:
         return Choice(field[0].path, contest.charge)
     path, fit = race(field, table.as_continuous(), contest.charge, workers)

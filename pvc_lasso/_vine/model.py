@@ -41,6 +41,15 @@ class Model:
         model.pairs, model.hosted = self.pairs[: model.trees.depth], self.hosted
         return model
 
+    def as_continuous(self) -> "Model":
+        """The host simulates a discrete variable as a continuous one."""
+        model = Model(self.trees)
+        model.pairs = self.pairs
+        for place, bicop in self.hosted.items():
+            model.hosted[place] = pv.Bicop.from_json(bicop.to_json()) if "d" in bicop.var_types else bicop
+            model.hosted[place].var_types = ["c", "c"]
+        return model
+
     def of_first(self, variables: Ints) -> "Model":
         """The vine of the first variables in the ordering. Their numbers become their places in ``variables``."""
         k, places = len(variables), np.zeros(self.trees.dim, np.intp)

@@ -1,0 +1,58 @@
+"""The quick check behind the default fit's warning: do its scenarios give a portfolio the data's spread?"""
+
+import math
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._compiled.normal import to_uniform
+from pvc_lasso._pairs.pair import taus_of
+from pvc_lasso._scenarios.blocks import Results, run_blocks
+from pvc_lasso._scenarios.portfolio import Likeness, Rows, joined
+from pvc_lasso._scenarios.program import Program, inverse_program
+from pvc_lasso._table.points import Points
+from pvc_lasso._table.table import Table
+from pvc_lasso._vine.model import Model
+
+_SHORT, _SCENARIOS = 0.9, 512
+#: Nothing is simulated where a Gaussian vine with the same τ has this share of the spread.
+_SURELY_ENOUGH = 0.98
+
+
+def short_spread(model: Model, table: Table, workers: Workers) -> float | None:
+    """The scenarios' share of the data's spread, if it is short by a tenth and by two standard errors.
+
+    The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise.
+    """
+    likeness, rng = Likeness(table), np.random.default_rng(0)
+    if not likeness.present.any():
+        return None
+    data, program = likeness.data(), inverse_program(model.as_continuous())
+    exposures = _gaussian_exposures(program, ~table.constant / np.sum(~table.constant))
+    if (gaussian := float(np.linalg.norm(exposures))) >= _SURELY_ENOUGH * data.spread():
+        return None
+    z, parts = rng.standard_normal((table.dim, _SCENARIOS)), dict[int, Rows]()
+
+    def store(rows: slice, results: Results) -> None:
+        likeness.step(results.u)
+        parts[rows.start] = likeness.scenarios(results.u, np.random.default_rng(rows.start))
+
+    run_blocks(program, Points.continuous(to_uniform(z)), store, workers, "", inverse=True)
+    spread = joined([parts[start] for start in sorted(parts)]).spread() * gaussian / float((exposures @ z).std())
+    if spread >= _SHORT * data.spread():
+        return None
+    return spread / data.spread() if data.spread() - spread > 2 * data.spread_error() else None
+
+
+def _gaussian_exposures(program: Program, portfolio: Floats) -> Floats:
+    """With Gaussian pairs the portfolio is linear in the independent scores. These are its slopes."""
+    slopes = np.zeros(len(program.left) + 1)  # the last one stands for results that nothing needs
+    slopes[program.ends] = portfolio
+    values, angles = slopes.tolist(), (np.pi / 2 * taus_of(program.pairs, program.hosted)).tolist()
+    for (first, second, first_out, second_out), angle in zip(program.edges.tolist()[::-1], angles[::-1], strict=True):
+        a, b, rho, root = values[first_out], values[second_out], math.sin(angle), math.cos(angle)
+        values[first_out] = values[second_out] = 0.0
+        values[first] += root * a - rho * b
+        values[second] += rho * a + root * b
+    return np.array(values)[program.starts]

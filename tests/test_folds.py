@@ -1,0 +1,230 @@
+"""`criterion="cv"`: its parts against plain twins, and the whole on what users do with it."""
+
+import numpy as np
+import pytest
+import pyvinecopulib as pv
+from helpers import both_methods, controls, dependent, discretised, edges, factor_data, one_factor, pairs, spread
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import kendalltau, multivariate_t, norm
+
+import pvc_lasso
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._folds import choice, factors
+from pvc_lasso._folds.latent import latent_scores
+from pvc_lasso._folds.split import Fold, folds_of
+from pvc_lasso._folds.walk import Target, Walk
+from pvc_lasso._host import labels
+from pvc_lasso._host.vinecop import to_vinecop
+from pvc_lasso._pairs.pair import EDGE
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.targets import sums_of
+from pvc_lasso._table.correlation import moments
+from pvc_lasso._table.table import read_table
+
+F = pv.families
+
+
+def fit(u, *arguments, **options):
+    return pvc_lasso.fit_vinecop(u, *arguments, criterion="cv", **options)
+
+
+def whole(table):
+    return Fold(table, np.zeros(table.rows, bool), 0)
+
+
+@pytest.mark.parametrize("rho", [0.3, 0.11])
+def test_scenarios_keep_a_portfolios_spread_and_loss(rho):
+    u = one_factor(250, 60, rho)
+    vine = fit(u)
+    assert type(vine) is pv.Vinecop and 0.94 < spread(vine, u) < 1.06
+    loss = np.quantile(norm.ppf(pvc_lasso.LassoVinecop(vine).sample(20_000, seeds=[1])).mean(axis=1), 0.01)
+    assert loss == pytest.approx(norm.ppf(0.01) * norm.ppf(u).mean(axis=1).std(), rel=0.08)
+    assert spread(pvc_lasso.fit_vinecop(u, criterion="mbic"), u) < 0.88
+
+
+def test_a_sparse_vine_stays_sparse():
+    rng, structure = np.random.default_rng(0), pv.RVineStructure.sample(25, seeds=[1])
+    structure.truncate(1)
+    tree = [pv.Bicop(F.clayton, 90 * int(rng.integers(4)), np.array([[rng.uniform(1, 3)]])) for _ in range(24)]
+    truth = pv.Vinecop.from_structure(structure, pair_copulas=[tree])
+    u, new = truth.sample(400, seeds=[1]), truth.sample(2000, seeds=[2])
+    vine = fit(u)
+    assert vine.npars < 40 and vine.loglik(new) > 0.985 * truth.loglik(new)
+
+
+@pytest.mark.parametrize("shape", [(400, 30), (40, 60), (1000, 4)], ids=str)
+def test_independent_data_gets_next_to_no_dependence(shape):
+    assert fit(pv.to_pseudo_obs(np.random.default_rng(0).random(shape))).npars <= 2
+
+
+def test_folds_are_blocks_that_cover_each_row_once():
+    table = read_table(factor_data(480, 3))
+    tests = np.array([fold.test for fold in folds_of(table, 0)])
+    assert (tests.sum(axis=0) == 1).all() and (tests.sum(axis=1) == 80).all()
+    assert (np.ptp(tests.reshape(6, 24, 20).astype(int), axis=2) == 0).all()
+    assert not np.array_equal(tests, [fold.test for fold in folds_of(table, 1)])
+
+
+@pytest.mark.parametrize("kind", ["complete", "gaps", "steps"])
+def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
+    u, walks = factor_data(240, 8), []
+    fold = folds_of(read_table(u), 0)[0]
+    finish = Walk.finish
+    monkeypatch.setattr("pvc_lasso._folds.walk.PATIENCE", (99, 1))
+    monkeypatch.setattr(Walk, "finish", lambda walk, workers: walks.append(walk) or finish(walk, workers))
+    options = choice.PathOptions("search", None, None, 1.0, None, 0)
+    request, plans = (
+        choice.Request(options, choice.Depth(), Rules(), None),
+        [choice.Plan(*p) for p in choice.PLANS.values()],
+    )
+    gains = []
+    for values in (u[fold.test], factor_data(40, 8, seed=1)):
+        u[fold.test] = values
+        x, types = discretised(u, [0, 3]) if kind == "steps" else (u.copy(), None)
+        x[::7, 1] = np.nan if kind == "gaps" else x[::7, 1]
+        changed = fold._replace(table=read_table(x, None, types))
+        gains.append(choice._try_plans(changed, None, request, factors.Shrinkage(2, 50.0), plans)[0].sum())
+    for before, after in zip(walks[: len(plans)], walks[len(plans) :], strict=True):
+        np.testing.assert_array_equal(before.model.trees.regressors, after.model.trees.regressors)
+        np.testing.assert_allclose(before.model.pairs["parameters"], after.model.pairs["parameters"], atol=1e-8)
+    assert gains[0] > gains[1] + 10
+
+
+@pytest.mark.parametrize(("n", "d"), [(100, 12), (20, 30)])
+def test_the_held_out_density_of_a_shrunk_matrix_is_scipys(n, d):
+    z = norm.ppf(factor_data(n + 9, d)).T
+    components = factors.Components(moments(z[:, :n], None))
+    scores = components.held_out(z[:, n:], np.ones(9), n)
+    for k, odds in ((0, 20), (2, 25), (3, 42), (4, 5)):
+        corr = components.shrunk(factors.Shrinkage(factors.FACTORS[k], factors.ODDS[odds] * n))
+        expected = multivariate_t(shape=corr * 6 / 8, df=8).logpdf(z[:, n:].T).sum() + 9 * d / 2 * np.log(np.pi)
+        assert scores[k, odds, 1] == pytest.approx(expected)
+
+
+def test_with_gaussian_pairs_the_walk_gives_the_shrunk_matrixs_partial_correlations():
+    z = norm.ppf(factor_data(60, 9)).T
+    z = (z - z.mean(axis=1, keepdims=True)) / z.std(axis=1, keepdims=True)
+    components, structure = factors.Components(moments(z, None)), pv.RVineStructure.sample(9, seeds=[1])
+    target, rules = Target(*components.model(2), 0.4), Rules(families=("gaussian",), charge=1e9)
+    walk = Walk(whole(read_table(norm.cdf(z.T))), z, labels.from_structure(structure), target, rules)
+    walk.finish(Workers())
+    vine, corr = to_vinecop(walk.model, "c" * 9, 60), components.shrunk(factors.Shrinkage(2, 40))
+    for tree, edge, a, b, others in edges(structure):
+        precision = np.linalg.inv(corr[np.ix_(*[[a, b, *others]] * 2)])
+        partial = -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
+        assert vine.get_parameters(tree, edge)[0, 0] == pytest.approx(partial, abs=1e-8)
+
+
+@pytest.mark.parametrize(("rho", "nu"), [(0.0, 6), (0.5, 10), (-0.8, 20), (0.3, 50)])
+def test_the_moment_estimate_of_the_tails(rho, nu):
+    z = norm.ppf(pv.Bicop(F.student, 0, np.array([[rho], [nu]], float)).sample(100_000, seeds=[1])).T.copy()
+    sums = sums_of(z, np.array([(0, 1, -1, -1)], EDGE), np.full(100_000, 1e-5), True)[0]
+    assert sums["tails"] == pytest.approx(1 / nu, rel=0.25, abs=0.008)
+    assert sums["product"] == pytest.approx(np.cov(z, ddof=0)[0, 1])
+
+
+def test_drawn_scores_have_the_latent_correlation_and_keep_what_was_seen():
+    u = one_factor(3000, 5, 0.7)
+    x, types = discretised(u, [0, 1], levels=2)
+    x[:1500, 2] = x[1000:2000, 3] = np.nan
+    z = latent_scores(whole(read_table(x, None, types)), factors.Shrinkage(1, 10.0))
+    np.testing.assert_allclose(np.corrcoef(z), 0.7 + 0.3 * np.eye(5), atol=0.04)
+    np.testing.assert_allclose(z[2, 1500:], norm.ppf(u[1500:, 2]), atol=1e-9)
+    np.testing.assert_array_equal(z[:2].T > 0, u[:, :2] > 0.5)
+
+
+def test_scattered_gaps_cost_no_spread():
+    u = one_factor(300, 40, 0.25)
+    holed = np.where(np.random.default_rng(0).random(u.shape) < 0.2, np.nan, u)
+    vine = fit(holed)
+    assert 0.93 < spread(vine, u) < 1.07
+    plain = pvc_lasso._mask.criteria.Criterion("mbic", 300, 40).value(vine.loglik(), vine.npars)
+    assert pvc_lasso.mbic(vine, holed) == pytest.approx(plain)
+
+
+def test_discrete_variables_keep_their_latent_dependence():
+    u = one_factor(500, 8, 0.4)
+    x, types = discretised(u, [0, 1, 2, 5], levels=3)
+    vine = fit(x, var_types=types)
+    assert vine.var_types == types and vine.loglik() == pytest.approx(vine.loglik(x), abs=0.01)
+    assert 0.94 < spread(vine, u) < 1.06
+
+
+def test_weights_count_and_zero_weights_drop_rows():
+    u, noise = one_factor(200, 10, 0.5), np.random.default_rng(1).random((200, 10))
+    both = np.vstack([noise, u])
+    assert fit(both, weights=np.repeat([0, 3], 200)).to_json() == fit(u).to_json()
+    assert 0.9 < spread(fit(both, weights=np.repeat([0.01, 1], 200)), u) < 1.06
+    assert spread(fit(both), u) < 0.85
+
+
+@both_methods
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"family_set": [F.gaussian]},
+        {"family_set": [F.student]},
+        {"family_set": [F.frank, F.joe]},
+        {"family_set": [F.clayton], "allow_rotations": False},
+        {"family_set": [F.gumbel]},
+        {"family_set": [F.bb1]},
+        {"family_set": [F.gaussian, F.tll], "trunc_lvl": 2},
+        {"parametric_method": "itau", "trunc_lvl": 1},
+    ],
+    ids=str,
+)
+def test_controls(u, method, options):
+    vine = fit(u, controls(**options), method=method)
+    assert {pair.family for pair in pairs(vine)} <= {F.indep, *options.get("family_set", F.itau)}
+    assert options.get("allow_rotations", True) or not any(pair.rotation for pair in pairs(vine))
+    assert 0 < vine.trunc_lvl <= options.get("trunc_lvl", 6)
+    assert vine.loglik() == pytest.approx(vine.loglik(u), abs=0.01) and vine.loglik() > 50
+
+
+def test_an_ordering_and_the_independence_test_are_kept():
+    u = one_factor(200, 12, 0.17)
+    vine = fit(u, ordering=range(1, 13), indep_test=0.01, trunc_lvl=1)
+    assert vine.order == list(range(12, 0, -1)) and 0 < dependent(vine).sum() < 11
+    assert all(
+        kendalltau(u[:, a], u[:, b]).pvalue < 0.011 for _, e, a, b, _ in edges(vine.structure) if dependent(vine)[0, e]
+    )
+
+
+def test_the_seed_decides_and_the_threads_do_not():
+    u = factor_data(700, 30)
+    u[::9, 4] = np.nan
+    assert len({fit(u, num_threads=count, trunc_lvl=4).to_json() for count in (1, 2, 5)}) == 1
+    assert fit(u, seed=1, trunc_lvl=4).to_json() != fit(u, trunc_lvl=4).to_json()
+
+
+@pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
+@settings(max_examples=40)
+@given(
+    n=st.sampled_from([11, 14, 40]),
+    d=st.sampled_from([1, 2, 3, 9, 25]),
+    seed=st.integers(0, 999),
+    quirks=st.sets(
+        st.sampled_from(["twin", "constant", "rare", "gaps", "short", "steps", "weights", "ends"]), max_size=4
+    ),
+)
+def test_awkward_tables_give_a_valid_vine(n, d, seed, quirks):
+    rng, u = np.random.default_rng(seed), factor_data(n, d, seed)
+    if "twin" in quirks:
+        u[:, -1] = u[:, 0]
+    if {"constant", "rare"} & quirks:
+        u[("rare" in quirks) :, d // 2] = 0.5
+    if "ends" in quirks:
+        u[0], u[1] = 0, 1
+    u, types = discretised(u, [0], levels=3) if "steps" in quirks else (u, None)
+    if "gaps" in quirks:
+        u[1:][rng.random(u[1:].shape) < 0.3] = np.nan
+    if "short" in quirks:
+        u[2:, d - 1] = np.nan
+    vine = fit(
+        u,
+        controls(family_set=[F.gaussian, F.gumbel]),
+        var_types=types,
+        weights=rng.random(n) ** 6 if "weights" in quirks else None,
+    )
+    assert np.isfinite(vine.loglik()) and np.isfinite(pv.Vinecop.from_json(vine.to_json()).sample(20)).all()
