@@ -5,8 +5,10 @@ returns of the same shape stand in, and the case's name says so.
 """
 
 import importlib
+import resource
 import sys
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,11 +20,16 @@ import pvc_lasso
 
 T = TypeVar("T")
 
+# The warnings are about the data, and would break up the tables.
+warnings.simplefilter("ignore", pvc_lasso.DataWarning)
+
 THREADS = 2
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
 #: Training rows and variables.
 SHAPES = {
+    "danube31": (343, 31),
+    "cells53": (1616, 53),
     "stocks85": (1006, 85),
     "crime101": (1575, 101),
     "genes200": (200, 200),
@@ -61,13 +68,24 @@ def mixed_vine(d: int, trees: int, seed: int = 0) -> pv.Vinecop:
     return pv.Vinecop.from_structure(structure, pair_copulas=pairs)
 
 
-def load(case: str) -> tuple[str, np.ndarray]:
-    """The name to report, and the training rows."""
-    if not (SHARED / "cases.py").exists():
-        return f"{case} (simulated)", market(*SHAPES[case][::-1])
+def split(case: str) -> tuple[str, np.ndarray, np.ndarray]:
+    """The name to report, the training rows and the held-out fifth. A case may also be ``ROWSxVARIABLES``."""
+    if case not in SHAPES or not (SHARED / "cases.py").exists():
+        n, d = SHAPES.get(case) or map(int, case.split("x"))
+        u = market(d, n + n // 4)
+        return f"{case} (simulated)", pv.to_pseudo_obs(u[:n]), np.asfortranarray(u[n:])
     sys.path.append(str(SHARED))
     cases = importlib.import_module("cases")
-    return case, cases.split(cases.CASES[case]())[0]
+    return case, *cases.split(cases.CASES[case]())
+
+
+def load(case: str) -> tuple[str, np.ndarray]:
+    return split(case)[:2]
+
+
+def peak_gb() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6 / 1.024)
 
 
 def controls(**options: Any) -> pv.FitControlsVinecop:
@@ -99,10 +117,13 @@ def median_seconds(function: Callable[..., object], *args: Any, repeats: int = 3
 
 
 def warm_up() -> None:
-    """Pay for imports and tables outside the timings."""
+    """Pay for imports and compilation outside the timings."""
     u = market(12, 100)
     for method in ("search", "paper"):
         pvc_lasso.fit_vinecop(u, controls(), method=method)
+    for criterion in ("bic", "cv"):
+        pvc_lasso.LassoVinecop.from_data(u, criterion=criterion).sample(10)
+    pvc_lasso.LassoVinecop(mixed_vine(40, 2)).sample(10)
     peer(u, "sparse")
 
 

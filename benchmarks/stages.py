@@ -4,30 +4,29 @@ import argparse
 import cProfile
 import pstats
 
-from common import SHAPES, header, load, market, row, warm_up
+from common import SHAPES, header, load, row, warm_up
 
 import pvc_lasso
 
 #: Functions that do not call each other, by stage.
 STAGES = {
-    "input checks, normal scores, correlations": ("read_table", "from_table", "to_fit"),
-    "Lasso ordering": ("lasso_coefficients",),
+    "input checks, normal scores, correlations": ("read_table", "from_table"),
+    "Lasso ordering": ("use_as_regressor",),
     "Kendall's τ": ("kendall_correlation",),
     "whole-column searches": ("search_trees",),
     "Gaussian scores of the candidates": ("sequential_correlations",),
-    "screening edges": ("screen_edges",),
-    "Student t fits": ("fit_student",),
-    "one-parameter fits": ("_fit_one_parameter",),
-    "h-functions": ("_with_hfuncs",),
+    "screening edges": ("look_at",),
+    "fitting families": ("choose_edges",),
+    "h-functions": ("write_results",),
+    "checking the spread": ("short_spread",),
     "building the Vinecop": ("to_vinecop",),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", nargs="?", default="stocks249", help=f"{', '.join(SHAPES)}, or a number of variables")
-    case = parser.parse_args().case
-    name, u = (f"d = {case}", market(int(case), 1000)) if case.isdigit() else load(case)
+    parser.add_argument("case", nargs="?", default="stocks249", help=f"{', '.join(SHAPES)}, or ROWSxVARIABLES")
+    name, u = load(parser.parse_args().case)
     warm_up()
     profile = cProfile.Profile()
     profile.runcall(pvc_lasso.fit_vinecop, u, num_threads=1)
