@@ -53,6 +53,7 @@ def test_notebooks_run(name, tmp_path, monkeypatch):
     monkeypatch.setenv("PVC_LASSO_SMALL", "1")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(DOCS / f"{name}.ipynb", as_version=4)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code"), "run `make notebooks`"
     nbclient.execute(notebook, cwd=tmp_path, timeout=300)
     assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
 

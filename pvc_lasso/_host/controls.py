@@ -143,6 +143,6 @@ def plain_controls(options: dict[str, Any]) -> pv.FitControlsVinecop:
 
 
 def add_mask(controls: pv.FitControlsVinecop, criterion: MaskCriterion, depth: int) -> None:
-    # The host takes `trunc_lvl=0` for no truncation, so an empty mask gets one independent tree.
+    # With `trunc_lvl=0` the host leaves `loglik()` stale, so an empty mask gets one independent tree.
     controls.trunc_lvl, controls.threshold = max(depth, 1), THRESHOLD
     controls.tree_criterion, controls.tree_criterion_function = "custom", criterion
