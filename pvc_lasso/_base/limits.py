@@ -11,3 +11,5 @@ TOO_FEW_ROWS = 10
 TAU_WINDOW, RETRY_BELOW = 0.1, -0.1
 #: Its preselection drops the rotation with the wrong tail beyond this asymmetry.
 TAIL_ASYMMETRY = 0.05
+#: It evaluates a discrete variable's step of at most this width at its middle, like a continuous value.
+NARROW_STEP = 5e-5

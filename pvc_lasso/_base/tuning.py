@@ -33,6 +33,8 @@ KENDALL_LAGS = 32
 PARAMETER_SURPLUS = 1.15
 #: The race starts with this budget over ``d (n + overhead)`` candidates, but no fewer than the last number.
 RACE_BUDGET, RACE_OVERHEAD_ROWS, RACE_WIDTH_LEAST = 800_000, 700, 4
+#: With discrete variables, edges cost more and that budget has this share.
+RACE_STEP_SHARE = 0.5
 #: The share of the field that goes on to the next tree.
 RACE_NARROWING = 0.7
 
@@ -43,7 +45,7 @@ SCREEN_SHARE = 0.6
 #: The weights of tail asymmetry and of joint tails in that statistic, beside 1 for the correlation.
 SCREEN_SKEW, SCREEN_TAILS = 0.25, 0.75
 #: Against an elliptical target, another family may still gain this share of what the correlation gains.
-SHAPE_SHARE = 0.2
+FAMILY_SHARE = 0.2
 #: Under a criterion and below this correlation, the moments decide what is tried.
 WEAK_CORRELATION = 0.3
 #: In units of 1 / √n: the skew from which the wrong tail is not tried, and the excess of the
@@ -53,6 +55,26 @@ SKEW_CLEAR, TAILS_CLEAR = 1.5, 1.0
 LOPSIDED_MARGIN = 1.0
 #: A family is given up when this multiple of its predicted gain, plus the margin, cannot win.
 OPTIMISM, HOPE_MARGIN = 5.0, 1.0
+#: That multiple for compound families and discrete edges, which start nearer to their maximum.
+CLIMB_OPTIMISM = 2.0
+#: Where the fit must be the host's, these go on while they are within this share of the leader.
+FOLLOWING_MARGIN = 0.25
+
+# Dependence that is not monotone, where `tll` is among the families
+
+#: A statistic counts from this many standard deviations above its mean under independence.
+SHAPE_CLEAR = 4.0
+#: `tll` has at least this many degrees of freedom times √n, and fits chance by this much log-likelihood with each.
+SHAPE_DEGREES, SHAPE_OVERFIT = 0.8, 0.75
+#: For prediction, each of them has this charge.
+SHAPE_CHARGE = 2.5
+#: The default call charges only that where no other family gains this share of what `tll` gains.
+SHAPE_ALONE = 0.5
+#: The search compares polynomials up to the degree ``first / d``, but between ``second`` and ``third``.
+SHAPE_POLYNOMIALS = 3_000, 3, 7
+#: It gives a pair a place in the first tree where the correlation explains less than that share of its
+#: equivalent ρ² above this level.
+SHAPE_EXCESS = 0.04
 
 # Criteria
 

@@ -1,4 +1,4 @@
-"""Exponentials and logarithms to a few units in the last place, without branches or calls.
+"""Exponentials, logarithms and the arc tangent to a few units in the last place, without branches or calls.
 
 A loop that calls the C library's versions stays scalar, and takes about eight times as long.
 These do not check their arguments: outside their domain they return a wrong number, not NaN.
@@ -21,6 +21,7 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(2, 13))
 _ATANH_SERIES = tuple(2 / power for power in range(3, 19, 2))
+_ATAN_SERIES = tuple((-1) ** k / (2 * k + 1) for k in range(20))
 
 
 @inline
@@ -65,3 +66,19 @@ def log(x: float) -> float:
 @inline
 def log1p(x: float) -> float:
     return log_near_one(1.0 + x, x)
+
+
+@inline
+def log1mexp(x: float) -> float:
+    """``log(1 - exp(-x))`` for x above 0."""
+    return log_near_one(-expm1(-x), -exp(-x))
+
+
+@inline
+def atan(x: float) -> float:
+    """The series is for the angle from the nearest multiple of π / 4."""
+    size = abs(x)
+    steep, flat = size > math.sqrt(2.0) + 1.0, size < math.sqrt(2.0) - 1.0
+    ratio = (size if flat else -1.0 if steep else size - 1.0) / (1.0 if flat else size if steep else size + 1.0)
+    angle = 0.0 if flat else math.pi / 2.0 if steep else math.pi / 4.0
+    return math.copysign(angle + ratio * polynomial(ratio * ratio, _ATAN_SERIES), x)

@@ -9,6 +9,7 @@ from numba.core import cgutils
 
 _FLOAT, _INT = ir.DoubleType(), ir.IntType(64)
 _POINTER = types.CPointer(types.float64)
+SCRATCH = 32
 #: Callers leave out the first argument, which numba's own annotations do not know.
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
@@ -94,8 +95,8 @@ def at(_: Any, floats: Any, offset: Any) -> Any:
 
 @intrinsic
 def scratch(_: Any) -> Any:
-    """A pointer to 32 floats on the stack of the calling function."""
-    return _POINTER(), lambda _, builder, __, ___: cgutils.alloca_once(builder, _FLOAT, size=32)
+    """A pointer to `SCRATCH` floats on the stack of the calling function."""
+    return _POINTER(), lambda _, builder, __, ___: cgutils.alloca_once(builder, _FLOAT, size=SCRATCH)
 
 
 @intrinsic

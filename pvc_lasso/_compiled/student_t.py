@@ -120,7 +120,7 @@ def growth(z: float, slopes: Series) -> float:
 
 @inline
 def score(x: float, nu: float, series: Series) -> float:
-    """The inverse of `quantile`. Beyond `Z_LIMIT` it levels off."""
-    square = clip(nu * log1p(x * x), 0.0, _ROOT_LIMIT * _ROOT_LIMIT)
-    ratio = polynomial(polynomial(math.sqrt(square + _OFFSET), _ROOT_LINE), series)
-    return math.copysign(math.sqrt(square) * ratio, x)
+    """The inverse of `quantile`. Beyond `Z_LIMIT` it is rough."""
+    square = nu * log1p(x * x)
+    root = math.sqrt(clip(square, 0.0, _ROOT_LIMIT * _ROOT_LIMIT) + _OFFSET)
+    return math.copysign(math.sqrt(square) * polynomial(polynomial(root, _ROOT_LINE), series), x)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.arrays import Floats, Ints
 from pvc_lasso._base.tuning import CLEAR_GAIN, DENSE_EDGES_MOST, DENSE_SHARE, FIRST_DEPTH, PILOT_SHRINKAGE, PLANS
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.factors import Components, Shrinkage, best_shrinkage
@@ -14,7 +14,6 @@ from pvc_lasso._folds.latent import is_complete, latent_scores, training_moments
 from pvc_lasso._folds.split import Fold, folds_of
 from pvc_lasso._folds.walk import Target, Walk
 from pvc_lasso._mask.criteria import predictive_charge
-from pvc_lasso._pairs.pair import CODES
 from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
 from pvc_lasso._pairs.targets import stand_in
 from pvc_lasso._table.correlation import moments, normal_scores
@@ -29,7 +28,7 @@ from pvc_lasso._vine.model import Model
 
 
 class Request(NamedTuple):
-    """What the caller asked for. ``options.ordering`` is not used; ``source.order`` holds it."""
+    """What the caller asked for. ``options.ordering`` is not used; ``source.tiers`` holds it."""
 
     options: PathOptions
     depth: Depth
@@ -67,7 +66,10 @@ class _Problem:
     def sparse_trees(self) -> Trees:
         """The caller's, or those of the other criteria."""
         request = self.request
-        return request.trees or choose_path(self.source, request.options, request.depth, self.workers).path.trees
+        return (
+            request.trees
+            or choose_path(self.source, request.options, request.depth, self.workers, request.rules).path.trees
+        )
 
     @cached_property
     def dense_trees(self) -> Trees:
@@ -101,7 +103,7 @@ def fit_by_folds(source: Source, table: Table, request: Request, workers: Worker
     folds = folds_of(table, request.options.seed)
     shrinkage = _choose_shrinkage(folds, table, workers)
     plans = [Plan(*plan) for plan in PLANS.values() if stand_in(request.rules) or not Plan(*plan).pull]
-    tasks = [(fold, source.order, request, shrinkage, plans) for fold in folds]
+    tasks = [(fold, source.tiers, request, shrinkage, plans) for fold in folds]
     gains = workers.send(_try_plans, tasks, "Cross-validating")
     plan, depth = _winner(plans, gains, np.concatenate([fold.weights[fold.test] for fold in folds]))
 
@@ -132,16 +134,14 @@ def _try_shrinkages(fold: Fold, pilot: Shrinkage, n: float) -> Floats:
     return Components(training_moments(fold, z)).held_out(z[:, fold.test], fold.weights[fold.test], n)
 
 
-def _try_plans(
-    fold: Fold, order: np.ndarray | None, request: Request, shrinkage: Shrinkage, plans: list[Plan]
-) -> list[Floats]:
-    """Each plan's gains on the held-out rows, by tree. Families that only the host can fit sit out."""
+def _try_plans(fold: Fold, tiers: Ints, request: Request, shrinkage: Shrinkage, plans: list[Plan]) -> list[Floats]:
+    """Each plan's gains on the held-out rows, by tree. Only the default families take part."""
     training, workers = fold.training, Workers()
     scores = normal_scores(training, workers)
     problem = _Problem(
-        fold, Source(moments(scores, training.weights), order, training, scores), request, shrinkage, workers
+        fold, Source(moments(scores, training.weights), tiers, training, scores), request, shrinkage, workers
     )
-    families = tuple(name for name in request.rules.families if name in CODES)
+    families = tuple(name for name in request.rules.families if name in DEFAULT_FAMILIES)
     rules = replace(request.rules, families=families if stand_in(request.rules) else DEFAULT_FAMILIES)
     return [problem.walk(plan, rules).finish(workers) for plan in plans]
 

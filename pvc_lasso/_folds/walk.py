@@ -46,7 +46,7 @@ class Walk:
         self.model = Model(trees)
         values, weights = np.empty((4 * d, padded(n))), np.zeros(padded(n))
         values[:d, :n], values[:d, n:], weights[:n] = z, np.nan, fold.weights * ~fold.test
-        self._scores = Scores(values, np.arange(4 * d), weights)
+        self._scores = Scores.continuous(values, weights)
         factors = target.loadings.shape[1] if target else 0
         self._made_up = np.zeros((4 * d, padded(d + factors) if target else 0))
         if target:
@@ -79,7 +79,7 @@ class Walk:
         slots = self._scores.allocate(np.zeros(len(columns) + int(needed.sum()), bool), busy)
         edges["first_out"], edges["second_out"][needed] = slots[: len(columns)], slots[len(columns) :]
 
-        size = max(_TASK_CELLS // table.rows, 1) if self._rules.all_compiled else 1
+        size = max(_TASK_CELLS // (table.rows * self._rules.effort), 1)
         parts = [slice(start, start + size) for start in range(0, len(columns), size)]
         pairs = np.zeros(len(columns), PAIR)
         if self._target:
@@ -105,5 +105,5 @@ class Walk:
         if self._target:
             twins = np.zeros(len(edges), PAIR)
             twins["family"], twins["parameters"][:, 0] = CODES["gaussian"], np.sin(np.pi / 2 * taus_of(*fits))
-            evaluate.forward(self._made_up, edges, twins)
+            evaluate.forward(Scores.continuous(self._made_up, np.empty(0)), edges, twins)
         return fits, densities

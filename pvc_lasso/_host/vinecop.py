@@ -68,12 +68,10 @@ def from_vinecop(vine: Any, *, continuous: bool = False) -> Model:
     check_vine(vine)
     by_tree = vine.families  # empty for a bare structure
     model = Model(labels.from_structure(vine.structure).truncated(len(by_tree)))
-    discrete = (np.array(vine.var_types) == "d")[model.trees.order] & (not continuous)
     for tree, (families, rotations) in enumerate(zip(by_tree, vine.rotations, strict=True)):
         codes = np.array([_CODES.get(family, HOSTED) for family in families])
         edges = np.flatnonzero(codes != INDEPENDENT)
-        columns = labels.column_of(edges, vine.dim)
-        codes = np.where(discrete[columns] | discrete[model.trees.regressors[tree, columns]], HOSTED, codes[edges])
+        columns, codes = labels.column_of(edges, vine.dim), codes[edges]
         pairs, parameters = model.pairs[tree], np.zeros((len(edges), 3))
         for row, (edge, column, code) in enumerate(zip(edges.tolist(), columns.tolist(), codes.tolist(), strict=True)):
             if code == HOSTED:

@@ -10,22 +10,33 @@ def hub_strength(corr: Floats, power: int = 2) -> Floats:
     return np.einsum(",".join(["ij"] * power) + "->i", *[corr] * power)
 
 
-def prim_tree(corr: Floats) -> tuple[Ints, Ints]:
+def prim_tree(corr: Floats, tiers: Ints) -> tuple[Ints, Ints]:
     """The order in which Prim's algorithm grows the tree of largest absolute correlations from the main hub.
 
-    Also returns, for each position, the position that it was joined to.
+    Variables of a lower tier come first. Also returns, for each position, the position that it was joined to.
     """
     d = len(corr)
     order, parents = np.empty(d, np.intp), np.zeros(d, np.intp)
     link, outside = np.zeros(d), np.ones(d, bool)
-    newest = int(hub_strength(corr).argmax())
+    lag = 4.0 * d * (tiers - tiers.min())
+    newest = int((hub_strength(corr) - lag).argmax())
     for position in range(d):
-        order[position], outside[newest], link[newest] = newest, False, -1.0
+        order[position], outside[newest], link[newest] = newest, False, -np.inf
         strength = np.abs(corr[newest])
         closer = outside & (strength > link)
         link[closer], parents[closer] = strength[closer], position
-        newest = int(link.argmax())
+        newest = int((link - lag).argmax())
     return order, parents[order]
+
+
+def by_tier(order: Ints, tiers: Ints) -> Ints:
+    return order[np.argsort(tiers[order], kind="stable")]
+
+
+def strongest_before(order: Ints, strengths: Floats) -> Ints:
+    """For each position, the earlier one with the largest strength, or -1 where all are 0."""
+    earlier = np.tril(strengths[np.ix_(order, order)], -1)
+    return np.where(earlier.any(axis=1), earlier.argmax(axis=1), -1)
 
 
 def towards_use(order: Ints, use: Floats, rng: np.random.Generator) -> Ints:

@@ -1,88 +1,43 @@
-"""Choose and fit the compiled families on continuous edges. One edge's whole search stays in the cache."""
+"""Choose and fit the basic families on continuous edges. One edge's whole search stays in the cache."""
 
 import math
 from functools import cache
-from typing import Annotated, Any
+from typing import Any
 
-import numba
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Records
-from pvc_lasso._base.limits import RETRY_BELOW, TAIL_ASYMMETRY, TAU_WINDOW
+from pvc_lasso._base.limits import RETRY_BELOW, TAU_WINDOW
 from pvc_lasso._base.tuning import LOPSIDED_MARGIN
 from pvc_lasso._compiled.compiler import Cube, Kernel, Matrix, Pointer, Vector, helper, inline
 from pvc_lasso._compiled.intrinsics import add, at, clip, scratch
-from pvc_lasso._pairs.families import FAMILIES
-from pvc_lasso._pairs.family import CURVE_POINTS, FIRST, HIGH, HOST_FIRST, LOGLIK, LOW, MASS, SECOND, WORK_RUNS
+from pvc_lasso._pairs import contest
+from pvc_lasso._pairs.contest import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
+from pvc_lasso._pairs.families import BASIC
+from pvc_lasso._pairs.family import FIRST, HIGH, HOST_FIRST, LOGLIK, LOW, MASS, SECOND, WORK_RUNS
 from pvc_lasso._pairs.maximise import Problem, copy_state, maximise
-from pvc_lasso._pairs.pair import CODES, PAIR, EdgeArray, PairArray
+from pvc_lasso._pairs.pair import PAIR, EdgeArray, PairArray
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, SCALES, copy_scores, fill_scales
-
-#: The numbers of a `Family`, for the kernel.
-_FAMILY = np.dtype(
-    [(name, "i8") for name in ("code", "address", "scale", "npars", "tail", "lopsided")]
-    + [(name, "f8") for name in ("start_share", "tau_most", "asymmetry_most", "inverted_low", "inverted_high")]
-    + [(name, "f8") for name in ("second_start", "second_low", "second_high", "second_low_inverted")]
-)
-#: Those of the `Rules`.
-_PLAN = np.dtype(
-    [(name, "?") for name in ("follows_host", "inverts_tau", "allow_rotations", "may_be_independent")]
-    + [("tolerance", "f8")],
-    align=True,
-)
-#: Of each edge: Kendall's τ, the tails' asymmetry, 1 if a parameter for the tails is hopeless, and in loglik
-#: the price of a parameter and of leaving independence.
-HINT = np.dtype([(name, "f8") for name in ("tau", "asymmetry", "light_tails", "per_parameter", "entry")])
-
-_Families = Annotated[Records, numba.from_dtype(_FAMILY)[::1]]
-_Plans = Annotated[Records, numba.from_dtype(_PLAN)[::1]]
-_Hints = Annotated[Records, numba.from_dtype(HINT)[::1]]
 
 #: The runs of n floats that the kernel works in: both variables on all scales, the weights, and a family's own.
 _SECOND_RUN, _WEIGHTS_RUN, _FAMILY_RUN = SCALES, 2 * SCALES, 2 * SCALES + 1
 
 
 def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, rules: Rules) -> Records:
-    """The best compiled family of each edge, or independence where that wins or no family applies."""
+    """The best basic family of each edge, or independence where that wins or no family applies."""
     pairs = np.zeros(len(edges), PAIR)
-    families, curves = _tables(rules.families)
-    if len(edges) and len(families):
-        # Errors in a parameter feed the next tree, so agreement with the host needs the tight tolerance.
-        tolerance, inverts_tau = 1e-7 if rules.follows_host else 1e-3, rules.parametric_method == "itau"
-        plan = rules.follows_host, inverts_tau, rules.allow_rotations, rules.may_be_independent
-        plans = np.array([(*plan, tolerance)], _PLAN)
+    families, curves = _tables(rules.families) if len(edges) else ((), ())
+    if len(families):
         work = np.empty((_FAMILY_RUN + WORK_RUNS) * scores.shape[1])
-        _choose(scores, edges, weights, hints, families, curves, plans, work, pairs)
+        _choose(scores, edges, weights, hints, families, curves, contest.plan_of(rules, 1e-3), work, pairs)
     return pairs
 
 
 @cache
-def _tables(names: tuple[str, ...]) -> tuple[Records, Floats]:
-    chosen = [family for family in FAMILIES if family.name in names]
-    rows = [
-        (
-            *(CODES[family.name], family.likelihood.address, family.scale, family.npars, family.tail, family.lopsided),
-            *(family.start_share, family.tau_most, family.asymmetry_most, *family.inverted_taus),
-            *(family.second or (0, 0, 0, 0)),
-        )
-        for family in chosen
-    ]
-    return np.array(rows, _FAMILY), np.array([family.curve for family in chosen])
-
-
-@helper
-def _interpolate(x: float, xs: Pointer, ys: Pointer) -> float:
-    low, high = 0, CURVE_POINTS - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if xs[middle] <= x else (low, middle)
-    return clip(ys[low] + (ys[high] - ys[low]) * (x - xs[low]) / (xs[high] - xs[low]), ys[low], ys[high])
-
-
-@inline
-def _from_tau(tau: float, curve: Pointer) -> float:
-    return _interpolate(tau, curve, at(curve, CURVE_POINTS))
+def _tables(names: tuple[str, ...]) -> tuple[Any, Any]:
+    chosen = [family for family in BASIC if family.name in names]
+    return contest.rivals_of(chosen, [(family.likelihood.address, 0) for family in chosen])
 
 
 @helper
@@ -112,16 +67,6 @@ def _problem(family: Any, turned: bool, n: int, state: Pointer, work: Pointer) -
     return family.address, (x, y, at(work, _WEIGHTS_RUN * n), n, state, at(work, _FAMILY_RUN * n))
 
 
-@inline
-def _is_barred(family: Any, turned: bool, hint: Any, plan: Any) -> bool:
-    if family.tail == 0:
-        too_skew = plan.follows_host and abs(hint.asymmetry) > family.asymmetry_most
-        return bool(turned or too_skew or (family.npars == 2 and hint.light_tails > 0.0))
-    rotated = turned or hint.tau <= 0.0
-    own_tail = hint.asymmetry * (-family.tail if turned else family.tail)
-    return bool(own_tail < -TAIL_ASYMMETRY or (rotated and not plan.allow_rotations))
-
-
 @helper
 def _fit(problem: Problem, family: Any, curve: Pointer, tau: float, bar: float, plan: Any, best: Pointer) -> None:
     """Maximise one rotation of one family, within the host's window of τ if the plan follows the host."""
@@ -133,10 +78,11 @@ def _fit(problem: Problem, family: Any, curve: Pointer, tau: float, bar: float, 
             start = low = high = clip(tau, family.inverted_low, family.inverted_high)
         elif windowed:
             low, high = tau - TAU_WINDOW, clip(tau + TAU_WINDOW, 0.0, family.tau_most)
-        state[FIRST], low, high = _from_tau(start, curve), _from_tau(low, curve), _from_tau(high, curve)
+        state[FIRST], low, high = from_tau(start, curve, 0), from_tau(low, curve, 0), from_tau(high, curve, 0)
         if family.npars == 2:
-            state[SECOND], state[LOW], state[HIGH] = family.second_start, low, high
-            low, high = family.second_low_inverted if plan.inverts_tau else family.second_low, family.second_high
+            state[SECOND], state[LOW], state[HIGH] = from_tau(start, curve, 1), low, high
+            low = family.second_low_inverted if plan.inverts_tau else at(family.low, 0)[1]
+            high = at(family.high, 0)[1]
         maximise(problem, family.npars - 1, low, high, bar, plan.tolerance, best)
         if not (windowed and best[LOGLIK] < RETRY_BELOW and bar < RETRY_BELOW):
             return
@@ -148,10 +94,10 @@ def _choose(
     scores: Matrix,
     edges: EdgeArray,
     weights: Vector,
-    hints: _Hints,
-    families: _Families,
+    hints: Hints,
+    families: Rivals,
     curves: Cube,
-    plans: _Plans,
+    plans: Plans,
     space: Vector,
     pairs: PairArray,
 ) -> None:
@@ -164,9 +110,9 @@ def _choose(
         state[MASS], merit, winner = rows, 0.0 if plan.may_be_independent else -math.inf, -1
         leader, lost[0], lost[1] = -math.inf, 0.0, 0.0
         for rival in range(2 * len(families)):  # each family as it is, and turned
-            family, turned, curve = families[rival >> 1], rival & 1 == 1, at(curves, (rival >> 1) * 2 * CURVE_POINTS)
+            family, turned, curve = families[rival >> 1], rival & 1 == 1, at(curves, (rival >> 1) * CURVE_SIZE)
             tail = 1 if (family.tail > 0) != turned else 0
-            if _is_barred(family, turned, hint, plan) or (family.lopsided and lost[tail] > 0.0):
+            if is_barred(family, turned, hint, plan) or (family.lopsided and lost[tail] > 0.0):
                 continue
             price = hint.entry + hint.per_parameter * family.npars
             _fit(_problem(family, turned, n, state, work), family, curve, abs(hint.tau), merit + price, plan, fitted)
@@ -184,6 +130,6 @@ def _choose(
         parameters = at(pair.parameters, 0)
         parameters[0], parameters[1] = best[HOST_FIRST], best[HOST_FIRST + 1]
         if family.tail != 0:
-            pair.rotation = (90 if turned else 270) if negative else (180 if turned else 0)
+            pair.rotation = rotation_of(negative, turned)
         elif negative:
             parameters[0] = -parameters[0]

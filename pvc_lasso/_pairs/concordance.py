@@ -98,4 +98,6 @@ def _quadrants(scores: Matrix, edges: EdgeArray, weights: Vector, taus: Vector, 
                     )
                     x, y, w, count = first_sign * first[i], second_sign * second[i], weights[count], count + 1
             if count > 0:
-                out[index, quadrant] = correlation(mass, a, b, aa, bb, ab) if count > 2 else math.nan
+                # Where a variable is constant, the host's figure is rounding error. NaN rules out no family.
+                varies = count > 2 and aa - a * a / mass > 1e-10 * aa and bb - b * b / mass > 1e-10 * bb
+                out[index, quadrant] = correlation(mass, a, b, aa, bb, ab) if varies else math.nan

@@ -7,31 +7,34 @@ from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._base.tuning import SCREEN_SHARE, SKEW_CLEAR, TAILS_CLEAR, WEAK_CORRELATION
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._compiled.normal import to_scores, to_uniform
-from pvc_lasso._pairs import concordance, evaluate, hosted, screen
-from pvc_lasso._pairs.choose import HINT, choose
-from pvc_lasso._pairs.families import FAMILIES
-from pvc_lasso._pairs.pair import CODES, EDGE, HOSTED, PAIR, Fits, to_bicop
+from pvc_lasso._pairs import concordance, evaluate, hosted, nonparametric, screen
+from pvc_lasso._pairs.choose import choose
+from pvc_lasso._pairs.choose_cells import challenge
+from pvc_lasso._pairs.contest import HINT
+from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
+from pvc_lasso._pairs.pair import PAIR, Fits, taus_of, to_bicop
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.scores import Scores
 
 #: Edges times rows in one task. The most takes some milliseconds, and the least is just worth a thread.
 _FIT_CELLS, _SCREEN_CELLS = (100_000, 3_000), (8_000_000, 400_000)
+#: About how many times as long an edge with a discrete variable takes.
+_STEP_EFFORT = 12
 _HOST_EXACT_TO = np.array([np.inf, *(family.host_exact_to for family in FAMILIES)])
 
 
 def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: Workers) -> Fits:
     """An edge's result depends on nothing but its own inputs, so on neither the batches nor the workers."""
-    fits, rows = Fits(np.zeros(len(edges), PAIR), {}), len(scores.weights)
+    fits = Fits(np.zeros(len(edges), PAIR), {})
     if not len(edges):
         return fits
+    rows = len(scores.weights) * (1 if scores.is_continuous(edges).all() else _STEP_EFFORT)
     parts = workers.split(len(edges), *(cells // rows for cells in _SCREEN_CELLS))
-    looks = np.concatenate(workers.map(_look, [(scores, edges[part]) for part in parts]))
-    live, compiled = deserves_fit(looks, rules), scores.is_continuous(edges) & rules.all_compiled
-    fast, slow = np.flatnonzero(live & compiled), np.flatnonzero(live & ~compiled)
-    count = len(workers.split(len(fast), *(cells // rows for cells in _FIT_CELLS)))
-    fast = fast[looks["evidence"][fast].argsort()]  # dealt out in turn, these make batches of equal work
-    batches = [*slow[:, None], *(fast[start::count] for start in range(count))]
+    looks = np.concatenate(workers.map(look, [(scores, edges[part], rules) for part in parts]))
+    live = np.flatnonzero(deserves_fit(looks, rules))
+    count = len(workers.split(len(live), *(cells // (rows * rules.effort) for cells in _FIT_CELLS)))
+    live = live[looks["evidence"][live].argsort()]  # dealt out in turn, these make batches of equal work
+    batches = [live[start::count] for start in range(count)]
     if workers.remote:
         tasks = [(*scores.part(edges[batch]), looks[batch], rules, tree) for batch in batches]
         results = []
@@ -51,22 +54,11 @@ def deserves_fit(looks: Records, rules: Rules) -> Bools:
     return (looks["rows"] > TOO_FEW_ROWS) & promising
 
 
-def _as_continuous(scores: Scores, edges: Records) -> tuple[Floats, Records]:
-    """A discrete value stands at the middle of its step."""
-    if scores.is_continuous(edges).all():
-        return scores.values, edges
-    slots, places = np.unique([edges["first"], edges["second"]], return_inverse=True)
-    values, discrete = scores.values[slots], scores.is_discrete(slots)
-    values[discrete] = to_scores(
-        (to_uniform(values[discrete]) + to_uniform(scores.values[scores.left[slots[discrete]]])) / 2
-    )
-    renamed = np.zeros(len(edges), EDGE)
-    renamed["first"], renamed["second"] = places.reshape(2, -1)
-    return values, renamed
-
-
-def _look(scores: Scores, edges: Records) -> Records:
-    return screen.look_at(*_as_continuous(scores, edges), scores.weights)
+def look(scores: Scores, edges: Records, rules: Rules) -> Records:
+    looks = screen.look_at(*scores.as_continuous(edges), scores.weights)
+    if rules.has_shapes and not rules.follows_host:
+        looks["evidence"] = np.maximum(looks["evidence"], nonparametric.evidence(scores, edges))
+    return looks
 
 
 def _fit_away(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int) -> tuple[Fits, Floats]:
@@ -76,17 +68,20 @@ def _fit_away(scores: Scores, edges: Records, looks: Records, rules: Rules, tree
 def _hints(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int) -> Records:
     hints = np.zeros(len(edges), HINT)
     hints["per_parameter"], hints["entry"] = rules.prices(looks["effective_rows"], tree)
+    hints["rows"], hints["inflation"] = looks["effective_rows"], looks["rows"] / looks["effective_rows"]
+    continuous = scores.is_continuous(edges)
     if rules.follows_host or rules.indep_test or rules.parametric_method == "itau":
-        values, edges = _as_continuous(scores, edges)
-        hints["tau"] = taus = concordance.kendall_tau(values, edges, scores.weights)
+        hints["tau"] = taus = concordance.kendall_tau(scores.values, edges, scores.weights)
         if rules.follows_host and rules.preselect_families:
-            hints["asymmetry"] = concordance.tail_asymmetry(values, edges, scores.weights, taus)
+            hints["asymmetry"] = concordance.tail_asymmetry(scores.values, edges, scores.weights, taus)
     else:
-        hints["tau"] = 2 / np.pi * np.arcsin(looks["correlation"])
+        latent = np.where(continuous, looks["correlation"], (looks["correlation"] / looks["spreads"]).clip(-0.9, 0.9))
+        hints["tau"] = 2 / np.pi * np.arcsin(latent)
     if not rules.follows_host and rules.allow_rotations:
         # On a weak edge, moments rule out the wrong tail and a parameter for the tails.
         root, rho = np.sqrt(looks["effective_rows"]), looks["correlation"]
-        weak = (np.abs(rho) < WEAK_CORRELATION) & ((hints["tau"] > 0) == (rho > 0)) & ("gaussian" in rules.families)
+        weak = (np.abs(rho) < WEAK_CORRELATION) & ((hints["tau"] > 0) == (rho > 0)) & continuous
+        weak &= "gaussian" in rules.families
         hints["asymmetry"] = np.sign(looks["skew"]) * (weak & (np.abs(looks["skew"]) * root > SKEW_CLEAR))
         hints["light_tails"] = weak & ((looks["tails"] - rho**2) * root < TAILS_CLEAR)
     return hints
@@ -107,27 +102,41 @@ def choose_edges(
     live, continuous = np.ones(len(edges), bool), scores.is_continuous(edges)
     if rules.indep_test:
         live = concordance.rejects_independence(hints["tau"], looks["effective_rows"], rules.indep_test)
-    ours = live & continuous
-    fits.pairs[ours] = choose(scores.values, edges[ours], scores.weights, hints[ours], rules)
-    others = [family for family in rules.families if family not in CODES]
-    for index in np.flatnonzero(live if others else live & ~continuous).tolist():
-        for family in others if continuous[index] else (name for name in rules.families if name != "indep"):
-            _challenge(fits, index, hosted.fit(scores, edges[index], family, rules), hints[index], rules)
+    smooth, stepped = live & continuous, live & ~continuous
+    fits.pairs[smooth] = choose(scores.values, edges[smooth], scores.weights, hints[smooth], rules)
+    fits.pairs[stepped] = challenge(scores, edges[stepped], fits.pairs[stepped], hints[stepped], rules, BASIC)
+    if any(family.name in rules.families for family in COMPOUND):
+        _try_compound(scores, edges, fits.pairs, live, hints, rules)
+    if rules.has_shapes:
+        nonparametric.challenge(scores, edges, fits, np.flatnonzero(live), hints, rules)
     return fits
 
 
-def _challenge(fits: Fits, index: int, rival: pv.Bicop | None, hint: np.void, rules: Rules) -> None:
-    """Put the host's fit in the place of the best so far, if it is better."""
-    if rival is None:
-        return
-    held = fits.pairs[index]
-    bar = held["loglik"] - hint["per_parameter"] * held["npars"] - hint["entry"] if held["family"] else -np.inf
-    merit = rival.loglik() - hint["per_parameter"] * rival.npars - hint["entry"]
-    if merit > max(bar, 0.0 if rules.may_be_independent else -np.inf):
-        fits.pairs[index], fits.hosted[index] = (
-            (HOSTED, rival.rotation, 0.0, rival.loglik(), rival.npars, rival.nobs),
-            rival,
-        )
+def _try_compound(scores: Scores, edges: Records, pairs: Records, live: Bools, hints: Records, rules: Rules) -> None:
+    """They start at the τ of the best basic family. A winner must still win with the digits that the host keeps."""
+    basic, hints = pairs.copy(), hints.copy()
+    agrees = (taus := taus_of(basic)) * hints["tau"] > 0
+    hints["tau"][agrees] = taus[agrees]
+    pairs[live] = challenge(scores, edges[live], pairs[live], hints[live], rules, COMPOUND)
+    for index in np.flatnonzero(_inexact(pairs) & (pairs["family"] != basic["family"])).tolist():
+        edge, pair, held = edges[index].copy(), pairs[index], basic[index]
+        edge["first_out"] = edge["second_out"] = -1
+        densities = hosted.forward(scores, edge, _as_hosted(scores, edge, pair))
+        gain = hosted.loglik(densities, scores.weights) - held["loglik"]
+        whole = np.count_nonzero(np.isfinite(densities) * scores.weights) == pair["nobs"]
+        if not (whole and gain > hints["per_parameter"][index] * (pair["npars"] - held["npars"])):
+            pairs[index] = held if held["family"] or rules.may_be_independent else pair
+
+
+def _inexact(pairs: Records) -> Bools:
+    """Where the host may lose digits."""
+    return (pairs["family"] > 0) & (np.abs(pairs["parameters"][:, 0]) > _HOST_EXACT_TO[pairs["family"]])
+
+
+def _as_hosted(scores: Scores, edge: np.void, pair: np.void) -> pv.Bicop:
+    bicop = to_bicop(pair)
+    bicop.var_types = hosted.var_types(scores, edge)
+    return bicop
 
 
 def write_results(scores: Scores, edges: Records, fits: Fits, *, rescore: bool = False) -> Floats:
@@ -136,16 +145,21 @@ def write_results(scores: Scores, edges: Records, fits: Fits, *, rescore: bool =
     The host will evaluate the model, so where it loses digits its values are used too.
     """
     pairs, total = fits.pairs, np.zeros(len(scores.weights))
-    ours = pairs["family"] > 0
+    ours, continuous = pairs["family"] > 0, scores.is_continuous(edges)
+    by_host = _inexact(pairs)
     for index, bicop in fits.hosted.items():
         total += hosted.forward(scores, edges[index], bicop)
-    inexact = ours & (np.abs(pairs["parameters"][:, 0]) > _HOST_EXACT_TO[pairs["family"]])
+    if rescore or not continuous.all():  # on steps, a fit's own log-likelihood has penalties
+        own = np.flatnonzero(ours & ~by_host)
+        result = evaluate.scored(scores, edges[own], pairs[own])
+        pairs["loglik"][own] = np.where(continuous[own] & (not rescore), pairs["loglik"][own], result.logliks)
+        total, by_host[own] = total + result.densities, result.doubtful
+    else:
+        total += evaluate.forward(scores, edges[ours & ~by_host], pairs[ours & ~by_host])
+    for index in np.flatnonzero(by_host).tolist():
+        densities = hosted.forward(scores, edges[index], _as_hosted(scores, edges[index], pairs[index]))
+        pairs["loglik"][index] = hosted.loglik(densities, scores.weights)
+        total += densities if _inexact(pairs[index : index + 1]).item() else 0.0
     if rescore:
         pairs["nobs"][ours] = np.count_nonzero(scores.weights)
-    for index in np.flatnonzero(inexact).tolist():
-        total += (densities := hosted.forward(scores, edges[index], to_bicop(pairs[index])))
-        pairs["loglik"][index], ours[index] = hosted.loglik(densities, scores.weights), False
-    if not rescore:
-        return total + evaluate.forward(scores.values, edges[ours], pairs[ours])
-    pairs["loglik"][ours], densities = evaluate.scored(scores.values, edges[ours], pairs[ours], scores.weights)
-    return total + densities
+    return total

@@ -6,72 +6,74 @@ holds u in place of z. Then results stay on their family's scale, and the flags 
 
 import math
 import sys
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats, Ints, Records
+from pvc_lasso._base.arrays import Bools, Floats, Ints, Records
 from pvc_lasso._compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Pointer, Vector, helper
-from pvc_lasso._compiled.intrinsics import add, at, call, clip
+from pvc_lasso._compiled.intrinsics import add, at, call, clip, scratch
+from pvc_lasso._pairs import cells
 from pvc_lasso._pairs.families import FAMILIES
-from pvc_lasso._pairs.pair import EdgeArray, PairArray
+from pvc_lasso._pairs.pair import EdgeArray, PairArray, mirrored_by
 from pvc_lasso._pairs.scales import NORMAL, make_scores, on_scale, store
+from pvc_lasso._pairs.scores import Scores
 
 #: The host keeps each edge's density above the least positive float.
 _LOG_DENSITY_LEAST = math.log(sys.float_info.min)
-#: The runs of n floats that the kernel works in.
-_X_RUN, _Y_RUN, _GAPS_RUN, _DENSITY_RUN, _FIRST_OUT_RUN, _SECOND_OUT_RUN = range(_RUNS := 6)
+#: The runs of n floats that the kernel works in. Four results follow the density: each input and its left limit.
+_X_RUN, _Y_RUN, _GAPS_RUN, _DENSITY_RUN, _RESULTS_RUN, _RUNS = 0, 1, 2, 3, 4, 8
+#: The columns of the table of families. Its first row has the address of `cells.forward`.
+_ADDRESS, _CDF, _SCALE, _ASYMMETRIC = range(4)
 
 
-def forward(scores: Floats, edges: Records, pairs: Records, uniform: Ints | None = None) -> Floats:
+class Scored(NamedTuple):
+    """An edge is ``doubtful`` where some row's probability is so small that rounding decides it."""
+
+    logliks: Floats
+    densities: Floats
+    doubtful: Bools
+
+
+def forward(scores: Scores, edges: Records, pairs: Records, uniform: Ints | None = None) -> Floats:
     """Write each edge's variables given each other, and return the rows' sums of log-densities."""
-    return _run(scores, edges, pairs, uniform, np.empty(0), inverse=False)
+    return _run(scores, edges, pairs, uniform, np.empty((2, 0)), inverse=False)
 
 
-def scored(scores: Floats, edges: Records, pairs: Records, weights: Floats) -> tuple[Floats, Floats]:
-    """As `forward`, but first each edge's log-likelihood, with the weights of its rows scaled to mean 1."""
-    pairs = pairs.copy()
-    return pairs["loglik"], _run(scores, edges, pairs, None, weights, inverse=False)
+def scored(scores: Scores, edges: Records, pairs: Records) -> Scored:
+    """As `forward`, with each edge's log-likelihood. The weights of an edge's rows are scaled to mean 1."""
+    reports = np.zeros((2, len(edges)))
+    densities = _run(scores, edges, pairs, None, reports, inverse=False)
+    return Scored(reports[0], densities, reports[1] > 0)
 
 
-def inverse(scores: Floats, edges: Records, pairs: Records, uniform: Ints | None = None) -> None:
+def inverse(scores: Scores, edges: Records, pairs: Records, uniform: Ints | None = None) -> None:
     """Read each edge's first variable given the second. Write the first, and the second given the first."""
-    _run(scores, edges, pairs, uniform, np.empty(0), inverse=True)
+    _run(scores, edges, pairs, uniform, np.empty((2, 0)), inverse=True)
 
 
 def _run(
-    scores: Floats, edges: Records, pairs: Records, uniform: Ints | None, weights: Floats, *, inverse: bool
+    scores: Scores, edges: Records, pairs: Records, uniform: Ints | None, reports: Floats, *, inverse: bool
 ) -> Floats:
-    n, flags = scores.shape[1], np.empty(0, np.intp) if uniform is None else uniform
+    n, flags = scores.values.shape[1], np.empty(0, np.intp) if uniform is None else uniform
     total = np.zeros(n)
     if len(edges):
-        _apply(
-            scores,
-            flags,
-            edges,
-            pairs,
-            _kernels(pairs["family"], inverse),
-            inverse,
-            weights,
-            np.empty(_RUNS * n),
-            total,
-        )
+        stepped = pairs["family"][~scores.is_continuous(edges)]
+        kernels = _kernels(pairs["family"], stepped, inverse)
+        work = np.empty(_RUNS * n + (cells.space_for(n) if len(stepped) else 0))
+        _apply(scores.values, scores.left, flags, edges, pairs, kernels, inverse, scores.weights, work, total, reports)
     return total
 
 
-def _kernels(codes: Ints, inverse: bool) -> Ints:
-    """The address and the scale of each family that occurs."""
-    table = np.zeros((len(FAMILIES) + 1, 2), np.intp)
+def _kernels(codes: Ints, stepped: Ints, inverse: bool) -> Ints:
+    """Only what occurs is compiled. ``stepped`` are the codes on edges with a discrete variable."""
+    table = np.zeros((len(FAMILIES) + 1, 4), np.intp)
     for code in np.flatnonzero(np.bincount(codes)).tolist():
         family = FAMILIES[code - 1]
-        table[code] = (family.inverse if inverse else family.forward).address, family.scale
+        table[code] = (family.inverse if inverse else family.forward).address, 0, family.scale, family.asymmetric
+    for code in set(stepped.tolist()):
+        table[0, _ADDRESS], table[code, _CDF] = cells.forward.address, FAMILIES[code - 1].cdf.address
     return table
-
-
-@helper
-def _signs(pair: Any) -> tuple[float, float]:
-    """Those that take a rotated copula's two scores to the unrotated one's."""
-    return -1.0 if pair.rotation == 90 or pair.rotation == 180 else 1.0, -1.0 if pair.rotation >= 180 else 1.0
 
 
 @helper
@@ -86,6 +88,7 @@ def _loglik(densities: Pointer, weights: Pointer, n: int) -> float:
 @Kernel
 def _apply(
     scores: Matrix,
+    left: IntVector,
     uniform: IntVector,
     edges: EdgeArray,
     pairs: PairArray,
@@ -94,34 +97,74 @@ def _apply(
     weights: Vector,
     work: Vector,
     sums: Vector,
+    reports: Matrix,
 ) -> None:
-    n, mixed, x, y = scores.shape[1], len(uniform) > 0, at(work, 0), at(work, _Y_RUN * scores.shape[1])
-    gaps, density, total = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n), at(sums, 0)
-    first, second = at(work, _FIRST_OUT_RUN * n), at(work, _SECOND_OUT_RUN * n)
+    n, mixed, parameters, total = scores.shape[1], len(uniform) > 0, scratch(), at(sums, 0)
+    x, y, gaps, density = at(work, 0), at(work, _Y_RUN * n), at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n)
+    first, second = at(work, _RESULTS_RUN * n), at(work, (_RESULTS_RUN + 2) * n)
     for index in range(len(edges)):
         edge, pair = edges[index], pairs[index]
-        address, scale, parameters = kernels[pair.family, 0], kernels[pair.family, 1], at(pair.parameters, 0)
-        a, b, (first_sign, second_sign) = at(scores, edge.first * n), at(scores, edge.second * n), _signs(pair)
-        for i in range(n):
-            gaps[i] = 0.0 * (a[i] + b[i])
-        for values, sign, slot, out in ((a, first_sign, edge.first, x), (b, second_sign, edge.second, y)):
-            if mixed and uniform[slot] and scale == NORMAL:
-                make_scores(values, n)
+        address, scale, mirrored = (
+            kernels[pair.family, _ADDRESS],
+            kernels[pair.family, _SCALE],
+            mirrored_by(pair.rotation),
+        )
+        own, swap = at(pair.parameters, 0), kernels[pair.family, _ASYMMETRIC] & (mirrored ^ mirrored >> 1)
+        parameters[0], parameters[1], parameters[2] = own[swap], own[1 - swap], own[2]
+        slots = edge.first, left[edge.first], edge.second, left[edge.second]
+        stepped = slots[0] != slots[1] or slots[2] != slots[3]
+        for slot in slots:
+            if mixed and uniform[slot] and (stepped or scale == NORMAL):
+                make_scores(at(scores, slot * n), n)
                 uniform[slot] = 0
-            on_scale(values, mixed and uniform[slot] > 0, sign, scale, n, out, density)
-        if inverse:
-            call(address, (x, y, n, parameters, first, second))
+        a, a_left, b, b_left = (
+            at(scores, slots[0] * n),
+            at(scores, slots[1] * n),
+            at(scores, slots[2] * n),
+            at(scores, slots[3] * n),
+        )
+        for i in range(n):
+            gaps[i] = 0.0 * (a[i] + b[i] + a_left[i] + b_left[i])
+
+        if stepped:
+            cdf, space = kernels[pair.family, _CDF], at(work, _RUNS * n)
+            call(
+                kernels[0, _ADDRESS],
+                (a, a_left, b, b_left, n, address, cdf, scale, mirrored, parameters, space, density),
+            )
+            mirrored = 0
         else:
-            call(address, (x, y, n, parameters, density, first, second))
+            for values, side, slot, out in ((a, 0, edge.first, x), (b, 1, edge.second, y)):
+                on_scale(
+                    values, mixed and uniform[slot] > 0, 1.0 - 2.0 * (mirrored >> side & 1), scale, n, out, density
+                )
+            if inverse:
+                call(address, (x, y, n, parameters, first, second))
+            else:
+                call(address, (x, y, n, parameters, density, first, second))
+        if not inverse:
             for i in range(n):
                 density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + gaps[i]
                 total[i] += density[i]
-            if len(weights):
-                pair.loglik = _loglik(density, at(weights, 0), n)
-        for values, sign, slot in ((first, first_sign, edge.first_out), (second, second_sign, edge.second_out)):
-            if slot >= 0:
-                if mixed:
-                    uniform[slot] = scale != NORMAL
-                elif scale != NORMAL:
-                    make_scores(values, n)
-                store(values, mixed and scale != NORMAL, sign, gaps, n, at(scores, slot * n))
+            if reports.shape[1]:
+                reports[0, index] = _loglik(density, at(weights, 0), n)
+                reports[1, index] = work[_RUNS * n + cells.DOUBTFUL] if stepped else 0.0
+
+        probabilities = stepped or scale != NORMAL
+        for result in range(4):
+            values, slot = at(first, result * n), edge.second_out if result >> 1 else edge.first_out
+            if slot < 0 or (result & 1 and left[slot] == slot):
+                continue
+            slot = left[slot] if result & 1 else slot
+            if mixed:
+                uniform[slot] = probabilities
+            elif probabilities:
+                make_scores(values, n)
+            store(
+                values,
+                mixed and probabilities,
+                1.0 - 2.0 * (mirrored >> (result >> 1) & 1),
+                gaps,
+                n,
+                at(scores, slot * n),
+            )

@@ -2,16 +2,20 @@
 
 A family's kernels see the unrotated copula, n rows without gaps, and inputs x and y on its own scale.
 
-``likelihood(x, y, weights, n, state, work)``
-    reads the searched parameters from ``state``, and writes the results of `report`.
 ``forward(x, y, n, parameters, log_density, x_given_y, y_given_x)``
     evaluates the density and both h-functions.
 ``inverse(p, y, n, parameters, x, y_given_x)``
-    solves ``h(x | y) = p``.
+    solves ``h(x | y) = p``. Both give scores on the normal scale, and else probabilities.
+``cdf(x, y, n, parameters, out)``
+    is the distribution function, for discrete variables.
 
-The last two take the host's parameters. They give scores on the normal scale, and else probabilities.
+These take the host's parameters. A `Basic` family also has a quicker way to fit continuous variables:
+
+``likelihood(x, y, weights, n, state, work)``
+    reads the searched parameters from ``state``, and writes the results of `report`.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,23 +37,21 @@ CURVE_POINTS = 4000
 _REFINEMENTS = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Family:
-    """``name`` is the host's. Bounds and ``tau`` are for the parameters as they are searched."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Family(ABC):
+    """``name`` is the host's. On the normal scale, ρ is searched as Fisher's z and ν as 1 / ν."""
 
     name: str
     scale: int
-    likelihood: Kernel[..., None]
     forward: Kernel[..., None]
     inverse: Kernel[..., None]
-    tau: Callable[[Floats], Floats]
-    bounds: tuple[float, float]
-    #: The start and the bounds of a second parameter, and its lower bound under the host's inversion of τ.
-    second: tuple[float, float, float, float] | None = None
+    cdf: Kernel[..., None]
     #: 1 or -1 where the upper or the lower tail is dependent. The others do not rotate, but take a negative parameter.
     tail: int = 0
     #: Whether only that tail is dependent, so that the family cannot win where a milder one with this tail lost.
     lopsided: bool = False
+    #: Whether exchanging the variables exchanges the first two parameters. The host's quarter turns do that.
+    asymmetric: bool = False
     #: On symmetric data the maximum lies near this share of the data's τ.
     start_share: float = 1.0
     #: The host's limits: on τ in its search, on τ in its inversion, and on the tails' asymmetry in its preselection.
@@ -60,15 +62,39 @@ class Family:
     host_exact_to: float = np.inf
 
     @property
+    @abstractmethod
+    def box(self) -> tuple[tuple[float, float], ...]:
+        """The bounds of each parameter, as it is searched."""
+
+    @cached_property
+    @abstractmethod
+    def curve(self) -> Floats:
+        """A rising Kendall's τ and three parameters that have it, as they are searched, at `CURVE_POINTS` points."""
+
+    @cached_property
     def npars(self) -> int:
-        return 2 if self.second else 1
+        return len(self.box)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Basic(Family):
+    """A family whose first parameter follows from τ. ``tau`` and ``bounds`` are for it as it is searched."""
+
+    likelihood: Kernel[..., None]
+    tau: Callable[[Floats], Floats]
+    bounds: tuple[float, float]
+    #: The start and the bounds of a second parameter, and its lower bound under the host's inversion of τ.
+    second: tuple[float, float, float, float] | None = None
+
+    @property
+    def box(self) -> tuple[tuple[float, float], ...]:
+        return (self.bounds, self.second[1:3]) if self.second else (self.bounds,)
 
     @cached_property
     def curve(self) -> Floats:
-        """Kendall's τ and the first parameter, both rising, for interpolation in either direction."""
         low, high = np.arcsinh(self.bounds)
         theta = np.clip(np.sinh(np.linspace(low, high, CURVE_POINTS)), *self.bounds)
-        return np.array([self.tau(theta), theta])
+        return np.array(np.broadcast_arrays(self.tau(theta), theta, self.second[0] if self.second else 0.0, 0.0))
 
     def searched(self, first: Floats) -> Floats:
         """The host's first parameter as it is searched. Families on the normal scale search Fisher's z."""
@@ -78,7 +104,7 @@ class Family:
         """The host's first parameter."""
         if self.scale == NORMAL:
             return np.sin(np.pi / 2 * tau).clip(*np.tanh(self.bounds))
-        return np.interp(tau, *self.curve)
+        return np.interp(tau, *self.curve[:2])
 
 
 @inline
@@ -103,11 +129,12 @@ def from_formulas(
     scale: int,
     log_density: Callable[[float, float, float], tuple[float, float]],
     h: Callable[[float, float, float], tuple[float, float]],
+    distribution: Callable[[float, float, float], float],
     h_inverse: Callable[[float, float, float], float],
     guess: Callable[[float, float, float], tuple[float, float]] = _explicit,
     refine: Callable[[float, float, float, float], float] = _settled,
     **facts: Any,
-) -> Family:
+) -> Basic:
     """A family with one parameter θ. ``log_density`` also gives its derivative in θ, and ``h`` both directions.
 
     ``h_inverse`` takes p where the inverse is explicit. Otherwise it takes the root of some equation: ``guess`` gives
@@ -143,4 +170,10 @@ def from_formulas(
         for i in range(n):
             first[i], second[i] = to_uniform(first[i], scale), h(first[i], y[i], theta)[1]
 
-    return Family(name, scale, Kernel(likelihood), Kernel(forward), Kernel(inverse), **facts)
+    def cdf(x: Pointer, y: Pointer, n: int, parameters: Pointer, out: Pointer) -> None:
+        theta = parameters[0]
+        for i in range(n):
+            out[i] = distribution(x[i], y[i], theta)
+
+    kernels = {kernel.__name__: Kernel(kernel) for kernel in (likelihood, forward, inverse, cdf)}
+    return Basic(name=name, scale=scale, **kernels, **facts)

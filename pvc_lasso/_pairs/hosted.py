@@ -1,4 +1,4 @@
-"""Edges that go through the host: discrete variables, and families without a kernel."""
+"""Edges that go through the host: nonparametric ones, and those where it loses digits."""
 
 import numpy as np
 import pyvinecopulib as pv

@@ -7,8 +7,9 @@ import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Bools, Floats, Records
-from pvc_lasso._pairs.families import FAMILIES
-from pvc_lasso._pairs.family import Family
+from pvc_lasso._compiled.compiler import inline
+from pvc_lasso._pairs.families import BASIC, FAMILIES
+from pvc_lasso._pairs.family import Basic
 
 #: A pair's ``family`` is 0 for independence, k for ``FAMILIES[k - 1]``, or `HOSTED` for a `pv.Bicop` kept beside it.
 INDEPENDENT, HOSTED = 0, -1
@@ -31,6 +32,12 @@ class Fits(NamedTuple):
     hosted: dict[int, pv.Bicop]
 
 
+@inline
+def mirrored_by(rotation: int) -> int:
+    """Bit 0 and bit 1 say whether the first and the second variable are mirrored, to reach the unrotated copula."""
+    return int(rotation == 90 or rotation == 180) + 2 * int(rotation >= 180)
+
+
 def to_bicop(pair: np.void) -> pv.Bicop:
     """The host's continuous copula for a pair of one of our families."""
     family = FAMILIES[pair["family"] - 1]
@@ -45,13 +52,15 @@ def taus_of(pairs: Records, hosted: dict[int, pv.Bicop] | None = None) -> Floats
         taus[own] = family.tau(family.searched(pairs["parameters"][own, 0])) * np.where(
             pairs["rotation"][own] % 180, -1, 1
         )
+    for index in np.flatnonzero(pairs["family"] > len(BASIC)).tolist():
+        taus[index] = to_bicop(pairs[index]).tau
     for index, bicop in (hosted or {}).items():
         taus[index] = bicop.tau
     return taus
 
 
 def set_taus(pairs: Records, taus: Floats, *, turn: bool = True) -> None:
-    """Move each compiled pair's first parameter to its τ, or as near as it can get. ``turn`` rotates for the sign."""
+    """Move each basic pair's first parameter to its τ, or as near as it can get. ``turn`` rotates for the sign."""
     for family, own in _by_family(pairs):
         if family.tail and turn:
             pairs["rotation"][own] = np.where(taus[own] < 0, 90, 0)
@@ -59,5 +68,6 @@ def set_taus(pairs: Records, taus: Floats, *, turn: bool = True) -> None:
         pairs["parameters"][own, 0], pairs["npars"][own] = family.from_tau(tau), family.npars
 
 
-def _by_family(pairs: Records) -> list[tuple[Family, Bools]]:
-    return [(FAMILIES[code - 1], pairs["family"] == code) for code in set(pairs["family"].tolist()) if code > 0]
+def _by_family(pairs: Records) -> list[tuple[Basic, Bools]]:
+    codes = set(pairs["family"].tolist())
+    return [(family, pairs["family"] == code) for code, family in enumerate(BASIC, 1) if code in codes]

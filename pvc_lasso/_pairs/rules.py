@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats
-from pvc_lasso._pairs.pair import CODES
 
 #: The paper's families, which are the default.
 DEFAULT_FAMILIES = ("clayton", "frank", "gaussian", "gumbel", "indep", "joe", "student")
@@ -29,6 +28,8 @@ class Rules:
     charge: float | None = None
     #: The level of the independence test, if any.
     indep_test: float | None = None
+    #: `tll` pays a lower charge where the best other family gains less than this share of its log-likelihood.
+    shape_share: float = 0.0
 
     @property
     def follows_host(self) -> bool:
@@ -39,8 +40,14 @@ class Rules:
         return "indep" in self.families or not self.follows_host
 
     @property
-    def all_compiled(self) -> bool:
-        return all(family in CODES for family in self.families)
+    def has_shapes(self) -> bool:
+        """Whether a family can model dependence that is not monotone."""
+        return "tll" in self.families
+
+    @property
+    def effort(self) -> int:
+        """Roughly how many times as long an edge takes as with the default families."""
+        return 1 if set(self.families) <= set(DEFAULT_FAMILIES) else 10
 
     def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
         """In units of loglik: the price of a parameter on each edge, and of leaving independence."""

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from pvc_lasso._base.arrays import Bools, Floats, Ints, Records
 from pvc_lasso._base.limits import U_MARGIN
 from pvc_lasso._compiled.normal import map_in_place
+from pvc_lasso._compiled.steps import step_means
 
 #: A slot's length is a multiple of this, so that no loop has a slow scalar end. The filling is gaps.
 _LANES = 16
@@ -29,6 +30,10 @@ class Scores:
     weights: Floats
 
     @classmethod
+    def continuous(cls, values: Floats, weights: Floats) -> "Scores":
+        return cls(values, np.arange(len(values)), weights)
+
+    @classmethod
     def of(cls, u: Floats, left: Floats, discrete: Bools, weights: Floats | None, spare: int = 0) -> "Scores":
         """Variable j of ``u``, shape (d, n), gets slot j. The left limits follow, and then ``spare`` empty slots."""
         (d, n), k = u.shape, int(discrete.sum())
@@ -47,6 +52,15 @@ class Scores:
 
     def is_continuous(self, edges: Records) -> Bools:
         return ~(self.is_discrete(edges["first"]) | self.is_discrete(edges["second"]))
+
+    def as_continuous(self, edges: Records) -> tuple[Floats, Records]:
+        """Values with each discrete one at the mean of its step, and the edges' inputs in these."""
+        if self.is_continuous(edges).all():
+            return self.values, edges
+        slots, places = np.unique([edges["first"], edges["second"]], return_inverse=True)
+        renamed = np.full(len(edges), -1, edges.dtype)
+        renamed["first"], renamed["second"] = places.reshape(2, -1)
+        return step_means(self.values[slots], self.values[self.left[slots]]), renamed
 
     def allocate(self, discrete: Bools, busy: Ints) -> Ints:
         """A slot for each of some new variables. Only ``busy`` slots keep their content."""

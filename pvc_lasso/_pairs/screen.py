@@ -14,8 +14,10 @@ from pvc_lasso._pairs.pair import EdgeArray
 
 #: ``skew`` is positive where the tail at the first variable's upper end is the stronger. ``tails`` is the correlation
 #: of the squares. ``evidence`` is about the likelihood ratio that correlation, tail asymmetry and joint tails
-#: promise together.
-LOOK = np.dtype([(name, "f8") for name in ("rows", "effective_rows", "correlation", "skew", "tails", "evidence")])
+#: promise together. ``spreads`` is the product of the standard deviations.
+LOOK = np.dtype(
+    [(name, "f8") for name in ("rows", "effective_rows", "correlation", "skew", "tails", "evidence", "spreads")]
+)
 _Looks = Annotated[Records, numba.from_dtype(LOOK)[::1]]
 
 
@@ -55,4 +57,5 @@ def _look(scores: Matrix, edges: EdgeArray, weights: Vector, looks: _Looks) -> N
         gain = -math.log1p(-clip(linear * linear, 0.0, 1.0 - 1e-12))
         look.rows, look.effective_rows, look.correlation = rows, mass * mass / ww, linear
         look.skew, look.tails = first_skew + math.copysign(1.0, linear) * second_skew, tails
+        look.spreads = math.sqrt(clip((aa - a * a / mass) * (bb - b * b / mass), 1e-12, math.inf)) / mass
         look.evidence = rows * (gain + SCREEN_SKEW * skew * skew + SCREEN_TAILS * tails * tails)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats, Records
-from pvc_lasso._base.tuning import SCREEN_TAILS, SHAPE_SHARE
+from pvc_lasso._base.tuning import FAMILY_SHARE, SCREEN_TAILS
 from pvc_lasso._pairs import concordance, evaluate, screen
 from pvc_lasso._pairs.edges import choose_edges, deserves_fit, write_results
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
@@ -34,9 +34,7 @@ def fit_shrunk(scores: Scores, edges: Records, pairs: Records, seen: Bools | Non
 
     target = fits.pairs[tried]
     dependent = target["family"] != INDEPENDENT
-    target["loglik"][dependent] = evaluate.scored(
-        trial.values, trial_edges[dependent], target[dependent], trial.weights
-    )[0]
+    target["loglik"][dependent] = evaluate.scored(trial, trial_edges[dependent], target[dependent]).logliks
     free = choose_edges(trial, trial_edges, looks, rules, 0, target["loglik"])
     won = free.pairs["family"] != INDEPENDENT
     winners, target = free.pairs[won], target[won]
@@ -53,7 +51,7 @@ def fit_shrunk(scores: Scores, edges: Records, pairs: Records, seen: Bools | Non
 def _explained(looks: Records, targets: Records) -> Floats:
     """The part of each edge's evidence against independence that its target accounts for."""
     seen, (rho, nu) = looks["correlation"], targets["parameters"][:, :2].T
-    linear = -(1 - SHAPE_SHARE) * np.log1p(-np.minimum(seen**2, 1 - 1e-12)) - (seen - rho) ** 2
+    linear = -(1 - FAMILY_SHARE) * np.log1p(-np.minimum(seen**2, 1 - 1e-12)) - (seen - rho) ** 2
     tails = looks["tails"] ** 2 - np.maximum(looks["tails"] - (nu > 0) / np.maximum(nu, 1), 0) ** 2
     elliptical = np.isin(targets["family"], (CODES["gaussian"], CODES["student"]))
     return elliptical * looks["rows"] * (linear + SCREEN_TAILS * tails)
@@ -64,4 +62,4 @@ def _observed(scores: Scores, edges: Records, seen: Bools) -> tuple[Scores, Reco
     values, copies = scores.values[np.append(edges["first"], edges["second"])], np.full(len(edges), -1, EDGE)
     values[: len(edges), : seen.shape[1]][~seen] = np.nan
     copies["first"], copies["second"] = np.arange(len(values)).reshape(2, -1)
-    return Scores(values, np.arange(len(values)), scores.weights), copies
+    return Scores.continuous(values, scores.weights), copies

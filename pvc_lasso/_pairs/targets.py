@@ -61,7 +61,7 @@ def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, real: bool, sums: _S
 
 
 def stand_in(rules: Rules) -> str | None:
-    """The family of a target without tails, or None if only the host can fit these families."""
+    """The family of a target without tails, or None if none of these families is basic."""
     return next((name for name in _STAND_INS if name in rules.families), None)
 
 

@@ -88,7 +88,11 @@ def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = 
         if criterion == "cv":
             request = Request(replace(path_options, ordering=None), depth, settings.rules, trees)
             return fit_by_folds(source, table, request, workers), table
-        choice = given_path(source, trees) if trees else choose_path(source, path_options, depth, workers)
+        choice = (
+            given_path(source, trees)
+            if trees
+            else choose_path(source, path_options, depth, workers, criterion and settings.rules)
+        )
         if criterion is None:
             lambdas, n = choice.path.lambdas, source.moments.n
             mask = thresholds.mask_of(lambdas, options.method, n, options.threshold, options.share)

@@ -16,7 +16,7 @@ from pvc_lasso._public.fitting import FitOptions, fit_table
 from pvc_lasso._public.path import VinePath
 from pvc_lasso._public.selection import Selection
 from pvc_lasso._table.correlation import Moments
-from pvc_lasso._table.options import PathOptions, check_running, read_correlation, read_ordering
+from pvc_lasso._table.options import PathOptions, check_running, read_correlation, read_tiers
 from pvc_lasso._table.table import read_table, read_table_like, read_var_types
 from pvc_lasso._trees import gaussian
 from pvc_lasso._vine.choice import Depth, Source, choose_path
@@ -98,7 +98,7 @@ def select_path_from_corr(
     check_running(num_threads, progress)
     matrix, names = read_correlation(corr, n)
     types = read_var_types(var_types, len(matrix))
-    source = Source(Moments(matrix, float(n)), read_ordering(ordering, len(matrix), names))
+    source = Source(Moments(matrix, float(n)), read_tiers(ordering, (), len(matrix), names))
     with Workers(num_threads, progress) as workers:
         path = choose_path(source, options, Depth(), workers).path
     has_twins = bool((matrix > 1 - 1e-6).sum() > len(matrix))

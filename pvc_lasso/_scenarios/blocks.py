@@ -17,8 +17,8 @@ from pvc_lasso._table.points import Points
 
 #: A block has at most this many rows and cells. Its size does not depend on the threads, so neither do results.
 _ROWS_MOST, _CELLS_MOST = 512, 4_000_000
-#: Steps in one call of the kernel, which then takes a tenth of a second.
-_STEPS_A_CALL = 8_000
+#: Steps in one call of the kernel, which then takes about a tenth of a second.
+_STEPS_A_CALL = 4_000
 #: Steps times rows that are worth a task.
 _TASK_CELLS = 500_000
 
@@ -80,9 +80,9 @@ def _run_steps(program: Program, scores: Scores, uniform: Ints, inverse: bool) -
             checkpoint()
             part = slice(first, min(first + _STEPS_A_CALL, stop))
             if inverse:
-                evaluate.inverse(scores.values, program.edges[part], program.pairs[part], uniform)
+                evaluate.inverse(scores, program.edges[part], program.pairs[part], uniform)
             else:
-                densities += evaluate.forward(scores.values, program.edges[part], program.pairs[part], uniform)
+                densities += evaluate.forward(scores, program.edges[part], program.pairs[part], uniform)
         if stop in program.hosted:
             checkpoint()
             edge = program.edges[stop]

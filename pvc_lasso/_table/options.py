@@ -57,7 +57,7 @@ def check_running(num_threads: Any, progress: Any) -> None:
 
 @dataclass(frozen=True)
 class PathOptions:
-    """How the path is selected. ``thorough`` is ours to set, and asks for more candidates."""
+    """How the path is selected. ``given`` is the host's ``conditioning_set``. ``thorough`` asks for more candidates."""
 
     method: str
     ordering: Any
@@ -65,6 +65,7 @@ class PathOptions:
     l1_ratio: float
     cv_rule: str | None
     seed: int
+    given: tuple[int, ...] = ()
     thorough: bool = False
 
     def __post_init__(self) -> None:
@@ -81,7 +82,7 @@ def find_variables(entries: Sequence[Any], d: int, names: Names, argument: str) 
     no_labels = [entry for entry in entries if not (_is_whole(entry) and 1 <= entry <= d)]
     if not no_labels:
         labels = [str(label) for label in range(1, d + 1)]
-        if len(entries) == d and set(places) == set(labels) and list(places) != labels:
+        if len(entries) > 1 and set(places) == set(labels) and list(places) != labels:
             raise InputError(f"`{argument}` could be labels or column names. Pass the column names as strings.")
         return [int(entry) - 1 for entry in entries]
     if len(entries) == 1 < d and _is_whole(entries[0]) and "1" in places:
@@ -96,22 +97,30 @@ def find_variables(entries: Sequence[Any], d: int, names: Names, argument: str) 
     return [places[str(entry)] for entry in entries]
 
 
-def read_ordering(ordering: Any, d: int, names: Names) -> Ints | None:
-    if ordering is None:
-        return None
-    if isinstance(ordering, str | set | frozenset) or not np.iterable(ordering):
-        raise InputError(f"`ordering` must be a list of all variables, first equation first, not {ordering!r}.")
-    entries = [entry.item() if isinstance(entry, np.generic) else entry for entry in ordering]
-    order = np.array(find_variables(entries, d, names, "ordering"), np.intp)
-    counts = np.bincount(order, minlength=d)
-    faults = [
-        f"{word} {describe(names, np.flatnonzero(which))}"
-        for word, which in (("lacks", counts == 0), ("repeats", counts > 1))
-        if which.any()
-    ]
-    if faults:
-        raise InputError(f"`ordering` must be a permutation that lists each variable once, but {' and '.join(faults)}.")
-    return order
+def read_tiers(ordering: Any, given: Sequence[int], d: int, names: Names) -> Ints:
+    """A number for each variable, by which orderings are sorted first. ``given`` are labels that lead in any order."""
+    first = _read_list([] if ordering is None else ordering, d, names, "ordering")
+    given = _read_list(given, d, names, "conditioning_set")
+    if len(given) == d > 0:
+        raise InputError("`conditioning_set` holds all variables. Leave out those that are to be simulated.")
+    if not set(first[: len(given)]) <= set(given):
+        raise InputError(
+            f"`ordering` must start with the variables {describe(names, given)} of `conditioning_set`. "
+            "Put them first, or pass only one of the two."
+        )
+    tiers = np.full(d, d + 1)
+    tiers[given], tiers[first] = d, np.arange(len(first))
+    return tiers
+
+
+def _read_list(variables: Any, d: int, names: Names, argument: str) -> list[int]:
+    if isinstance(variables, str | set | frozenset) or not np.iterable(variables):
+        raise InputError(f"`{argument}` must be a list of variables, first equation first, not {variables!r}.")
+    entries = [entry.item() if isinstance(entry, np.generic) else entry for entry in variables]
+    columns = find_variables(entries, d, names, argument)
+    if len(repeated := np.flatnonzero(np.bincount(np.array(columns, np.intp)) > 1)):
+        raise InputError(f"`{argument}` must list each variable at most once, but repeats {describe(names, repeated)}.")
+    return columns
 
 
 def read_correlation(corr: Any, n: Any) -> tuple[Floats, Names]:

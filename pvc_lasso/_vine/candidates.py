@@ -18,11 +18,11 @@ from pvc_lasso._trees.structure import Path
 
 
 class Candidate(NamedTuple):
-    """A path and what each of its trees gains with Gaussian pairs. A robust one was not built for that gain."""
+    """A path and what each of its trees gains with Gaussian pairs. ``view`` names the one of `Views` behind it."""
 
     path: Path
     gains: Floats
-    robust: bool = False
+    view: str = ""
 
 
 class _Recipe(NamedTuple):
@@ -31,13 +31,29 @@ class _Recipe(NamedTuple):
     order: Ints
     anchors: Ints | None = None
     matrix: Floats | None = None
+    view: str = ""
+
+
+class Views(NamedTuple):
+    """Further matrices of the strength of all pairs, where they apply.
+
+    They are ``sin(π τ / 2)``, the correlations behind discrete steps, and those of `shapes.hidden_strengths`.
+    """
+
+    kendall: Floats | None = None
+    latent: Floats | None = None
+    shapes: Floats | None = None
 
 
 class Contest:
-    """Fixes the depth and the charge per parameter on a first ordering, and builds rivals with these."""
+    """Fixes the depth and the charge per parameter on a first ordering, and builds rivals with these.
 
-    def __init__(self, source: Moments, criterion: Criterion, order: Ints, least: int, most: int) -> None:
-        self._source, guess = source, criterion.charge(3 * criterion.d)
+    In every ordering, variables of a lower tier come first.
+    """
+
+    def __init__(self, source: Moments, criterion: Criterion, order: Ints, tiers: Ints, least: int, most: int) -> None:
+        self._source, self._tiers, guess = source, tiers, criterion.charge(3 * criterion.d)
+        order = rivals.by_tier(order, tiers)
 
         def search(depth: int) -> Path:
             return search_trees(source.corr, order, depth, source.n, guess)
@@ -51,10 +67,11 @@ class Contest:
 
     def _build(self, recipe: _Recipe) -> Candidate:
         corr = self._source.corr if recipe.matrix is None else recipe.matrix
-        path = search_trees(corr, recipe.order, len(self.first.gains), self._source.n, self.charge, recipe.anchors)
+        order = rivals.by_tier(recipe.order, self._tiers)
+        path = search_trees(corr, order, len(self.first.gains), self._source.n, self.charge, recipe.anchors)
         if recipe.matrix is not None:  # Λ means the same for every candidate: partial correlations of the normal scores
             path = replace(path, lambdas=np.abs(gaussian.sequential_correlations(path.trees, self._source, 0.0)))
-        return self._scored(path)._replace(robust=recipe.anchors is not None)
+        return self._scored(path)._replace(view=recipe.view)
 
     def _improve(self, best: Candidate, rounds: int, rng: np.random.Generator) -> Candidate:
         """Vary the ordering, and keep each change that raises the Gaussian gain."""
@@ -69,24 +86,42 @@ class Contest:
             best = max(best, self._build(_Recipe(order)), key=total_gain)
         return best
 
-    def _robust(self, taus: Floats, few: bool) -> dict[str, _Recipe]:
-        recipes = {"Kendall's tree": _Recipe(*rivals.prim_tree(taus))}
-        if few:
-            blend = (repaired(taus) + self._source.corr) / 2
+    def _robust(self, views: Views, few: bool) -> dict[str, _Recipe]:
+        corr, lasso_order, recipes = self._source.corr, self.first.path.trees.order, {}
+        if views.shapes is not None:
+            tree = rivals.prim_tree(np.maximum(np.abs(corr), views.shapes), self._tiers)
+            recipes["Prim with shapes"] = _Recipe(*tree, view="shapes")
+            recipes["Lasso with shapes"] = self._with_shapes(views.shapes)
+        if views.latent is not None:
+            recipes["Latent tree"] = _Recipe(*rivals.prim_tree(views.latent, self._tiers), views.latent, "latent")
+            recipes["Lasso by size, latent"] = _Recipe(lasso_order, matrix=views.latent, view="latent")
+        if views.kendall is not None:
+            recipes["Kendall's tree"] = _Recipe(*rivals.prim_tree(views.kendall, self._tiers), view="kendall")
+        if views.kendall is not None and few:
+            blend = (repaired(views.kendall) + corr) / 2
             recipes["Kendall's tree, blended"] = recipes["Kendall's tree"]._replace(matrix=blend)
-            recipes["Lasso by size, blended"] = _Recipe(self.first.path.trees.order, matrix=blend)
-            recipes["Prim, blended"] = _Recipe(rivals.prim_tree(blend)[0], matrix=blend)
+            recipes["Lasso by size, blended"] = _Recipe(lasso_order, matrix=blend)
+            recipes["Prim, blended"] = _Recipe(rivals.prim_tree(blend, self._tiers)[0], matrix=blend)
         return recipes
+
+    def _with_shapes(self, shapes: Floats) -> _Recipe:
+        order = self.first.path.trees.order
+        return _Recipe(order, rivals.strongest_before(order, shapes), view="shapes")
+
+    def field_of_one_ordering(self, views: Views) -> list[Candidate]:
+        recipes = [] if views.shapes is None else [self._with_shapes(views.shapes)]
+        recipes += [] if views.latent is None else [_Recipe(self.first.path.trees.order, matrix=views.latent)]
+        return [self.first, *map(self._build, recipes)]
 
     def field(
         self,
         use: lasso.Use,
-        kendall: Callable[[], Floats | None],
+        views: Callable[[], Views],
         rng: np.random.Generator,
         workers: Workers,
         thorough: bool,
     ) -> list[Candidate]:
-        """All candidates, the best by Gaussian gain first. ``kendall`` waits for ``sin(π τ / 2)``, if that is known.
+        """All candidates, the best by Gaussian gain first. ``views`` may wait for its result.
 
         A ``thorough`` field varies every candidate of a small problem, and some of them twice.
         """
@@ -101,9 +136,8 @@ class Contest:
             merits["hubs"] = rivals.hub_strength(corr)
         recipes = {name: _Recipe(lasso.by_count(merit, rng)) for name, merit in merits.items()}
         started = {name: workers.start(self._build, recipe) for name, recipe in recipes.items()}
-        started["Prim"] = workers.start(self._build, _Recipe(rivals.prim_tree(corr)[0]))
-        if (taus := kendall()) is not None:
-            started |= {name: workers.start(self._build, recipe) for name, recipe in self._robust(taus, few).items()}
+        started["Prim"] = workers.start(self._build, _Recipe(rivals.prim_tree(corr, self._tiers)[0]))
+        started |= {name: workers.start(self._build, recipe) for name, recipe in self._robust(views(), few).items()}
         field = {"Lasso by size": self.first}
         with workers.bar("Searching orderings", len(started)) as advance:
             for name, result in started.items():

@@ -1,7 +1,6 @@
 """From checked data to a path: the ordering, the trees and, for the search, the choice among candidates."""
 
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,38 +11,49 @@ from pvc_lasso._base.errors import warn
 from pvc_lasso._base.tuning import FIRST_DEPTH, KENDALL_VARIABLES, ROWS_PER_TREE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._mask.criteria import Criterion
-from pvc_lasso._ordering import lasso
+from pvc_lasso._ordering import lasso, rivals
+from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._table import degenerate
 from pvc_lasso._table.correlation import Moments, moments, normal_scores
 from pvc_lasso._table.kendall import kendall_correlation
-from pvc_lasso._table.options import PathOptions, read_ordering
+from pvc_lasso._table.options import PathOptions, read_tiers
+from pvc_lasso._table.polychoric import latent_correlation
+from pvc_lasso._table.shapes import hidden_strengths
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees import gaussian
 from pvc_lasso._trees.paper import paper_trees
 from pvc_lasso._trees.structure import Path, Trees
-from pvc_lasso._vine.candidates import Contest, expected_charge
+from pvc_lasso._vine.candidates import Contest, Views, expected_charge
 from pvc_lasso._vine.model import Fit
 from pvc_lasso._vine.race import race
 
 
 @dataclass(frozen=True)
 class Source:
-    """What a path is selected from. Only ``moments`` is there when the caller has no rows."""
+    """What a path is selected from. Only ``moments`` is there when the caller has no rows.
+
+    In the ordering, variables of a lower tier come first.
+    """
 
     moments: Moments
-    order: Ints | None
+    tiers: Ints
     table: Table | None = None
     scores: Floats | None = None
 
     @classmethod
     def from_table(cls, table: Table, options: PathOptions, workers: Workers) -> "Source":
-        order = read_ordering(options.ordering, table.dim, table.names)
+        tiers = read_tiers(options.ordering, options.given, table.dim, table.names)
         degenerate.warn_of_constants(table)
         scores = normal_scores(table, workers)
-        source = cls(moments(scores, table.weights), order, table, scores)
+        source = cls(moments(scores, table.weights), tiers, table, scores)
         for message in degenerate.dependence_warnings(table, source.moments.corr, workers):
             warn(message)
         return source
+
+    @property
+    def order(self) -> Ints | None:
+        """The ordering, if the caller left no choice."""
+        return np.argsort(self.tiers) if len(np.unique(self.tiers)) == len(self.tiers) else None
 
     def criterion(self, name: str) -> Criterion:
         return Criterion(name, self.table.effective_rows if self.table else self.moments.n, len(self.moments.corr))
@@ -76,14 +86,17 @@ def _lasso_use(source: Source, options: PathOptions, rng: np.random.Generator, w
 
 
 def lasso_ordering(source: Source, options: PathOptions, workers: Workers) -> Ints:
-    """The caller's ordering, or else η_L."""
+    """η_L, after the variables that the caller put first."""
     if source.order is not None:
         return source.order
     rng = np.random.default_rng(options.seed)
-    return lasso.by_count(_lasso_use(source, options, rng, workers).counts, rng)
+    return rivals.by_tier(lasso.by_count(_lasso_use(source, options, rng, workers).counts, rng), source.tiers)
 
 
-def choose_path(source: Source, options: PathOptions, depth: Depth, workers: Workers) -> Choice:
+def choose_path(
+    source: Source, options: PathOptions, depth: Depth, workers: Workers, rules: Rules | None = None
+) -> Choice:
+    """``rules`` are those of a fit by a criterion that is to follow. The search looks for what they can model."""
     d, n = len(source.moments.corr), source.moments.n
     if options.trunc_lvl is not None:
         least = most = int(options.trunc_lvl)
@@ -93,7 +106,9 @@ def choose_path(source: Source, options: PathOptions, depth: Depth, workers: Wor
     else:
         least, most = depth.least, max(int(n) // ROWS_PER_TREE, FIRST_DEPTH, depth.least)
     most = min(most, depth.most, d - 1)
-    return (_paper if options.method == "paper" else _search)(source, options, min(least, most), most, workers)
+    if options.method == "paper":
+        return _paper(source, options, min(least, most), most, workers)
+    return _search(source, options, min(least, most), most, rules or Rules(), workers)
 
 
 def given_path(source: Source, trees: Trees) -> Choice:
@@ -113,23 +128,30 @@ def _paper(source: Source, options: PathOptions, least: int, most: int, workers:
     return Choice(path, expected_charge(path, source.moments, criterion))
 
 
-def _search(source: Source, options: PathOptions, least: int, most: int, workers: Workers) -> Choice:
+def _search(source: Source, options: PathOptions, least: int, most: int, rules: Rules, workers: Workers) -> Choice:
     criterion, table = source.criterion("mbic"), source.table
-    if source.order is not None:
-        contest = Contest(source.moments, criterion, source.order, least, most)
-        return Choice(contest.first.path, contest.charge)
     rng = np.random.default_rng(options.seed)
-    use = _lasso_use(source, options, rng, workers)
-    kendall = _start_kendall(source, rng, workers)
-    contest = Contest(source.moments, criterion, lasso.by_count(use.sizes, rng), least, most)
-    field = contest.field(use, kendall, rng, workers, options.thorough)
-    if table is None:
+    use = None if source.order is not None else _lasso_use(source, options, rng, workers)
+    shuffle = rng.permutation(table.rows) if table and use and table.dim <= KENDALL_VARIABLES else None
+    views = workers.start(_views, source, rules, shuffle, workers)
+    if use is None:
+        contest = Contest(source.moments, criterion, np.arange(criterion.d), source.tiers, least, most)
+        field = contest.field_of_one_ordering(views())
+    else:
+        contest = Contest(source.moments, criterion, lasso.by_count(use.sizes, rng), source.tiers, least, most)
+        field = contest.field(use, views, rng, workers, options.thorough)
+    if table is None or len(field) == 1:
         return Choice(field[0].path, contest.charge)
-    path, fit = race(field, table.as_continuous(), contest.charge, workers)
+    path, fit = race(field, table, contest.charge, rules, workers)
     return Choice(path, contest.charge, fit)
 
 
-def _start_kendall(source: Source, rng: np.random.Generator, workers: Workers) -> Callable[[], Floats | None]:
-    if source.table is None or source.scores is None or source.table.dim > KENDALL_VARIABLES:
-        return lambda: None
-    return workers.start(kendall_correlation, source.scores, source.table.weights, rng.permutation(source.table.rows))
+def _views(source: Source, rules: Rules, shuffle: Ints | None, workers: Workers) -> Views:
+    table, scores = source.table, source.scores
+    if table is None or scores is None:
+        return Views()
+    return Views(
+        None if shuffle is None else kendall_correlation(scores, table.weights, shuffle),
+        latent_correlation(table, scores, source.moments.corr) if table.discrete.any() else None,
+        hidden_strengths(scores, table.weights, source.moments, workers) if rules.has_shapes else None,
+    )

@@ -18,15 +18,14 @@ def fit_by_criterion(choice: Choice, table: Table, name: str, rules: Rules, work
     trees, mbic_charge = choice.path.trees, choice.charge
     rules = replace(rules, selection_criterion=Rules.selection_criterion, psi0=Rules.psi0)
     criteria = {key: Criterion(key, table.effective_rows, table.dim) for key in ("mbic", "bic")}
-    continuous = not table.discrete.any()
-    begun = choice.fit if continuous else None  # the race took discrete variables for continuous ones
+    begun = choice.fit
 
     def start(charge: float) -> Fit:
         charged = replace(rules, charge=charge * table.inflation)
         return begun if begun and begun.rules == charged else Fit(table, [(trees, trees.exists)], charged)
 
     small = table.dim <= BOTH_CHARGES[0] and table.u.size <= BOTH_CHARGES[1]
-    try_both = small and continuous and set(rules.families) <= set(DEFAULT_FAMILIES)
+    try_both = small and not table.discrete.any() and set(rules.families) <= set(DEFAULT_FAMILIES)
     models = []
     for attempt in range(FITS_MOST if name == "mbic" or try_both else 0):
         fit = start(mbic_charge)

@@ -5,7 +5,7 @@ import numpy as np
 from pvc_lasso._base.arrays import Ints, Records
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs import evaluate, hosted
-from pvc_lasso._pairs.pair import EDGE, HOSTED, to_bicop
+from pvc_lasso._pairs.pair import EDGE, HOSTED
 from pvc_lasso._pairs.scores import Scores
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees.structure import Conditionals
@@ -20,12 +20,10 @@ def score_edges(model: Model, table: Table, workers: Workers) -> None:
     def score(tree: int, columns: Ints, edges: Records) -> None:
         pairs = model.pairs[tree]
         pairs["nobs"][columns] = np.isfinite(scores.values[edges["first"]] + scores.values[edges["second"]]).sum(axis=1)
-        ours = scores.is_continuous(edges) & (pairs["family"][columns] != HOSTED)
-        pairs["loglik"][columns[ours]] = evaluate.scored(
-            scores.values, edges[ours], pairs[columns[ours]], scores.weights
-        )[0]
+        ours = pairs["family"][columns] != HOSTED
+        pairs["loglik"][columns[ours]] = evaluate.scored(scores, edges[ours], pairs[columns[ours]]).logliks
         for column, edge in zip(columns[~ours].tolist(), edges[~ours], strict=True):
-            bicop = model.hosted.get((tree, column)) or to_bicop(pairs[column])
+            bicop = model.hosted[tree, column]
             bicop.var_types = hosted.var_types(scores, edge)
             pairs["loglik"][column] = hosted.loglik(hosted.forward(scores, edge, bicop), scores.weights)
 

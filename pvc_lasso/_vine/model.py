@@ -6,9 +6,10 @@ import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Bools, Ints, Records
+from pvc_lasso._base.tuning import SHAPE_CHARGE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs.edges import fit_edges
-from pvc_lasso._pairs.pair import EDGE, INDEPENDENT, PAIR
+from pvc_lasso._pairs.pair import EDGE, HOSTED, INDEPENDENT, PAIR
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.scores import Scores
 from pvc_lasso._table.table import Table
@@ -34,6 +35,11 @@ class Model:
     @property
     def npars(self) -> float:
         return float(self.pairs["npars"].sum())
+
+    def charges(self, charge: float, rules: Rules) -> float:
+        """What its parameters cost, with the lower charge for `tll` if the rules have one."""
+        degrees = self.pairs["npars"][self.pairs["family"] == HOSTED] if rules.shape_share else np.empty(0)
+        return charge * self.npars - float(np.maximum((charge - SHAPE_CHARGE) * degrees - charge, 0).sum())
 
     def trimmed(self) -> "Model":
         """Without the trees after the last dependent edge."""

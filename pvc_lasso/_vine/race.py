@@ -5,33 +5,53 @@ is valued at its real gain so far plus its Gaussian gain from there on. The fiel
 every tree; small problems can afford a wider one.
 """
 
-from pvc_lasso._base.tuning import RACE_BUDGET, RACE_NARROWING, RACE_OVERHEAD_ROWS, RACE_WIDTH_LEAST
+from dataclasses import replace
+
+from pvc_lasso._base.tuning import RACE_BUDGET, RACE_NARROWING, RACE_OVERHEAD_ROWS, RACE_STEP_SHARE, RACE_WIDTH_LEAST
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees.structure import Path
 from pvc_lasso._vine.candidates import Candidate
 from pvc_lasso._vine.model import Fit
 
 
-def race(field: list[Candidate], table: Table, charge: float, workers: Workers) -> tuple[Path, Fit]:
-    """The best path, and its fit as far as the race took it. ``field`` is sorted by Gaussian gain."""
-    width = max(RACE_BUDGET / (table.dim * (table.rows + RACE_OVERHEAD_ROWS)), RACE_WIDTH_LEAST)
-    runners = sorted(field, key=lambda candidate: not candidate.robust)[: round(width)]
-    masked_trees = [(runner.path.trees, runner.path.trees.exists) for runner in runners]
-    fit = Fit(table, masked_trees, Rules(charge=charge * table.inflation))
+def race(field: list[Candidate], table: Table, charge: float, rules: Rules, workers: Workers) -> tuple[Path, Fit]:
+    """The best path, and its fit as far as the race took it. ``field`` is sorted by Gaussian gain.
+
+    That gain says little about trees on top of nonparametric pairs. So candidates with those meet the
+    winner of the others over the whole distance.
+    """
+    shaped, plain = ([one for one in field if (one.view == "shapes") == flag] for flag in (True, False))
+    budget = RACE_BUDGET * (RACE_STEP_SHARE if table.discrete.any() else 1)
+    width = max(budget / (table.dim * (table.rows + RACE_OVERHEAD_ROWS)), RACE_WIDTH_LEAST)
+    robust, others = ([one for one in plain if bool(one.view) == flag] for flag in (True, False))
+    runners = robust + others[: max(round(width) - len(robust), 2)]
+    winner, fit = _run(runners, table, charge, Rules(), (width, RACE_NARROWING), workers)
+    if shaped:
+        rules = replace(rules, families=tuple(sorted((*DEFAULT_FAMILIES, "tll"))))
+        winner, fit = _run([winner, *shaped], table, charge, rules, (1 + len(shaped), 1.0), workers)
+    return winner.path, fit
+
+
+def _run(
+    runners: list[Candidate], table: Table, charge: float, rules: Rules, course: tuple[float, float], workers: Workers
+) -> tuple[Candidate, Fit]:
+    """``course`` is the width at the start, and its factor for each tree."""
+    masked_trees, (width, narrowing) = [(runner.path.trees, runner.path.trees.exists) for runner in runners], course
+    fit = Fit(table, masked_trees, replace(rules, charge=charge * table.inflation))
 
     def prospect(index: int) -> float:
-        so_far = 2 * fit.models[index].loglik / table.inflation - charge * fit.models[index].npars
+        so_far = 2 * fit.models[index].loglik / table.inflation - fit.models[index].charges(charge, rules)
         return round(float(so_far + runners[index].gains[fit.next_tree :].sum()), 4)
 
     with workers.bar("Ranking candidates", fit.trees_left) as advance:
         while len(runners) > 1 and fit.trees_left:
             fit.fit_next_tree(workers)
-            width *= RACE_NARROWING
+            width *= narrowing
             leaders = sorted(range(len(runners)), key=prospect, reverse=True)[: max(round(width), 1)]
             runners = [runners[index] for index in leaders]
             fit.keep(leaders)
             advance()
     fit.keep([0])
-    return runners[0].path, fit
+    return runners[0], fit

@@ -27,6 +27,11 @@ def h(x: float, y: float, theta: float) -> tuple[float, float]:
 
 
 @inline
+def distribution(x: float, y: float, theta: float) -> float:
+    return exp(-log1p(expm1(theta * x) + expm1(theta * y)) * (1.0 / theta))
+
+
+@inline
 def h_inverse(p: float, y: float, theta: float) -> float:
     return log1p(expm1(p * (theta / (1.0 + theta))) * exp(theta * y)) * (1.0 / theta)
 
@@ -36,6 +41,7 @@ FAMILY = from_formulas(
     MINUS_LOG,
     log_density,
     h,
+    distribution,
     h_inverse,
     tau=tau,
     bounds=(1e-9, 28),

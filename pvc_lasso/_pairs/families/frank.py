@@ -7,7 +7,7 @@ from scipy.special import spence
 
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1p
+from pvc_lasso._compiled.elementary import exp, expm1, log, log1p, log_near_one
 from pvc_lasso._pairs.family import from_formulas
 from pvc_lasso._pairs.scales import UNIFORM
 
@@ -48,6 +48,14 @@ def h(u: float, v: float, theta: float) -> tuple[float, float]:
 
 
 @inline
+def distribution(u: float, v: float, theta: float) -> float:
+    theta = _off_zero(theta, 1e-20)
+    scale, u_fall = 1.0 / expm1(-theta), expm1(-theta * u)
+    inner = (exp(-theta * u) * expm1(-theta * v) + exp(-theta * v) * expm1(-theta * (1.0 - v))) * scale
+    return -log_near_one(inner, u_fall * expm1(-theta * v) * scale) * (1.0 / theta)
+
+
+@inline
 def h_inverse(p: float, v: float, theta: float) -> float:
     """``exp(|θ| u) - 1`` is a ratio of positive sums."""
     size, v = abs(_off_zero(theta, 1e-20)), v if theta > 0.0 else 1.0 - v
@@ -55,5 +63,14 @@ def h_inverse(p: float, v: float, theta: float) -> float:
 
 
 FAMILY = from_formulas(
-    "frank", UNIFORM, log_density, h, h_inverse, tau=tau, bounds=(-35, 35), asymmetry_most=0.3, host_exact_to=18
+    "frank",
+    UNIFORM,
+    log_density,
+    h,
+    distribution,
+    h_inverse,
+    tau=tau,
+    bounds=(-35, 35),
+    asymmetry_most=0.3,
+    host_exact_to=18,
 )

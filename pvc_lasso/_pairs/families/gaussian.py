@@ -7,7 +7,8 @@ import numpy as np
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
 from pvc_lasso._compiled.intrinsics import add, clip
-from pvc_lasso._pairs.family import FIRST, MASS, Family, report
+from pvc_lasso._compiled.orthants import normal_orthant
+from pvc_lasso._pairs.family import FIRST, MASS, Basic, report
 from pvc_lasso._pairs.scales import NORMAL
 
 #: As near to ±1 as the host's own optimiser goes.
@@ -63,4 +64,18 @@ def inverse(p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer,
         first[i], second[i] = root * p[i] + rho * y[i], root * y[i] - rho * p[i]
 
 
-FAMILY = Family("gaussian", NORMAL, likelihood, forward, inverse, tau, BOUNDS)
+@Kernel
+def cdf(x: Pointer, y: Pointer, n: int, parameters: Pointer, out: Pointer) -> None:
+    normal_orthant(x, y, n, clip(parameters[0], -_RHO_LIMIT, _RHO_LIMIT), out)
+
+
+FAMILY = Basic(
+    name="gaussian",
+    scale=NORMAL,
+    likelihood=likelihood,
+    forward=forward,
+    inverse=inverse,
+    cdf=cdf,
+    tau=tau,
+    bounds=BOUNDS,
+)

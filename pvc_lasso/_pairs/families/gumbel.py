@@ -42,6 +42,11 @@ def h(x: float, y: float, theta: float) -> tuple[float, float]:
 
 
 @inline
+def distribution(x: float, y: float, theta: float) -> float:
+    return exp(-_terms(x, y, theta)[4])
+
+
+@inline
 def guess(p: float, y: float, theta: float) -> tuple[float, float]:
     """In ``t = log(norm / y)``, ``-log h = y (eᵗ - 1) + (θ - 1) t``. It is convex; each term bounds the root."""
     return clip(log1p(p / y), 0.0, p / (y + (theta - 1.0))), p
@@ -65,6 +70,7 @@ FAMILY = from_formulas(
     MINUS_LOG,
     log_density,
     h,
+    distribution,
     h_inverse,
     guess,
     refine,

@@ -7,7 +7,7 @@ from scipy.special import digamma
 
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1p
+from pvc_lasso._compiled.elementary import exp, expm1, log, log1mexp, log1p, log_near_one
 from pvc_lasso._compiled.intrinsics import clip
 from pvc_lasso._pairs.family import from_formulas
 from pvc_lasso._pairs.scales import MINUS_LOG_COMPLEMENT
@@ -35,6 +35,26 @@ def h(x: float, y: float, theta: float) -> tuple[float, float]:
     log_inner = log(x_power + y_power - x_power * y_power)
     first = -expm1(-theta * x) * exp(exponent * (log_inner + theta * y))
     return first, -expm1(-theta * y) * exp(exponent * (log_inner + theta * x))
+
+
+@inline
+def distribution(x: float, y: float, theta: float) -> float:
+    x_power, y_power, excess = exp(-theta * x), exp(-theta * y), -expm1(-theta * x) * expm1(-theta * y)
+    return -expm1(log_near_one(x_power + y_power - x_power * y_power, excess) * (1.0 / theta))
+
+
+@inline
+def generator(x: float, theta: float) -> tuple[float, float]:
+    """For the families that contain this one: ``-log(1 - (1 - u)^θ)``, and the log of its slope over -θ."""
+    value = -log1mexp(theta * x)
+    return value, value - (theta - 1.0) * x
+
+
+@inline
+def generator_inverse(t: float, theta: float) -> tuple[float, float, float]:
+    """Its value, the log of its slope times -θ, and minus its second derivative over its first."""
+    log_rest = log1mexp(t)
+    return -expm1(log_rest * (1.0 / theta)), (1.0 / theta - 1.0) * log_rest - t, 1.0 + (1.0 - 1.0 / theta) / expm1(t)
 
 
 @inline
@@ -74,6 +94,7 @@ FAMILY = from_formulas(
     MINUS_LOG_COMPLEMENT,
     log_density,
     h,
+    distribution,
     h_inverse,
     guess,
     refine,

@@ -9,8 +9,9 @@ from pvc_lasso._compiled import student_t
 from pvc_lasso._compiled.compiler import Kernel, Pointer, helper, inline
 from pvc_lasso._compiled.elementary import log
 from pvc_lasso._compiled.intrinsics import add, at, clip
+from pvc_lasso._compiled.orthants import add_t_orthant
 from pvc_lasso._pairs.families import gaussian
-from pvc_lasso._pairs.family import FIRST, HIGH, LOW, MASS, SECOND, Family, report
+from pvc_lasso._pairs.family import FIRST, HIGH, LOW, MASS, SECOND, Basic, report
 from pvc_lasso._pairs.scales import NORMAL
 
 _RHO_STEPS = 50
@@ -129,14 +130,26 @@ def inverse(p: Pointer, b: Pointer, n: int, parameters: Pointer, first: Pointer,
         _to_scores(out, n, degrees)
 
 
-FAMILY = Family(
-    "student",
-    NORMAL,
-    likelihood,
-    forward,
-    inverse,
-    gaussian.tau,
-    gaussian.BOUNDS,
+@Kernel
+def cdf(a: Pointer, b: Pointer, n: int, parameters: Pointer, out: Pointer) -> None:
+    """As in the host, it is linear in ν between whole numbers."""
+    rho, below = parameters[0], math.floor(parameters[1])
+    for i in range(n):
+        out[i] = 0.0
+    for nu, share in ((below, below + 1 - parameters[1]), (below + 1, parameters[1] - below)):
+        if share > 1e-12:
+            add_t_orthant(a, b, n, rho, gaussian.spread(rho), nu, share, out)
+
+
+FAMILY = Basic(
+    name="student",
+    scale=NORMAL,
+    likelihood=likelihood,
+    forward=forward,
+    inverse=inverse,
+    cdf=cdf,
+    tau=gaussian.tau,
+    bounds=gaussian.BOUNDS,
     second=(1 / 8, 1 / 50, 1 / 2, 1 / 15),
     inverted_taus=(0.01, 0.9),
     host_exact_to=1 - 1e-8,

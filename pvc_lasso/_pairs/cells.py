@@ -1,0 +1,247 @@
+"""An edge whose variables may be discrete, as a list of its distinct rows, and any family's formulas on these.
+
+A discrete value is a step from its left limit up to it. As in the host, a narrow step stands at its middle, like
+a continuous value. So a cell is of one of four kinds, with bit 0 or 1 set where the first or second step is wide.
+Cells are sorted by kind, so that each call of a family's kernel takes one run of them.
+"""
+
+import math
+
+from pvc_lasso._base.limits import NARROW_STEP
+from pvc_lasso._compiled import normal
+from pvc_lasso._compiled.compiler import Kernel, Pointer, helper, inline
+from pvc_lasso._compiled.elementary import log
+from pvc_lasso._compiled.intrinsics import add, at, call, clip, to_bits
+from pvc_lasso._pairs.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, NORMAL, SCALES, fill_scales
+
+#: An edge's scores: the first variable, its left limit, the second and its left limit.
+Inputs = tuple[Pointer, Pointer, Pointer, Pointer]
+#: A family in one rotation: the addresses of ``forward`` and ``cdf``, its scale, and bits for the mirrored variables.
+Rotated = tuple[int, int, int, int]
+
+_HIGH, _LOW, _MIDDLE = range(_PLACES := 3)
+#: The space starts with where each kind begins, the number of cells, that of rows, and that of doubtful cells.
+COUNT, _ROWS, DOUBTFUL, _HEADER = 4, 5, 6, 8
+#: Runs of one float a row follow. The last ones hold each variable's three places on all scales.
+_CELL_OF_ROW, _WEIGHT, _WIDTH, _RESULT, _CORNER, _SPARE, _POINTS = 0, 1, 2, 4, 9, 13, 15
+_RUNS = _POINTS + 2 * _PLACES * SCALES
+_MIX = 0x2545F4914F6CDD1D
+#: A difference of probabilities is mostly rounding below this share of them, and may come out as 0 below the
+#: second. Below the third, the host's result may differ from ours.
+_ROUGH, _LOST, _DOUBTFUL = 1e-13, 2e-15, 1e-10
+#: What a fit is charged for such a row, in log-likelihood: about what the host may count.
+_LOST_PRICE = 680.0
+
+
+def space_for(rows: int) -> int:
+    return _HEADER + _RUNS * rows
+
+
+@inline
+def _run(space: Pointer, run: int) -> Pointer:
+    return at(space, _HEADER + run * int(space[_ROWS]))
+
+
+@inline
+def weights_of(space: Pointer) -> Pointer:
+    return _run(space, _WEIGHT)
+
+
+@inline
+def _points(space: Pointer, side: int, place: int, scale: int) -> Pointer:
+    return at(_run(space, _POINTS), ((side * _PLACES + place) * SCALES + scale) * int(space[COUNT]))
+
+
+@helper
+def _find_distinct(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> int:
+    """Number the rows' cells, by hashing, and gather these where the corners go later. A row left out gets -1."""
+    cell_of_row, table, gathered, size, count = (
+        _run(space, _CELL_OF_ROW),
+        _run(space, _POINTS),
+        _run(space, _CORNER),
+        2,
+        0,
+    )
+    while size < 2 * n:
+        size *= 2
+    for place in range(size):
+        table[place] = -1.0
+    for row in range(n):
+        a, b, c, d = inputs[0][row], inputs[1][row], inputs[2][row], inputs[3][row]
+        cell_of_row[row] = -1.0
+        if weights[row] > 0.0 and a + b + c + d == a + b + c + d:
+            place = (to_bits(a + 1.37 * b + 2.113 * c + 3.019 * d) * _MIX >> 32) & (size - 1)
+            cell = int(table[place])
+            while cell >= 0 and (a, b, c, d) != (
+                gathered[cell],
+                gathered[n + cell],
+                gathered[2 * n + cell],
+                gathered[3 * n + cell],
+            ):
+                place = (place + 1) & (size - 1)
+                cell = int(table[place])
+            if cell < 0:
+                gathered[count], gathered[n + count], gathered[2 * n + count], gathered[3 * n + count] = a, b, c, d
+                table[place], cell, count = count, count, count + 1
+            cell_of_row[row] = cell
+    return count
+
+
+@helper
+def load(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> float:
+    """Fill the space from the rows with a weight and no gap, and return their number. Their weights get mean 1."""
+    space[_ROWS], space[DOUBTFUL] = n, 0.0
+    space[COUNT] = count = _find_distinct(inputs, weights, n, space)
+    gathered, u, places = _run(space, _CORNER), _run(space, _RESULT), _run(space, _SPARE)
+    for run in range(4):
+        for i in range(count):
+            u[run * n + i] = normal.cdf(gathered[run * n + i])
+    position = 0
+    for kind in range(4):
+        space[kind] = position
+        for i in range(count):
+            if (abs(u[i] - u[n + i]) > NARROW_STEP) + 2 * (abs(u[2 * n + i] - u[3 * n + i]) > NARROW_STEP) == kind:
+                places[i], position = position, position + 1
+    for side in range(2):
+        high, low, middle = (
+            _points(space, side, _HIGH, 0),
+            _points(space, side, _LOW, 0),
+            _points(space, side, _MIDDLE, 0),
+        )
+        widths, first = _run(space, _WIDTH + side), 2 * side * n
+        for i in range(count):
+            place, width = int(places[i]), abs(u[first + i] - u[first + n + i])
+            high[place], low[place] = gathered[first + i], gathered[first + n + i]
+            middle[place], widths[place] = (
+                (u[first + i] + u[first + n + i]) / 2.0,
+                width if width > NARROW_STEP else 1.0,
+            )
+        for i in range(count):
+            middle[i] = high[i] if high[i] == low[i] else normal.score(middle[i])
+        for points in (high, low, middle):
+            fill_scales(points, count)
+
+    own, cell_of_row, rows, mass = weights_of(space), _run(space, _CELL_OF_ROW), 0.0, 0.0
+    for i in range(count):
+        own[i] = 0.0
+    for row in range(n):
+        if cell_of_row[row] >= 0.0:
+            cell_of_row[row] = places[int(cell_of_row[row])]
+            own[int(cell_of_row[row])] += weights[row]
+            rows, mass = rows + 1.0, mass + weights[row]
+    for i in range(count):
+        own[i] *= rows / mass
+    return rows
+
+
+@helper
+def _seen(space: Pointer, family: Rotated, side: int, place: int, start: int) -> Pointer:
+    """Only families on a logarithmic scale rotate. Mirroring exchanges these scales, and the ends of a step."""
+    scale = family[2]
+    if family[3] >> side & 1:
+        scale, place = MINUS_LOG + MINUS_LOG_COMPLEMENT - scale, place if place == _MIDDLE else _HIGH + _LOW - place
+    return at(_points(space, side, place, scale), start)
+
+
+@helper
+def _fill_corners(space: Pointer, family: Rotated, parameters: Pointer, start: int, count: int) -> None:
+    for corner in range(4):
+        x, y = _seen(space, family, 0, corner & 1, start), _seen(space, family, 1, corner >> 1, start)
+        call(family[1], (x, y, count, parameters, _run(space, _CORNER + corner)))
+
+
+@helper
+def _condition(space: Pointer, family: Rotated, parameters: Pointer, kind: int, side: int) -> None:
+    """The ends of one variable's step given the other. If that one's step is wide, the corners must be filled."""
+    start, count, spare = int(space[kind]), int(space[kind + 1] - space[kind]), _run(space, _SPARE)
+    for place in (_HIGH, _LOW):
+        out = at(_run(space, _RESULT + 1 + 2 * side + place), start)
+        if kind & (2 >> side):
+            upper, lower = _run(space, _CORNER + (place << side)), _run(space, _CORNER + (place << side) + (2 >> side))
+            widths = at(_run(space, _WIDTH + 1 - side), start)
+            for i in range(count):
+                out[i] = abs(upper[i] - lower[i]) / widths[i]
+            continue
+        x = _seen(space, family, 0, _MIDDLE if side else place, start)
+        y = _seen(space, family, 1, place if side else _MIDDLE, start)
+        first, second = (_run(space, _SPARE + 1), out) if side else (out, _run(space, _SPARE + 1))
+        call(family[0], (x, y, count, parameters, spare, first, second))
+        for i in range(count if family[2] == NORMAL else 0):
+            out[i] = normal.cdf(clip(out[i], -12.0, 12.0))
+
+
+@helper
+def _kind_densities(
+    space: Pointer, family: Rotated, parameters: Pointer, kind: int, strict: bool, out: Pointer
+) -> None:
+    start, count, side = int(space[kind]), int(space[kind + 1] - space[kind]), 1 - (kind & 1)
+    if kind == 0:
+        x, y = _seen(space, family, 0, _MIDDLE, 0), _seen(space, family, 1, _MIDDLE, 0)
+        call(family[0], (x, y, count, parameters, out, _run(space, _SPARE), _run(space, _SPARE + 1)))
+        return
+    if kind == 3:
+        _fill_corners(space, family, parameters, start, count)
+    _condition(space, family, parameters, kind, side)
+    high, low = at(_run(space, _RESULT + 1 + 2 * side), start), at(_run(space, _RESULT + 2 + 2 * side), start)
+    widths, others = at(_run(space, _WIDTH + side), start), at(_run(space, _WIDTH + 1 - side), start)
+    absolute, floor, price = kind == 3 and family[2] == NORMAL, _ROUGH if strict else 1e-16, _LOST_PRICE * strict
+    densities, doubtful = at(out, start), 0
+    for i in range(count):
+        mass, size = abs(high[i] - low[i]), 1.0 / others[i] if absolute else high[i] + 1e-280
+        densities[i] = log(clip(mass, floor * size, math.inf) / widths[i]) - (price if mass < _LOST * size else 0.0)
+        doubtful += 1 if mass < (_LOST if strict else _DOUBTFUL) * size else 0
+    space[DOUBTFUL] += doubtful
+
+
+@helper
+def loglik(space: Pointer, family: Rotated, parameters: Pointer, densities: Pointer) -> float:
+    """For a fit: it shuns parameters at which the host would lose a row. Also gives the cells' log-densities.
+
+    Here only lost cells count as doubtful.
+    """
+    space[DOUBTFUL] = 0.0
+    for kind in range(4):
+        if space[kind + 1] > space[kind]:
+            _kind_densities(space, family, parameters, kind, True, densities)
+    weights, total = weights_of(space), 0.0
+    for i in range(int(space[COUNT])):
+        total = add(total, weights[i] * densities[i])
+    return total
+
+
+@Kernel
+def forward(
+    a: Pointer,
+    a_left: Pointer,
+    b: Pointer,
+    b_left: Pointer,
+    n: int,
+    forward_address: int,
+    cdf_address: int,
+    scale: int,
+    mirrored: int,
+    parameters: Pointer,
+    space: Pointer,
+    out: Pointer,
+) -> None:
+    """Five runs of ``out`` get the log-density and the four inputs given the other variable, as probabilities."""
+    family = forward_address, cdf_address, scale, mirrored
+    for row in range(n):
+        out[row] = 1.0
+    load((a, a_left, b, b_left), out, n, space)
+    for kind in range(4):
+        start, count = int(space[kind]), int(space[kind + 1] - space[kind])
+        if count:
+            _kind_densities(space, family, parameters, kind, False, _run(space, _RESULT))
+            if kind == 1 or kind == 2:
+                _fill_corners(space, family, parameters, start, count)
+            for side in range(2):
+                if kind == 0 or side == kind & 1:  # the density took the other
+                    _condition(space, family, parameters, kind, side)
+    cell_of_row = _run(space, _CELL_OF_ROW)
+    for run in range(5):
+        turned = run > 0 and mirrored >> ((run - 1) >> 1) & 1 == 1
+        results = _run(space, _RESULT + (((run - 1) ^ 1) + 1 if turned else run))
+        for row in range(n):
+            value = results[int(cell_of_row[row])] if cell_of_row[row] >= 0.0 else 0.5
+            out[run * n + row] = 1.0 - value if turned else value

@@ -1,0 +1,115 @@
+"""Choose and fit what `choose` cannot: any family on an edge with a discrete variable, and compound ones on others."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Records
+from pvc_lasso._base.tuning import FOLLOWING_MARGIN, LOPSIDED_MARGIN
+from pvc_lasso._compiled.compiler import Cube, IntVector, Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._compiled.intrinsics import at, clip, scratch
+from pvc_lasso._pairs import cells, climb, contest
+from pvc_lasso._pairs.contest import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
+from pvc_lasso._pairs.family import Family
+from pvc_lasso._pairs.pair import CODES, EdgeArray, PairArray, mirrored_by
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.scores import Scores
+
+_GAUSSIAN = CODES["gaussian"]
+_RETREATS_MOST = 10
+
+
+def challenge(
+    scores: Scores, edges: Records, pairs: Records, hints: Records, rules: Rules, among: tuple[Family, ...]
+) -> Records:
+    """Replace each edge's pair where one of these families is better."""
+    chosen = tuple(family for family in among if family.name in rules.families)
+    if len(edges) and chosen:
+        families, curves = _tables(chosen, not scores.is_continuous(edges).all())
+        n, plans = len(scores.weights), contest.plan_of(rules, 1e-2)
+        space, work = np.empty(cells.space_for(n)), np.empty(climb.WORK_RUNS * n)
+        _challenge(
+            scores.values, scores.left, edges, scores.weights, hints, families, curves, plans, space, work, pairs
+        )
+    return pairs
+
+
+@cache
+def _tables(chosen: tuple[Family, ...], discrete: bool) -> tuple[Any, Any]:
+    return contest.rivals_of(chosen, [(f.forward.address, f.cdf.address if discrete else 0) for f in chosen])
+
+
+@helper
+def _fit(
+    problem: climb.Problem, family: Any, curve: Pointer, tau: float, bar: float, plan: Any, point: Pointer
+) -> float:
+    """A family that does not rotate takes the sign of τ into its parameter."""
+    low, high, sign = scratch(), scratch(), math.copysign(1.0, tau) if family.tail == 0 else 1.0
+    start = clip(family.start_share * abs(tau), 0.02, 0.95)
+    if plan.inverts_tau:
+        start = clip(abs(tau), family.inverted_low, family.inverted_high)
+    for _ in range(_RETREATS_MOST):  # nothing leads out of a region where rounding has lost a row
+        for k in range(3):
+            low[k], high[k] = at(family.low, 0)[k], at(family.high, 0)[k]
+            point[k] = clip(from_tau(sign * start, curve, k), low[k], high[k])
+        if plan.inverts_tau:
+            low[0], high[0], low[1] = point[0], point[0], family.second_low_inverted
+        value, start = climb.value_at(problem, point, problem[2]), 0.9 * start
+        if plan.inverts_tau or not problem[0][cells.DOUBTFUL]:
+            break
+    return climb.climb(problem, (family.npars, low, high), point, value, bar, plan.tolerance)
+
+
+@Kernel
+def _challenge(
+    scores: Matrix,
+    left: IntVector,
+    edges: EdgeArray,
+    weights: Vector,
+    hints: Hints,
+    families: Rivals,
+    curves: Cube,
+    plans: Plans,
+    space: Vector,
+    work: Vector,
+    pairs: PairArray,
+) -> None:
+    n, plan, point = scores.shape[1], plans[0], scratch()
+    lost = scratch()  # above 0 for the lower and the upper tail once a mild family with that tail has lost
+    for index in range(len(edges)):
+        first, second, hint, pair = edges[index].first, edges[index].second, hints[index], pairs[index]
+        inputs = (
+            at(scores, first * n),
+            at(scores, left[first] * n),
+            at(scores, second * n),
+            at(scores, left[second] * n),
+        )
+        rows, tau, negative = cells.load(inputs, at(weights, 0), n, at(space, 0)), hint.tau, hint.tau <= 0.0
+        merit, leader, lost[0], lost[1] = 0.0 if plan.may_be_independent else -math.inf, -math.inf, 0.0, 0.0
+        if pair.family:
+            merit = pair.loglik - hint.entry - hint.per_parameter * pair.npars
+        for rival in range(2 * len(families)):  # each family as it is, and turned
+            family, turned, curve = families[rival >> 1], rival & 1 == 1, at(curves, (rival >> 1) * CURVE_SIZE)
+            tail, rotation = int((family.tail > 0) != turned), rotation_of(negative, turned) if family.tail else 0
+            if is_barred(family, turned, hint, plan) or (family.lopsided and lost[tail] > 0.0):
+                continue
+            price = hint.entry + hint.per_parameter * family.npars
+            problem = at(space, 0), (family.address, family.cdf, family.scale, mirrored_by(rotation)), at(work, 0)
+            pilot = family.code == _GAUSSIAN and not plan.inverts_tau  # its τ sees through the steps
+            bar = -math.inf if pilot else merit + price - (FOLLOWING_MARGIN * abs(merit) if plan.follows_host else 0.0)
+            loglik = _fit(problem, family, curve, tau, bar, plan, point)
+            if pilot:
+                tau = 2.0 / math.pi * math.atan(math.sinh(point[0]))
+            if family.npars == 1:
+                leader = clip(loglik, leader, math.inf)
+                if family.tail != 0 and not (family.lopsided or plan.follows_host):
+                    lost[tail] = leader - loglik - LOPSIDED_MARGIN
+            if loglik - price > merit:
+                merit, parameters = loglik - price, at(pair.parameters, 0)
+                pair.family, pair.rotation, pair.loglik = family.code, rotation, loglik
+                pair.npars, pair.nobs = family.npars, int(rows)
+                climb.to_host(point, family.scale, parameters)
+                if family.asymmetric and negative:
+                    parameters[0], parameters[1] = parameters[1], parameters[0]

@@ -1,0 +1,111 @@
+"""The host's ``tll``, which takes a hundred times as long as a family of ours, and is fitted only where it can win.
+
+What it could add to an edge's copula shows in a contingency table of the second variable and the first given it.
+"""
+
+import math
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Floats, Ints, Records
+from pvc_lasso._base.tuning import SHAPE_CHARGE, SHAPE_CLEAR, SHAPE_DEGREES, SHAPE_OVERFIT
+from pvc_lasso._compiled import normal
+from pvc_lasso._compiled.compiler import IntVector, Kernel, Matrix, Vector
+from pvc_lasso._compiled.intrinsics import at, clip
+from pvc_lasso._pairs import evaluate, hosted
+from pvc_lasso._pairs.pair import HOSTED, INDEPENDENT, EdgeArray, Fits
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.scores import Scores
+
+_BINS_MOST, _ROWS_A_CELL = 10, 6
+
+
+def evidence(scores: Scores, edges: Records) -> Floats:
+    """The likelihood ratio against independence, of any shape, beyond what chance can give."""
+    excess, noise = _excess(scores, edges)
+    return excess - SHAPE_CLEAR * noise
+
+
+def _excess(scores: Scores, edges: Records) -> Floats:
+    """The table's likelihood ratio less its mean under independence, and its standard deviation there."""
+    out, n = np.zeros((2, len(edges))), len(scores.weights)
+    jitter, work = np.random.default_rng(0).random((2, n)), np.empty(2 * n + (_BINS_MOST + 1) ** 2)
+    _tabulate(scores.values, scores.left, edges, scores.weights, jitter, work, out)
+    return out
+
+
+@Kernel
+def _tabulate(
+    scores: Matrix, left: IntVector, edges: EdgeArray, weights: Vector, jitter: Matrix, work: Vector, out: Matrix
+) -> None:
+    """A discrete value stands at a random place in its step. The table's last row and column are its margins."""
+    n, run = scores.shape[1], _BINS_MOST + 1
+    u, table = at(work, 0), at(work, 2 * n)
+    for index in range(len(edges)):
+        for side, slot in ((0, edges[index].first), (1, edges[index].second)):
+            high, low, shares = at(scores, slot * n), at(scores, left[slot] * n), at(jitter, side * n)
+            for i in range(n):
+                u[side * n + i] = shares[i] * normal.cdf(high[i]) + (1.0 - shares[i]) * normal.cdf(low[i])
+                u[side * n + i] += 0.0 * (high[i] + low[i])
+        rows, mass, squares, ratio = 0, 0.0, 1e-300, 0.0
+        for i in range(n):
+            if weights[i] > 0.0 and u[i] + u[n + i] >= 0.0:
+                rows, mass, squares = rows + 1, mass + weights[i], squares + weights[i] * weights[i]
+        bins = int(clip(math.sqrt(mass * mass / squares / _ROWS_A_CELL), 3.0, 1.0 * _BINS_MOST))
+        for cell in range(run * run):
+            table[cell] = 0.0
+        for i in range(n):
+            if u[i] + u[n + i] >= 0.0:
+                a, b = min(int(u[i] * bins), bins - 1), min(int(u[n + i] * bins), bins - 1)
+                for cell in (a * run + b, a * run + bins, bins * run + b):
+                    table[cell] += weights[i]
+        for a in range(bins):
+            for b in range(bins):
+                seen = table[a * run + b]
+                if seen > 0.0:
+                    ratio += 2.0 * seen * math.log(seen * mass / (table[a * run + bins] * table[bins * run + b]))
+        if rows:
+            inflation = rows * squares / (mass * mass)
+            out[0, index] = ratio * rows / mass - inflation * (bins - 1) ** 2
+            out[1, index] = inflation * math.sqrt(2.0) * (bins - 1)
+
+
+def _misfit(scores: Scores, edges: Records, pairs: Records) -> Floats:
+    """`_excess` of what the pairs leave."""
+    edges = edges.copy()
+    edges["first_out"] = edges["second_out"] = -1
+    part, edges = scores.part(edges)
+    fitted = np.flatnonzero(pairs["family"] != INDEPENDENT)
+    slots = part.allocate(part.is_discrete(edges["first"][fitted]), np.arange(len(part.values)))
+    edges["first_out"][fitted] = slots
+    evaluate.forward(part, edges[fitted], pairs[fitted])
+    edges["first"][fitted] = slots
+    return _excess(part, edges)
+
+
+def challenge(scores: Scores, edges: Records, fits: Fits, live: Ints, hints: Records, rules: Rules) -> None:
+    """Put ``tll`` in the place of each live edge's pair, where it is better."""
+    for index, excess, noise in zip(live.tolist(), *_misfit(scores, edges[live], fits.pairs[live]), strict=True):
+        edge, held, hint = edges[index], fits.pairs[index], hints[index]
+        bar = held["loglik"] - hint["per_parameter"] * held["npars"] - hint["entry"] if held["family"] else 0.0
+        if held["family"] or rules.may_be_independent:
+            # The host counts next to no parameters for `tll` on steps, so there only the misfit can rule it out.
+            stepped = "d" in hosted.var_types(scores, edge)
+            least = 1.0 if stepped else SHAPE_DEGREES * math.sqrt(hint["rows"]) / max(rules.nonparametric_mult, 1) ** 2
+            hope = held["loglik"] + max(excess, 0) + noise + SHAPE_OVERFIT * least
+            unclear = not rules.follows_host and excess < SHAPE_CLEAR * noise and (stepped or held["family"])
+            if unclear or _merit(hope, least, held, hint, rules) <= bar:
+                continue
+        else:
+            bar = -math.inf
+        rival = hosted.fit(scores, edge, "tll", rules)
+        if rival is not None and _merit(rival.loglik(), rival.npars, held, hint, rules) > bar:
+            fits.pairs[index], fits.hosted[index] = (HOSTED, 0, 0.0, rival.loglik(), rival.npars, rival.nobs), rival
+
+
+def _merit(loglik: float, degrees: float, held: np.void, hint: np.void, rules: Rules) -> float:
+    """Degrees of freedom are not searched for as edges are. So where the rules allow, only the first is charged so."""
+    price = hint["per_parameter"] * degrees
+    if rules.shape_share and held["loglik"] < rules.shape_share * loglik:
+        price = min(price, hint["per_parameter"] + SHAPE_CHARGE / 2 * hint["inflation"] * degrees)
+    return float(loglik - price - hint["entry"])
