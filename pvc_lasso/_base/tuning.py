@@ -109,3 +109,5 @@ CLEAR_GAIN = 2.0, 3.0
 PILOT_SHRINKAGE = 5, 0.5
 #: The sweeps of the sampler within discrete steps.
 STEP_SWEEPS = 12
+#: For each of the first trees, the multiple of the charge for a free fit on the steps themselves.
+STEP_CHARGES = 1.0, 1.5, 2.0, 2.0, 2.0, 2.0

@@ -12,6 +12,7 @@ from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.factors import Components, Shrinkage, best_shrinkage
 from pvc_lasso._folds.latent import is_complete, latent_scores, training_moments
 from pvc_lasso._folds.split import Fold, folds_of
+from pvc_lasso._folds.steps import refit_on_steps
 from pvc_lasso._folds.walk import Target, Walk
 from pvc_lasso._mask.criteria import predictive_charge
 from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
@@ -113,6 +114,8 @@ def fit_by_folds(source: Source, table: Table, request: Request, workers: Worker
     )
     walk = problem.walk(plan, request.rules, depth)
     walk.finish(workers)
+    if table.discrete.any():
+        refit_on_steps(walk.model, table, request.rules, workers)
     model = walk.model.trimmed()
     if not is_complete(table):
         score_edges(model, table, workers)
@@ -135,14 +138,15 @@ def _try_shrinkages(fold: Fold, pilot: Shrinkage, n: float) -> Floats:
 
 
 def _try_plans(fold: Fold, tiers: Ints, request: Request, shrinkage: Shrinkage, plans: list[Plan]) -> list[Floats]:
-    """Each plan's gains on the held-out rows, by tree. Only the default families take part."""
+    """Each plan's gains on the held-out rows, by tree. BB and Tawn copulas take no part."""
     training, workers = fold.training, Workers()
     scores = normal_scores(training, workers)
     problem = _Problem(
         fold, Source(moments(scores, training.weights), tiers, training, scores), request, shrinkage, workers
     )
     families = tuple(name for name in request.rules.families if name in DEFAULT_FAMILIES)
-    rules = replace(request.rules, families=families if stand_in(request.rules) else DEFAULT_FAMILIES)
+    families = (families if stand_in(request.rules) else DEFAULT_FAMILIES) + ("tll",) * request.rules.has_shapes
+    rules = replace(request.rules, families=families)
     return [problem.walk(plan, rules).finish(workers) for plan in plans]
 
 

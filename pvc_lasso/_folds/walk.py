@@ -89,8 +89,7 @@ class Walk:
         tasks = [(edges[part], pairs[part], None if seen is None else seen[part]) for part in parts]
         results = workers.map(self._fit, tasks)
         for part, (fits, _) in zip(parts, results, strict=True):
-            self.model.pairs[tree, columns[part]] = fits.pairs
-            self.model.hosted.update(((tree, int(columns[part][k])), bicop) for k, bicop in fits.hosted.items())
+            self.model.store(tree, columns[part], fits)
         kept = self.model.pairs["family"][tree, columns] != INDEPENDENT
         conditionals.update(columns[kept], edges["first_out"][kept], edges["second_out"][kept])
         return np.sum([densities for _, densities in results], axis=0)

@@ -4,31 +4,31 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._base.tuning import FAMILY_SHARE, SCREEN_TAILS
-from pvc_lasso._pairs import concordance, evaluate, screen
-from pvc_lasso._pairs.edges import choose_edges, deserves_fit, write_results
+from pvc_lasso._pairs import concordance, evaluate
+from pvc_lasso._pairs.edges import choose_edges, deserves_fit, look, write_results
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.scores import Scores
 
 
 def fit_shrunk(scores: Scores, edges: Records, pairs: Records, seen: Bools | None, rules: Rules) -> tuple[Fits, Floats]:
-    """Fit continuous edges from their targets, write their results, and return the rows' log-densities too.
+    """Fit edges from their targets, write their results, and return the rows' log-densities too.
 
     ``seen`` marks each edge's rows that were observed. Only these can speak for another family.
     """
-    fits, looks = Fits(pairs.copy(), {}), screen.look_at(scores.values, edges, scores.weights)
+    fits, looks = Fits(pairs.copy(), {}), look(scores, edges, rules)
     live = np.ones(len(edges), bool)
     if rules.indep_test:
         taus = concordance.kendall_tau(scores.values, edges, scores.weights)
         live = concordance.rejects_independence(taus, looks["effective_rows"], rules.indep_test)
         fits.pairs[~live] = np.zeros(1, PAIR)
-    looks["evidence"] -= _explained(looks, pairs)
+    looks["evidence"] -= _explained(looks, pairs) * scores.is_continuous(edges)
     tried = np.flatnonzero(live & deserves_fit(looks, rules))
     trial, trial_edges, looks = scores, edges[tried], looks[tried]
     trial_edges["first_out"] = trial_edges["second_out"] = -1
     if seen is not None:
         trial, trial_edges = _observed(scores, trial_edges, seen[tried])
-        looks = screen.look_at(trial.values, trial_edges, trial.weights)
+        looks = look(trial, trial_edges, rules)
         enough = deserves_fit(looks, rules)
         tried, trial_edges, looks = tried[enough], trial_edges[enough], looks[enough]
 

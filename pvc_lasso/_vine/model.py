@@ -9,7 +9,7 @@ from pvc_lasso._base.arrays import Bools, Ints, Records
 from pvc_lasso._base.tuning import SHAPE_CHARGE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs.edges import fit_edges
-from pvc_lasso._pairs.pair import EDGE, HOSTED, INDEPENDENT, PAIR
+from pvc_lasso._pairs.pair import EDGE, HOSTED, INDEPENDENT, PAIR, Fits
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.scores import Scores
 from pvc_lasso._table.table import Table
@@ -35,6 +35,10 @@ class Model:
     @property
     def npars(self) -> float:
         return float(self.pairs["npars"].sum())
+
+    def store(self, tree: int, columns: Ints, fits: Fits) -> None:
+        self.pairs[tree, columns] = fits.pairs
+        self.hosted.update(((tree, int(columns[index])), bicop) for index, bicop in fits.hosted.items())
 
     def charges(self, charge: float, rules: Rules) -> float:
         """What its parameters cost, with the lower charge for `tll` if the rules have one."""

@@ -1,0 +1,42 @@
+"""Let the real steps of discrete variables correct a vine that was fitted to places drawn within them.
+
+Those places come from a Gaussian copula, and so hide part of each edge's strength and shape.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pvc_lasso._base.tuning import STEP_CHARGES
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._mask.criteria import predictive_charge
+from pvc_lasso._pairs.edges import write_results
+from pvc_lasso._pairs.hosted import var_types
+from pvc_lasso._pairs.pair import HOSTED, Fits
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.shrunk import fit_shrunk
+from pvc_lasso._table.table import Table
+from pvc_lasso._vine.likelihood import walk_edges
+from pvc_lasso._vine.model import Model
+
+
+def refit_on_steps(model: Model, table: Table, rules: Rules, workers: Workers) -> None:
+    """In the first trees, each edge with a discrete variable takes its copula as the target of a free fit."""
+    scores = Scores.of(table.u, table.left, table.discrete, table.weights)
+    scores.values[np.flatnonzero(table.constant)] = np.nan
+    charge = predictive_charge(table.effective_rows, table.dim) * table.inflation
+    with workers.bar("Fitting discrete edges", min(len(STEP_CHARGES), model.trees.depth)) as advance:
+        for tree, columns, edges in walk_edges(model, scores, model.trees.exists[: len(STEP_CHARGES)]):
+            pairs, charged = model.pairs[tree, columns], replace(rules, charge=STEP_CHARGES[tree] * charge)
+            fixed = scores.is_continuous(edges) | (pairs["family"] == HOSTED)
+            hosted = {}
+            for index, (column, edge) in enumerate(zip(columns[fixed].tolist(), edges[fixed], strict=True)):
+                if bicop := model.hosted.get((tree, column)):
+                    bicop.var_types, hosted[index] = var_types(scores, edge), bicop
+            write_results(scores, edges[fixed], Fits(pairs[fixed], hosted))
+            parts = [np.flatnonzero(~fixed)[part] for part in workers.split(int((~fixed).sum()), 8)]
+            results = workers.map(fit_shrunk, [(scores, edges[part], pairs[part], None, charged) for part in parts])
+            for part, (fits, _) in zip(parts, results, strict=True):
+                model.store(tree, columns[part], fits)
+            advance()
