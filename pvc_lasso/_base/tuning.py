@@ -111,3 +111,5 @@ PILOT_SHRINKAGE = 5, 0.5
 STEP_SWEEPS = 12
 #: For each of the first trees, the multiple of the charge for a free fit on the steps themselves.
 STEP_CHARGES = 1.0, 1.5, 2.0, 2.0, 2.0, 2.0
+#: The final fit pools ``first`` over the table's cells of such draws, but at most ``second``.
+STEP_DRAWS = 300_000, 8

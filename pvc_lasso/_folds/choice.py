@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.tuning import CLEAR_GAIN, DENSE_EDGES_MOST, DENSE_SHARE, FIRST_DEPTH, PILOT_SHRINKAGE, PLANS
+from pvc_lasso._base.tuning import (
+    CLEAR_GAIN,
+    DENSE_EDGES_MOST,
+    DENSE_SHARE,
+    FIRST_DEPTH,
+    PILOT_SHRINKAGE,
+    PLANS,
+    STEP_DRAWS,
+)
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.factors import Components, Shrinkage, best_shrinkage
 from pvc_lasso._folds.latent import is_complete, latent_scores, training_moments
@@ -57,7 +65,10 @@ class _Problem:
 
     @cached_property
     def scores(self) -> Floats:
-        return latent_scores(self.fold, self.shrinkage)
+        """The final fit pools several draws, unless a test or `tll` would take them for further rows."""
+        rules, copies = self.request.rules, int(np.clip(STEP_DRAWS[0] // self.fold.table.u.size, 1, STEP_DRAWS[1]))
+        single = self.fold.test.any() or rules.indep_test or rules.has_shapes
+        return latent_scores(self.fold, self.shrinkage, 1 if single else copies)
 
     @cached_property
     def components(self) -> Components:

@@ -4,6 +4,8 @@ In a vine with all edges dependent, one gap would cost a row in every later tree
 a discrete variable are the steps of a continuous one, whose correlations its own ranks understate.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.special import ndtr, ndtri
@@ -18,17 +20,25 @@ from pvc_lasso._folds.split import Fold
 from pvc_lasso._table.correlation import Moments, moments
 from pvc_lasso._table.table import Table
 
+_THINNING = 3
+
 
 def is_complete(table: Table) -> bool:
     return not (table.has_gaps or table.discrete.any())
 
 
 def training_moments(fold: Fold, z: Floats) -> Moments:
-    return moments(z[:, ~fold.test], fold.weights[~fold.test])
+    """Several draws of the rows count as one."""
+    copies = z.shape[1] // fold.table.rows
+    pooled = moments(z[:, np.tile(~fold.test, copies)], np.tile(fold.weights[~fold.test], copies))
+    return replace(pooled, n=pooled.n / copies)
 
 
-def latent_scores(fold: Fold, shrinkage: Shrinkage) -> Floats:
-    """Shape (d, n). The copula is estimated on the training rows alone, and with steps by stochastic EM."""
+def latent_scores(fold: Fold, shrinkage: Shrinkage, copies: int = 1) -> Floats:
+    """Shape (d, n), or with steps ``copies`` draws of that side by side, which average out the noise of drawing.
+
+    The copula is estimated on the training rows alone, and with steps by stochastic EM.
+    """
     table, rng = fold.table, np.random.default_rng(fold.seed)
     z = to_scores(table.as_continuous().u)
     if is_complete(table):
@@ -36,7 +46,8 @@ def latent_scores(fold: Fold, shrinkage: Shrinkage) -> Floats:
     steps, gaps = np.flatnonzero(table.discrete), ~table.present
     low, high = (to_scores(limits[steps]) for limits in (table.left, table.u))
     low[gaps[steps]], high[gaps[steps]] = -Z_LIMIT, Z_LIMIT
-    for sweep in range(STEP_SWEEPS if len(steps) else 1):
+    draws = []
+    for sweep in range(STEP_SWEEPS + _THINNING * (copies - 1) if len(steps) else 1):
         corr = Components(training_moments(fold, z)).shrunk(shrinkage)
         precision = cho_solve(cho_factor(corr), np.eye(len(corr)))
         if sweep % (STEP_SWEEPS // 2) == 0 and table.has_gaps:
@@ -45,8 +56,10 @@ def latent_scores(fold: Fold, shrinkage: Shrinkage) -> Floats:
             spread = precision[variable, variable] ** -0.5
             mean = z[variable] - precision[variable] @ z * spread**2
             z[variable] = _draw_between(mean, spread, *bounds, rng.random(table.rows))
+        if not len(steps) or (sweep + 1 >= STEP_SWEEPS and (sweep + 1 - STEP_SWEEPS) % _THINNING == 0):
+            draws.append(z.clip(-Z_LIMIT, Z_LIMIT))
         checkpoint()
-    return z.clip(-Z_LIMIT, Z_LIMIT)
+    return np.hstack(draws)
 
 
 def _draw_gaps(z: Floats, gaps: Bools, precision: Floats, noise: Floats) -> None:

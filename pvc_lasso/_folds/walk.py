@@ -41,11 +41,12 @@ class Walk:
     def __init__(self, fold: Fold, z: Floats, trees: Trees, target: Target | None, rules: Rules) -> None:
         (d, n), training = z.shape, fold.training
         self._fold, self._target, self._rows = fold, target, training.effective_rows
-        self._rules = replace(rules, charge=(rules.charge or 0) * training.inflation)
+        self._copies = n // fold.table.rows
+        self._rules = replace(rules, charge=(rules.charge or 0) * training.inflation * self._copies)
         self._live, self._conditionals = ~training.constant & training.present.any(axis=1), Conditionals(trees)
         self.model = Model(trees)
         values, weights = np.empty((4 * d, padded(n))), np.zeros(padded(n))
-        values[:d, :n], values[:d, n:], weights[:n] = z, np.nan, fold.weights * ~fold.test
+        values[:d, :n], values[:d, n:], weights[:n] = z, np.nan, np.tile(fold.weights * ~fold.test, self._copies)
         self._scores = Scores.continuous(values, weights)
         factors = target.loadings.shape[1] if target else 0
         self._made_up = np.zeros((4 * d, padded(d + factors) if target else 0))
@@ -79,13 +80,13 @@ class Walk:
         slots = self._scores.allocate(np.zeros(len(columns) + int(needed.sum()), bool), busy)
         edges["first_out"], edges["second_out"][needed] = slots[: len(columns)], slots[len(columns) :]
 
-        size = max(_TASK_CELLS // (table.rows * self._rules.effort), 1)
+        size = max(_TASK_CELLS // (self._copies * table.rows * self._rules.effort), 1)
         parts = [slice(start, start + size) for start in range(0, len(columns), size)]
         pairs = np.zeros(len(columns), PAIR)
         if self._target:
             real, made_up = np.hstack(workers.map(self._sums, [(edges[part],) for part in parts]))
             pairs = targets(real, made_up, self._target.share, self._rows, self._rules)
-        seen = np.logical_and(*table.present[variables[:, columns]]) if table.has_gaps else None
+        seen = np.tile(np.logical_and(*table.present[variables[:, columns]]), self._copies) if table.has_gaps else None
         tasks = [(edges[part], pairs[part], None if seen is None else seen[part]) for part in parts]
         results = workers.map(self._fit, tasks)
         for part, (fits, _) in zip(parts, results, strict=True):
