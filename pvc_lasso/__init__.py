@@ -8,6 +8,7 @@ from pvc_lasso import _stored
 if TYPE_CHECKING:
     from pvc_lasso._base.errors import DataWarning, InputError
     from pvc_lasso._host.r_matrix import from_r_matrix, to_r_matrix
+    from pvc_lasso._public.controls import LassoControls
     from pvc_lasso._public.diagnosis import Diagnosis, diagnose
     from pvc_lasso._public.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
     from pvc_lasso._public.gaussian_sem import GaussianSem, gaussian_sem
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from pvc_lasso._public.selection import Selection
     from pvc_lasso._public.sem import Sem, to_sem
     from pvc_lasso._public.vinecop import LassoVinecop
-    from pvc_lasso._public.vinedist import LassoVinedist
+    from pvc_lasso._public.vinedist import LassoVinedist, copula_data
 
 __version__ = "0.1.0"
 
@@ -25,12 +26,14 @@ __all__ = [
     "Diagnosis",
     "GaussianSem",
     "InputError",
+    "LassoControls",
     "LassoVinecop",
     "LassoVinedist",
     "Scan",
     "Selection",
     "Sem",
     "VinePath",
+    "copula_data",
     "diagnose",
     "fit_vinecop",
     "from_r_matrix",
@@ -47,6 +50,7 @@ __all__ = [
 _MODULES = (
     "_base.errors",
     "_public.functions",
+    "_public.controls",
     "_public.path",
     "_public.sem",
     "_public.gaussian_sem",

@@ -12,6 +12,8 @@ _PRIVATE = {
     "InadmissibleError": "_base.errors",
     "TooLargeError": "_base.errors",
     "MaskCriterion": "_host.mask",
+    "EstimatorControls": "_public.controls",
+    "RankMargin": "_raw.margin",
     "Summary": "_views.text",
 }
 #: Modules of the first release that defined public names.

@@ -81,6 +81,8 @@ SHAPE_EXCESS = 0.04
 #: The mBIC's charge depends on the size of the model. The fit is repeated, at most so many times, when the
 #: charge at its real size is this far from the one assumed; the loss from less is of second order.
 CHARGE_SLACK, FITS_MOST = 0.8, 4
+#: A charge grows by the factor ``1 + (this / n)²``.
+FEW_ROWS = 12.0
 #: Keeping an edge changes the inputs of later ones, and in a small vine that chance can outweigh the
 #: difference between BIC and mBIC. Up to this many variables and cells, both charges are tried for either.
 BOTH_CHARGES = 100, 60_000
@@ -104,6 +106,7 @@ DENSE_SHARE, DENSE_EDGES_MOST = 0.999, 300_000
 #: A fold stops this many trees, plus this multiple of its best depth, into the vine.
 PATIENCE = 6, 1.4
 #: A factor model must beat independence by this many standard errors, plus this much in log-likelihood.
+#: Other plans need half of that.
 CLEAR_GAIN = 2.0, 3.0
 #: Gaps and steps are first drawn with this many factors, which count for this many rows a variable.
 PILOT_SHRINKAGE = 5, 0.5

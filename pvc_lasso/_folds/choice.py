@@ -22,7 +22,7 @@ from pvc_lasso._folds.latent import is_complete, latent_scores, training_moments
 from pvc_lasso._folds.split import Fold, folds_of
 from pvc_lasso._folds.steps import refit_on_steps
 from pvc_lasso._folds.walk import Target, Walk
-from pvc_lasso._mask.criteria import predictive_charge
+from pvc_lasso._mask.criteria import few_rows_factor, predictive_charge
 from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
 from pvc_lasso._pairs.targets import stand_in
 from pvc_lasso._table.correlation import moments, normal_scores
@@ -67,7 +67,7 @@ class _Problem:
     def scores(self) -> Floats:
         """The final fit pools several draws, unless a test or `tll` would take them for further rows."""
         rules, copies = self.request.rules, int(np.clip(STEP_DRAWS[0] // self.fold.table.u.size, 1, STEP_DRAWS[1]))
-        single = self.fold.test.any() or rules.indep_test or rules.has_shapes
+        single = self.fold.test.any() or rules.tests_tau or rules.has_shapes
         return latent_scores(self.fold, self.shrinkage, 1 if single else copies)
 
     @cached_property
@@ -164,7 +164,7 @@ def _try_plans(fold: Fold, tiers: Ints, request: Request, shrinkage: Shrinkage, 
 def _winner(plans: list[Plan], gains: list[list[Floats]], weights: Floats) -> tuple[Plan, int | None]:
     """The plan and depth with the highest held-out density. None is all trees.
 
-    A factor model makes every edge dependent, so it must first beat independence clearly.
+    It must beat independence clearly, and a factor model, which makes every edge dependent, the more so.
     """
     best: tuple[float, Plan, int | None] = 0.0, plans[0], 0
     for index, plan in enumerate(plans):
@@ -175,7 +175,7 @@ def _winner(plans: list[Plan], gains: list[list[Floats]], weights: Floats) -> tu
         means = (rows @ weights / weights.sum()).round(9)
         top = int(means.argmax())
         error = np.linalg.norm((rows[top] - means[top]) * weights) / weights.sum()
-        clear = CLEAR_GAIN[0] * error + CLEAR_GAIN[1] / len(weights)
-        if means[top] > max(best[0], clear if plan.pull else 0):
+        clear = (CLEAR_GAIN[0] * error + CLEAR_GAIN[1] / len(weights)) * few_rows_factor(len(weights))
+        if means[top] > max(best[0], clear if plan.pull else clear / 2):
             best = means[top], plan, None if top == depth else top
     return best[1:]

@@ -1,5 +1,6 @@
 """The host's rules for the variables that a simulation holds fixed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pvc_lasso._host import labels
 from pvc_lasso._table.columns import Names, describe
 from pvc_lasso._table.options import find_variables
 from pvc_lasso._table.points import Points, as_points
+from pvc_lasso._trees.structure import Trees
 
 
 def given_variables(vine: pv.Vinecop, names: Names, conditioning_set: Any, width: int = 0) -> Ints:
@@ -37,7 +39,7 @@ def given_points(vine: pv.Vinecop, names: Names, given: Ints, values: Floats, th
     return as_points(values, their_names, var_types, names and tuple(names[v] for v in given), "u_cond")
 
 
-def reoriented(vine: pv.Vinecop, given: Ints) -> pv.Vinecop:
+def reoriented(vine: pv.Vinecop, given: Ints, names: Names) -> pv.Vinecop:
     """The same model with these variables drawn first."""
     if set(labels.to_variables(vine.order)[-len(given) :]) == set(given):
         return vine
@@ -46,7 +48,14 @@ def reoriented(vine: pv.Vinecop, given: Ints) -> pv.Vinecop:
         copy.reorient(labels.to_labels(given))
     except RuntimeError:
         raise InadmissibleError(
-            f"This vine cannot draw the variables {describe(getattr(vine, 'var_names', None), given)} first, as "
-            "`conditioning_set` asks. Fit it with an `ordering` that starts with them."
+            f"This vine cannot hold the variables {describe(names, given)} fixed, as `conditioning_set` or `given` "
+            "asks. Fit it with just these as its `ordering`."
         ) from None
     return copy
+
+
+def check_admissible(trees: Trees, conditioning_set: Sequence[int], names: Names) -> None:
+    """As in the host, a given structure must allow the controls' set."""
+    if conditioning_set:
+        vine = pv.Vinecop.from_structure(labels.to_structure(trees))
+        reoriented(vine, given_variables(vine, None, conditioning_set), names)

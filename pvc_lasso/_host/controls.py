@@ -1,6 +1,7 @@
 """Read the caller's `FitControlsVinecop`, and write ones that carry a mask."""
 
 import sys
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,21 +16,19 @@ from pvc_lasso._table.options import check_count, check_number
 from pvc_lasso._table.table import read_weights
 from pvc_lasso._trees.structure import Trees
 
-_SPARSITY = "Set the sparsity with pvc_lasso's `threshold`, `share` or `criterion` argument."
-_STRUCTURE = "pvc_lasso selects the structure; steer it with `method`, `ordering` and `seed`."
+_STRUCTURE = "pvc_lasso weighs edges by their fit. Steer the structure with `ordering`; for U-shapes, allow `tll`."
 #: The controls that cannot apply here, and what to use instead.
 _REFUSED = {
-    "threshold": _SPARSITY,
-    "select_threshold": _SPARSITY,
-    "select_trunc_lvl": _SPARSITY,
     "tree_criterion": _STRUCTURE,
     "tree_criterion_function": _STRUCTURE,
-    "tree_algorithm": _STRUCTURE,
-    "seeds": _STRUCTURE,
-    "conditioning_set": "Put these variables first in `ordering`.",
-    "select_families": "Restrict the families with `family_set`.",
-    "show_trace": "Pass `progress=True`.",
+    "select_families": "Restrict the families with `family_set`, or refit a vine's parameters with its own `fit`.",
 }
+_MASKED = "The mask sets the sparsity here. Choose it with pvc_lasso's `threshold`, `share` or `criterion`."
+#: Those that we read besides `_PASSED_ON`.
+_READ = (
+    *("family_set", "preselect_families", "weights", "num_threads", "trunc_lvl", "threshold", "show_trace"),
+    *("select_trunc_lvl", "select_threshold", "tree_algorithm", "seeds", "conditioning_set"),
+)
 _PASSED_ON = (
     "parametric_method",
     "selection_criterion",
@@ -46,8 +45,32 @@ class Settings(NamedTuple):
 
     rules: Rules
     weights: Any
-    trunc_lvl: int
     num_threads: int | None
+    trunc_lvl: int = sys.maxsize
+    select_trunc_lvl: bool = False
+    select_threshold: bool = False
+    tree_algorithm: str = "mst_prim"
+    seeds: Sequence[int] = ()
+    conditioning_set: Sequence[int] = ()
+    show_trace: bool = False
+
+    @property
+    def criterion(self) -> str | None:
+        """The host's criterion that the controls choose, or None where they are at the host's defaults."""
+        name, automatic = self.rules.selection_criterion, self.select_trunc_lvl or self.select_threshold
+        if name == "aic":
+            return "mbicv" if automatic or self.rules.psi0 != Rules.psi0 else None
+        return "mbicv" if self.select_threshold else name
+
+    def progress(self, given: bool | None) -> bool | None:
+        return True if given is None and self.show_trace else given
+
+    def seed(self, given: int) -> int:
+        """As in the host, a random structure differs from call to call unless it is seeded."""
+        if not self.seeds and (given or self.tree_algorithm.startswith("mst")):
+            return given
+        entropy = [given, *(seed % 2**32 for seed in self.seeds)] if self.seeds else None
+        return int(np.random.SeedSequence(entropy).generate_state(1)[0])
 
 
 def read_controls(
@@ -57,10 +80,11 @@ def read_controls(
     if indep_test is not None:
         check_number(indep_test, "indep_test", 1, above_zero=True)
     if controls is None:
-        return Settings(Rules(indep_test=indep_test), weights, sys.maxsize, num_threads)
+        return Settings(Rules(indep_test=indep_test), weights, num_threads)
     if not isinstance(controls, pv.FitControlsBicop):
         raise InputError(f"`controls` must be a `pv.FitControlsVinecop`, not {type(controls).__name__}.")
-    options = controls.to_dict()
+    options = {name: value for name, value in getattr(controls, "__dict__", {}).items() if not name.startswith("_")}
+    options |= controls.to_dict()
     if isinstance(options.get("tree_criterion_function"), MaskCriterion):
         if not with_mask:
             raise InputError(
@@ -68,12 +92,13 @@ def read_controls(
                 "`LassoVinecop.from_data` with their structure, or use `Selection.fit`, or pass plain controls."
             )
         options = {name: value for name, value in options.items() if not name.startswith(("tree_crit", "threshold"))}
-    _refuse(options)
+    _refuse(options, {"select_threshold": _MASKED} if with_mask else {})
     families = _families(controls)
     rules = Rules(
         families=families,
         preselect_families=controls.preselect_families and len(families) > 1,
         indep_test=indep_test,
+        threshold=options.get("threshold", 0.0),
         **{name: options[name] for name in _PASSED_ON},
     )
     if len(held := options["weights"]):
@@ -81,7 +106,8 @@ def read_controls(
         if weights is not None and not np.allclose(*(_shares(given, rows) for given in (weights, held))):
             raise InputError("`weights` and `controls.weights` differ. Pass the weights in one place.")
         weights = held
-    return Settings(rules, weights, options.get("trunc_lvl", sys.maxsize), num_threads or max(controls.num_threads, 1))
+    others = {name: options[name] for name in Settings._field_defaults if name in options}
+    return Settings(rules, weights, num_threads or max(controls.num_threads, 1), **others)
 
 
 def carried_mask(controls: Any, trees: Trees) -> Bools | None:
@@ -101,11 +127,13 @@ def _shares(weights: Any, rows: int) -> Any:
     return np.ones(rows) if checked is None else checked
 
 
-def _refuse(options: dict[str, Any]) -> None:
-    defaults = pv.FitControlsVinecop().to_dict()
-    for name, remedy in _REFUSED.items():
-        value = options.get(name, defaults[name])
-        if not np.array_equal(value, defaults[name]):
+def _refuse(options: dict[str, Any], further: dict[str, str]) -> None:
+    """A later host may have controls that we do not know."""
+    defaults, remedies = pv.FitControlsVinecop().to_dict(), _REFUSED | further
+    for name, value in options.items():
+        usable = name in (*_READ, *_PASSED_ON) and name not in remedies
+        if not usable and not (name in defaults and np.array_equal(value, defaults[name])):
+            remedy = remedies.get(name, "This version of pvc_lasso does not know it.")
             raise InputError(f"The control `{name}`={value!r} cannot apply here; leave it at its default. {remedy}")
 
 
@@ -123,7 +151,7 @@ def plain_controls(options: dict[str, Any]) -> pv.FitControlsVinecop:
     options = {"family_set": pv.families.itau} | {name: value for name, value in options.items() if value is not None}
     if unknown := sorted(options.keys() - pv.FitControlsVinecop().to_dict().keys()):
         raise InputError(f"`{unknown[0]}` is an option neither of this function nor of `pv.FitControlsVinecop`.")
-    _refuse({name: value for name, value in options.items() if name != "show_trace"})
+    _refuse(options, {})
     check_count(options.get("trunc_lvl"), "trunc_lvl", 0)
     check_count(options.setdefault("num_threads", default_threads()), "num_threads", 1)
     if "weights" in options:
@@ -143,6 +171,7 @@ def plain_controls(options: dict[str, Any]) -> pv.FitControlsVinecop:
 
 
 def add_mask(controls: pv.FitControlsVinecop, criterion: MaskCriterion, depth: int) -> None:
+    _refuse(controls.to_dict(), {"threshold": _MASKED, "select_threshold": _MASKED})
     # With `trunc_lvl=0` the host leaves `loglik()` stale, so an empty mask gets one independent tree.
     controls.trunc_lvl, controls.threshold = max(depth, 1), THRESHOLD
     controls.tree_criterion, controls.tree_criterion_function = "custom", criterion

@@ -1,12 +1,18 @@
 """Information criteria: what a model is charged for its parameters."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from pvc_lasso._base.arrays import Floats
-from pvc_lasso._base.tuning import PREDICTIVE_CHARGE
+from pvc_lasso._base.tuning import FEW_ROWS, PREDICTIVE_CHARGE
+
+
+def few_rows_factor(n: Any) -> Any:
+    """By which a charge grows. Few ranks agree by chance far more often than χ² says."""
+    return 1 + (FEW_ROWS / n) ** 2
 
 
 def predictive_charge(n: float, d: int) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats
 from pvc_lasso._base.errors import warn
-from pvc_lasso._mask.criteria import Criterion
+from pvc_lasso._mask.criteria import Criterion, few_rows_factor
 from pvc_lasso._trees.gaussian import likelihood_ratios
 
 PAPER_THRESHOLD = 0.25**4
@@ -40,7 +40,9 @@ def adaptive_threshold(lambdas: Floats, share: float) -> Bools:
 def best_threshold(lambdas: Floats, ratios: Floats, criterion: Criterion) -> Bools:
     """Cut Λ where the criterion is least, given each edge's likelihood ratio."""
     ranking = _ranking(lambdas)
-    return _largest(lambdas, ranking[: criterion.best_prefix(ratios.ravel()[ranking])[0]])
+    return _largest(
+        lambdas, ranking[: criterion.best_prefix(ratios.ravel()[ranking] / few_rows_factor(criterion.n))[0]]
+    )
 
 
 def _ranking(lambdas: Floats) -> np.ndarray:

@@ -48,3 +48,9 @@ def towards_use(order: Ints, use: Floats, rng: np.random.Generator) -> Ints:
 def jostled(order: Ints, rng: np.random.Generator) -> Ints:
     """Move each variable by about a quarter of its position."""
     return order[np.argsort(np.log(np.arange(len(order)) + 2) + 0.25 * rng.normal(size=len(order)))]
+
+
+def drawn(corr: Floats, weighted: bool, seed: int) -> Ints:
+    """A random ordering. A weighted one draws each next variable in proportion to its `hub_strength`."""
+    waits = np.random.default_rng(seed).exponential(size=len(corr))
+    return np.argsort(waits / hub_strength(corr) if weighted else waits)

@@ -27,8 +27,8 @@ _SECOND_RUN, _WEIGHTS_RUN, _FAMILY_RUN = SCALES, 2 * SCALES, 2 * SCALES + 1
 def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, rules: Rules) -> Records:
     """The best basic family of each edge, or independence where that wins or no family applies."""
     pairs = np.zeros(len(edges), PAIR)
-    families, curves = _tables(rules.families) if len(edges) else ((), ())
-    if len(families):
+    if len(edges) and any(family.name in rules.families for family in BASIC):
+        families, curves = _tables(rules.families)
         work = np.empty((_FAMILY_RUN + WORK_RUNS) * scores.shape[1])
         _choose(scores, edges, weights, hints, families, curves, contest.plan_of(rules, 1e-3), work, pairs)
     return pairs

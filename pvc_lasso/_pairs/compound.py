@@ -127,5 +127,5 @@ def from_formula(
             for i in range(count):
                 logit[i], other[i] = 1.0 / (1.0 + exp(-logit[i])), exp(other[i])
 
-    kernels = {kernel.__name__: Kernel(kernel) for kernel in (forward, inverse, cdf)}
-    return Compound(name=name, scale=scale, tail=1, **kernels, **facts)
+    facts |= {"forward": Kernel(forward), "inverse": Kernel(inverse), "cdf": Kernel(cdf)}
+    return Compound(name=name, scale=scale, tail=1, **facts)

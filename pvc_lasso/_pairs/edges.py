@@ -31,7 +31,7 @@ def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: 
     rows = len(scores.weights) * (1 if scores.is_continuous(edges).all() else _STEP_EFFORT)
     parts = workers.split(len(edges), *(cells // rows for cells in _SCREEN_CELLS))
     looks = np.concatenate(workers.map(look, [(scores, edges[part], rules) for part in parts]))
-    live = np.flatnonzero(deserves_fit(looks, rules))
+    live = np.flatnonzero(deserves_fit(looks, rules, tree))
     count = len(workers.split(len(live), *(cells // (rows * rules.effort) for cells in _FIT_CELLS)))
     live = live[looks["evidence"][live].argsort()]  # dealt out in turn, these make batches of equal work
     batches = [live[start::count] for start in range(count)]
@@ -49,9 +49,17 @@ def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: 
     return fits
 
 
-def deserves_fit(looks: Records, rules: Rules) -> Bools:
-    promising = rules.follows_host | (looks["evidence"] > SCREEN_SHARE * (rules.charge or 0))
+def deserves_fit(looks: Records, rules: Rules, tree: int = 0) -> Bools:
+    promising = rules.follows_host | (looks["evidence"] > SCREEN_SHARE * ((rules.charge or 0) + 2 * rules.entry(tree)))
     return (looks["rows"] > TOO_FEW_ROWS) & promising
+
+
+def is_concordant(taus: Floats, looks: Records, rules: Rules) -> Bools:
+    """Whether Kendall's τ reaches the threshold and passes the test, if there are any."""
+    live = np.abs(taus) >= rules.threshold
+    if rules.indep_test:
+        live &= concordance.rejects_independence(taus, looks["effective_rows"], rules.indep_test)
+    return live
 
 
 def look(scores: Scores, edges: Records, rules: Rules) -> Records:
@@ -70,7 +78,7 @@ def _hints(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: i
     hints["per_parameter"], hints["entry"] = rules.prices(looks["effective_rows"], tree)
     hints["rows"], hints["inflation"] = looks["effective_rows"], looks["rows"] / looks["effective_rows"]
     continuous = scores.is_continuous(edges)
-    if rules.follows_host or rules.indep_test or rules.parametric_method == "itau":
+    if rules.follows_host or rules.tests_tau or rules.parametric_method == "itau":
         hints["tau"] = taus = concordance.kendall_tau(scores.values, edges, scores.weights)
         if rules.follows_host and rules.preselect_families:
             hints["asymmetry"] = concordance.tail_asymmetry(scores.values, edges, scores.weights, taus)
@@ -99,9 +107,7 @@ def choose_edges(
     """A family's log-likelihood counts from ``bar``."""
     hints, fits = _hints(scores, edges, looks, rules, tree), Fits(np.zeros(len(edges), PAIR), {})
     hints["entry"] += bar
-    live, continuous = np.ones(len(edges), bool), scores.is_continuous(edges)
-    if rules.indep_test:
-        live = concordance.rejects_independence(hints["tau"], looks["effective_rows"], rules.indep_test)
+    live, continuous = is_concordant(hints["tau"], looks, rules), scores.is_continuous(edges)
     smooth, stepped = live & continuous, live & ~continuous
     fits.pairs[smooth] = choose(scores.values, edges[smooth], scores.weights, hints[smooth], rules)
     fits.pairs[stepped] = challenge(scores, edges[stepped], fits.pairs[stepped], hints[stepped], rules, BASIC)

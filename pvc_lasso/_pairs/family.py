@@ -175,5 +175,5 @@ def from_formulas(
         for i in range(n):
             out[i] = distribution(x[i], y[i], theta)
 
-    kernels = {kernel.__name__: Kernel(kernel) for kernel in (likelihood, forward, inverse, cdf)}
-    return Basic(name=name, scale=scale, **kernels, **facts)
+    facts |= {"forward": Kernel(forward), "inverse": Kernel(inverse), "cdf": Kernel(cdf)}
+    return Basic(name=name, scale=scale, likelihood=Kernel(likelihood), **facts)

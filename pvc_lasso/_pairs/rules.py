@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats
+from pvc_lasso._mask.criteria import few_rows_factor
 
 #: The paper's families, which are the default.
 DEFAULT_FAMILIES = ("clayton", "frank", "gaussian", "gumbel", "indep", "joe", "student")
@@ -23,7 +24,9 @@ class Rules:
     nonparametric_method: str = "constant"
     nonparametric_mult: float = 1.0
     nonparametric_grid_size: int = 30
-    #: The cost of a parameter in units of 2 loglik. It replaces ``selection_criterion``, makes
+    #: An edge with a smaller |τ| stays independent.
+    threshold: float = 0.0
+    #: The cost of a parameter in units of 2 loglik. It replaces that of ``selection_criterion``, makes
     #: independence a rival on every edge and lifts the host's limits on the search.
     charge: float | None = None
     #: The level of the independence test, if any.
@@ -40,6 +43,10 @@ class Rules:
         return "indep" in self.families or not self.follows_host
 
     @property
+    def tests_tau(self) -> bool:
+        return bool(self.indep_test or self.threshold)
+
+    @property
     def has_shapes(self) -> bool:
         """Whether a family can model dependence that is not monotone."""
         return "tll" in self.families
@@ -51,12 +58,16 @@ class Rules:
 
     def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
         """In units of loglik: the price of a parameter on each edge, and of leaving independence."""
+        rows = np.maximum(effective_rows, 1)
         if self.charge is not None:
-            return np.full(len(effective_rows), self.charge / 2), 0.0
+            return self.charge / 2 * few_rows_factor(rows), self.entry(tree)
         if self.selection_criterion in ("loglik", "aic"):
-            return np.full(len(effective_rows), float(self.selection_criterion == "aic")), 0.0
-        per_parameter = np.log(np.maximum(effective_rows, 1)) / 2
-        if self.selection_criterion == "bic":
-            return per_parameter, 0.0
+            return np.full(len(rows), float(self.selection_criterion == "aic")), 0.0
+        return np.log(rows) / 2, self.entry(tree)
+
+    def entry(self, tree: int) -> float:
+        """The log of the prior odds on independence under the host's modified criteria."""
+        if self.selection_criterion not in ("mbic", "mbicv"):
+            return 0.0
         psi = self.psi0 ** (tree + 1 if self.selection_criterion == "mbicv" else 1)
-        return per_parameter, float(np.log1p(-psi) - np.log(max(psi, 1e-300)))
+        return float(np.log1p(-psi) - np.log(max(psi, 1e-300)))

@@ -5,7 +5,7 @@ import numpy as np
 from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._base.tuning import FAMILY_SHARE, SCREEN_TAILS
 from pvc_lasso._pairs import concordance, evaluate
-from pvc_lasso._pairs.edges import choose_edges, deserves_fit, look, write_results
+from pvc_lasso._pairs.edges import choose_edges, deserves_fit, is_concordant, look, write_results
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.scores import Scores
@@ -18,9 +18,8 @@ def fit_shrunk(scores: Scores, edges: Records, pairs: Records, seen: Bools | Non
     """
     fits, looks = Fits(pairs.copy(), {}), look(scores, edges, rules)
     live = np.ones(len(edges), bool)
-    if rules.indep_test:
-        taus = concordance.kendall_tau(scores.values, edges, scores.weights)
-        live = concordance.rejects_independence(taus, looks["effective_rows"], rules.indep_test)
+    if rules.tests_tau:
+        live = is_concordant(concordance.kendall_tau(scores.values, edges, scores.weights), looks, rules)
         fits.pairs[~live] = np.zeros(1, PAIR)
     looks["evidence"] -= _explained(looks, pairs) * scores.is_continuous(edges)
     tried = np.flatnonzero(live & deserves_fit(looks, rules))

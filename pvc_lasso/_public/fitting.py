@@ -1,105 +1,69 @@
-"""The whole fit, behind `fit_vinecop` and `LassoVinecop.from_data`."""
+"""The whole fit, behind `fit_vinecop`, `LassoVinecop.from_data` and `select_structure`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+import math
+from dataclasses import replace
 from typing import Any
 
+from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.errors import InputError, warn
+from pvc_lasso._base.tuning import SHAPE_ALONE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.choice import Request, fit_by_folds
-from pvc_lasso._host.controls import carried_mask, read_controls
+from pvc_lasso._host.conditioning import check_admissible
+from pvc_lasso._host.controls import Settings, carried_mask, read_controls
 from pvc_lasso._mask import thresholds
+from pvc_lasso._mask.criteria import Criterion
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._public.controls import FitOptions, is_default
 from pvc_lasso._scenarios.spread import short_spread
-from pvc_lasso._table.degenerate import warn_of_constants
-from pvc_lasso._table.options import PathOptions, check_running, check_sparsity
+from pvc_lasso._table.options import check_running
 from pvc_lasso._table.table import Table, read_table
-from pvc_lasso._trees.structure import Trees
-from pvc_lasso._vine.choice import Depth, Source, choose_path, given_path
-from pvc_lasso._vine.criterion import fit_by_criterion
+from pvc_lasso._table.uniformity import warn_of_margins
+from pvc_lasso._trees import gaussian
+from pvc_lasso._trees.structure import Path, Trees
+from pvc_lasso._vine.choice import Choice, Source, choose_path, given_path
+from pvc_lasso._vine.criterion import fit_by_charge, fit_by_criterion, truncated_by_mbicv
 from pvc_lasso._vine.model import Model, fit_masks
-
-
-@dataclass(frozen=True, kw_only=True)
-class FitOptions:
-    """The keyword arguments of `fit_vinecop`."""
-
-    threshold: float | None = None
-    share: float | None = None
-    criterion: str | None = None
-    indep_test: float | None = None
-    method: str = "search"
-    ordering: Any = None
-    trunc_lvl: int | None = None
-    weights: Any = None
-    var_types: Sequence[str] | None = None
-    l1_ratio: float = 1.0
-    cv_rule: str | None = None
-    seed: int = 0
-    num_threads: int | None = None
-    progress: bool | None = None
-
-    @classmethod
-    def read(cls, options: dict[str, Any]) -> "FitOptions":
-        if unknown := sorted(options.keys() - {field.name for field in fields(cls)}):
-            raise InputError(
-                f"`{unknown[0]}` is not an option of `fit_vinecop`. The host's own, such as `family_set`, go into "
-                "`controls=pv.FitControlsVinecop(...)`."
-            )
-        return cls(**options)
-
-    @property
-    def path(self) -> PathOptions:
-        return PathOptions(self.method, self.ordering, self.trunc_lvl, self.l1_ratio, self.cv_rule, self.seed)
-
-    @property
-    def sets_sparsity(self) -> bool:
-        return not (self.threshold is None and self.share is None and self.criterion is None)
-
-    def checked_criterion(self) -> str | None:
-        """The caller's, or the method's default."""
-        check_sparsity(self.threshold, self.share, self.criterion)
-        return self.criterion or ("mbic" if self.method == "search" and not self.sets_sparsity else None)
-
-    def depth(self, d: int) -> Depth:
-        least = 0 if self.share is None else thresholds.trees_for_share(self.share, d)
-        return Depth(least=least, while_paying=self.checked_criterion() is not None)
 
 
 def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = None) -> tuple[Model, Table]:
     """On the given trees, or on selected ones."""
-    path_options, criterion = options.path, options.checked_criterion()
     check_running(options.num_threads, options.progress)
     mask = None if trees is None else carried_mask(controls, trees)
     settings = read_controls(
         controls, options.weights, options.num_threads, options.indep_test, with_mask=mask is not None
     )
+    path_options, criterion = options.path(settings), options.checked_criterion(settings)
     table = read_table(u, settings.weights, options.var_types)
     if trees is not None:
         _check_given(trees, table, options, with_mask=mask is not None)
+        check_admissible(trees, settings.conditioning_set, table.names)
         trees = trees.truncated(
             min(settings.trunc_lvl, trees.depth if options.trunc_lvl is None else options.trunc_lvl)
         )
-    with Workers(settings.num_threads, options.progress) as workers:
+    with Workers(settings.num_threads, settings.progress(options.progress)) as workers:
         if trees is not None and mask is not None:
-            warn_of_constants(table)
-            return fit_masks(trees, [mask[: trees.depth]], table, settings.rules, workers)[0], table
-        source = Source.from_table(table, path_options, workers)
-        depth = options.depth(table.dim)._replace(most=settings.trunc_lvl)
+            warn_of_margins(table)
+            return as_asked(
+                fit_masks(trees, [mask[: trees.depth]], table, settings.rules, workers)[0], table, settings
+            ), table
+        _warn_of_overruled(options, settings, criterion)
+        source, rules = Source.from_table(table, path_options, workers), rules_under(criterion, options, settings)
+        depth = options.depth(table.dim, settings)
         if criterion == "cv":
-            request = Request(replace(path_options, ordering=None), depth, settings.rules, trees)
+            request = Request(replace(path_options, ordering=None), depth, rules, trees)
             return fit_by_folds(source, table, request, workers), table
-        choice = (
-            given_path(source, trees)
-            if trees
-            else choose_path(source, path_options, depth, workers, criterion and settings.rules)
-        )
+        sought = rules if criterion else None
+        choice = given_path(source, trees) if trees else choose_path(source, path_options, depth, workers, sought)
         if criterion is None:
             lambdas, n = choice.path.lambdas, source.moments.n
             mask = thresholds.mask_of(lambdas, options.method, n, options.threshold, options.share)
-            (model,) = fit_masks(choice.path.trees, [mask], table, settings.rules, workers)
+            model = as_asked(fit_masks(choice.path.trees, [mask], table, rules, workers)[0], table, settings)
         else:
-            model = fit_by_criterion(choice, table, criterion, settings.rules, workers)
-        if not options.sets_sparsity and (spread := short_spread(model, table, workers)):
+            model = fit_all_edges(choice, source, table, criterion, rules, workers)
+            model = as_asked(model, table, settings) if criterion == "host" else model
+        chosen = options.sets_sparsity or criterion == "host" or rules.threshold
+        if not chosen and (spread := short_spread(model, table, workers)):
             capped = options.trunc_lvl is not None or settings.trunc_lvl < table.dim - 1
             warn(
                 f"Scenarios from this sparse vine give an equal-weight portfolio only {spread:.2f} of its spread in "
@@ -110,6 +74,62 @@ def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = 
     return model, table
 
 
+def select_mask(
+    source: Source, table: Table, options: FitOptions, settings: Settings, workers: Workers
+) -> tuple[Path, Bools]:
+    """For the host's own fit."""
+    criterion, n = options.checked_criterion(settings), source.moments.n
+    rules = rules_under(criterion, options, settings)
+    depth, sought = options.depth(table.dim, settings), rules if criterion else None
+    choice = choose_path(source, options.path(settings), depth, workers, sought)
+    path = choice.path
+    if criterion is None:
+        return path, thresholds.mask_of(path.lambdas, options.method, n, options.threshold, options.share)
+    partial = path.lambdas
+    if options.method == "paper":  # its λ is no correlation
+        partial = gaussian.sequential_correlations(path.trees, source.moments, 0.0)
+    charged = Criterion("mbic" if criterion == "host" else criterion, n, table.dim)
+    mask = thresholds.best_threshold(path.lambdas, gaussian.likelihood_ratios(partial, n), charged)
+    paying = fit_all_edges(choice, source, table, criterion, rules, workers).dependent
+    mask[: len(paying)] |= paying
+    return path, mask
+
+
+def as_asked(model: Model, table: Table, settings: Settings) -> Model:
+    return truncated_by_mbicv(model, table, settings.rules.psi0) if settings.select_trunc_lvl else model
+
+
+def rules_under(criterion: str | None, options: FitOptions, settings: Settings) -> Rules:
+    """A named information criterion charges `tll` in full."""
+    if criterion is None:
+        return settings.rules
+    share = math.inf if options.predicts or criterion == "cv" else 0.0 if options.criterion else SHAPE_ALONE
+    if criterion == "host":
+        return replace(settings.rules, selection_criterion=settings.criterion or "")
+    return replace(settings.rules, selection_criterion=Rules.selection_criterion, psi0=Rules.psi0, shape_share=share)
+
+
+def fit_all_edges(
+    choice: Choice, source: Source, table: Table, criterion: str, rules: Rules, workers: Workers
+) -> Model:
+    """Keep those that pay. "cv" stands for its charge alone."""
+    if criterion in ("mbic", "bic"):
+        return fit_by_criterion(choice, table, criterion, rules, workers)
+    charge = source.criterion("bic" if criterion == "host" else criterion).charge(0)
+    return fit_by_charge(choice, table, 0.0 if rules.selection_criterion == "loglik" else charge, rules, workers)
+
+
+def _warn_of_overruled(options: FitOptions, settings: Settings, criterion: str | None) -> None:
+    rules, used = settings.rules, settings.criterion if criterion == "host" else options.criterion
+    if criterion is None:
+        return
+    if rules.selection_criterion not in ("aic", used) and (options.criterion or rules.selection_criterion != "bic"):
+        winner = "`criterion`" if options.criterion else "`select_threshold`"
+        warn(f"{winner} judges the edges here, so `selection_criterion` has no effect. Pass only one of them.")
+    elif rules.psi0 != Rules.psi0 and (options.criterion or not (settings.select_trunc_lvl or "mbic" in (used or ""))):
+        warn(f'`psi0` has no effect under the criterion "{used}". It belongs to `selection_criterion="mbicv"`.')
+
+
 def _check_given(trees: Trees, table: Table, options: FitOptions, *, with_mask: bool) -> None:
     if trees.dim != table.dim:
         raise InputError(
@@ -117,8 +137,7 @@ def _check_given(trees: Trees, table: Table, options: FitOptions, *, with_mask: 
             "for, with `var_types` if some are left limits."
         )
     for name in ("method", "ordering", "l1_ratio", "cv_rule"):
-        value, default = getattr(options, name), getattr(FitOptions, name)
-        if value is not default and (default is None or value != default):
+        if not is_default(name, getattr(options, name)):
             raise InputError(f"`{name}` steers the selection of a structure, and one is given. Pass only one of them.")
     if with_mask and options.sets_sparsity:
         raise InputError(

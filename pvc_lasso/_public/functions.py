@@ -7,18 +7,17 @@ import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._host.controls import plain_controls
+from pvc_lasso._host.controls import plain_controls, read_controls
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._host.vinecop import check_vine, from_vinecop, to_vinecop
-from pvc_lasso._mask import thresholds
 from pvc_lasso._mask.criteria import Criterion
-from pvc_lasso._public.fitting import FitOptions, fit_table
+from pvc_lasso._public.controls import FitOptions, LassoControls, merged
+from pvc_lasso._public.fitting import fit_table, select_mask
 from pvc_lasso._public.path import VinePath
 from pvc_lasso._public.selection import Selection
 from pvc_lasso._table.correlation import Moments
 from pvc_lasso._table.options import PathOptions, check_running, read_correlation, read_tiers
 from pvc_lasso._table.table import read_table, read_table_like, read_var_types
-from pvc_lasso._trees import gaussian
 from pvc_lasso._vine.choice import Depth, Source, choose_path
 from pvc_lasso._vine.likelihood import score_edges
 
@@ -48,7 +47,7 @@ def select_path(
     method : "search" or "paper"
         The whole-column search over several orderings, or the method of Müller and Czado.
     ordering : 1-based labels or column names, optional
-        Replaces the Lasso ordering; first equation first.
+        The first variables, or all; first equation first. The vine can simulate given any first few.
     trunc_lvl : int, optional
         The number of trees. By default the search builds as many as pay, the paper's method all.
     weights : array, shape (n,), optional
@@ -125,38 +124,35 @@ def select_structure(
 ) -> tuple[pv.RVineStructure, pv.FitControlsVinecop]:
     """A structure and controls for ``pv.Vinecop.from_data(u, controls, structure=structure)``.
 
-    The mask is a threshold on Λ; a ``criterion`` picks the one that is best with Gaussian pairs. Controls
-    cannot carry parameters, so here "cv" runs no folds and shrinks nothing: it is only a lower charge.
+    The mask is a threshold on Λ. A ``criterion`` picks the one that is best with Gaussian pairs, and adds the
+    edges whose real fit pays. Controls cannot carry parameters, so here "cv" runs no folds and shrinks nothing:
+    it is only a lower charge.
     The arguments are those of `fit_vinecop`, and further ones go to `pv.FitControlsVinecop`.
     """
-    options = PathOptions(method, ordering, trunc_lvl, l1_ratio, cv_rule, seed)
-    sparsity = FitOptions(threshold=threshold, share=share, criterion=criterion, method=method)
-    criterion = sparsity.checked_criterion()
+    sparsity = {"threshold": threshold, "share": share, "criterion": criterion}
+    path_options = {"method": method, "ordering": ordering, "l1_ratio": l1_ratio, "cv_rule": cv_rule, "seed": seed}
+    options = FitOptions.read(sparsity | path_options | {"trunc_lvl": trunc_lvl})
     check_running(num_threads, progress)
     table = read_table(u, weights, var_types)
     controls |= {"weights": weights, "num_threads": num_threads}
-    if criterion in ("mbic", "bic"):
+    settings = read_controls(plain_controls(controls), None, None, None)
+    criterion = options.checked_criterion(settings)
+    with Workers(num_threads, settings.progress(progress)) as workers:
+        source = Source.from_table(table, options.path(settings), workers)
+        path, mask = select_mask(source, table, options, settings, workers)
+    if criterion == "host":
+        controls["selection_criterion"] = settings.criterion
+    elif criterion in ("mbic", "bic"):
         controls.setdefault("selection_criterion", "bic")
-    plain_controls(controls)  # refuses a wrong control before the long work
-    with Workers(num_threads, progress) as workers:
-        source = Source.from_table(table, options, workers)
-        path, n = choose_path(source, options, sparsity.depth(table.dim), workers).path, source.moments.n
-        if criterion is None:
-            mask = thresholds.mask_of(path.lambdas, method, n, threshold, share)
-        else:  # the paper's λ is no correlation
-            partial = (
-                gaussian.sequential_correlations(path.trees, source.moments, 0.0) if method == "paper" else path.lambdas
-            )
-            mask = thresholds.best_threshold(
-                path.lambdas, gaussian.likelihood_ratios(partial, n), Criterion(criterion, n, table.dim)
-            )
-    selection = Selection(path, Origin.of(table, path.trees, method, n), mask)
+    if criterion:
+        controls |= {"select_trunc_lvl": None, "select_threshold": None}
+    selection = Selection(path, Origin.of(table, path.trees, method, source.moments.n), mask)
     return selection.structure, selection.controls(**controls)
 
 
 def fit_vinecop(
     u: Any,
-    controls: pv.FitControlsVinecop | None = None,
+    controls: pv.FitControlsVinecop | LassoControls | None = None,
     *,
     threshold: float | None = None,
     share: float | None = None,
@@ -179,7 +175,7 @@ def fit_vinecop(
     ----------
     u : array, list of rows, or pandas or polars frame, shape (n, d)
         Data on the copula scale, with NaN for gaps.
-    controls : pv.FitControlsVinecop, optional
+    controls : pv.FitControlsVinecop or LassoControls, optional
         Families, weights, truncation, threads and the like. Without it the families are
         ``pv.families.itau`` and every core is used.
     threshold : float, optional
@@ -196,7 +192,7 @@ def fit_vinecop(
     At most one of ``threshold``, ``share`` and ``criterion`` may be given. The other arguments are
     those of `select_path`.
     """
-    options = FitOptions(
+    options = dict(
         threshold=threshold,
         share=share,
         criterion=criterion,
@@ -212,7 +208,7 @@ def fit_vinecop(
         num_threads=num_threads,
         progress=progress,
     )
-    model, table = fit_table(u, controls, options)
+    model, table = fit_table(u, *merged(controls, options))
     return to_vinecop(model, table.var_types, table.rows)
 
 

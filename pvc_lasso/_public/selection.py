@@ -11,16 +11,18 @@ from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.errors import warn
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._host import labels
+from pvc_lasso._host.conditioning import check_admissible
 from pvc_lasso._host.controls import add_mask, plain_controls, read_controls
 from pvc_lasso._host.gaps import first_call_repeats, host_rows
 from pvc_lasso._host.mask import MaskCriterion
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._host.vinecop import to_vinecop
 from pvc_lasso._public import storage
+from pvc_lasso._public.fitting import as_asked
 from pvc_lasso._public.sem import Sem
-from pvc_lasso._table.degenerate import warn_of_constants
 from pvc_lasso._table.options import check_running
 from pvc_lasso._table.table import Table, read_table_like
+from pvc_lasso._table.uniformity import warn_of_margins
 from pvc_lasso._trees.structure import Path, depth_of
 from pvc_lasso._views import plots
 from pvc_lasso._views.text import Summary, selection_summary
@@ -42,11 +44,12 @@ def fit_on_path(
     check_running(num_threads, progress)
     settings = read_controls(controls, weights, num_threads, indep_test, with_mask=True)
     table = read_table_like(u, settings.weights, origin.var_types, origin.names)
-    warn_of_constants(table)
+    check_admissible(path.trees, settings.conditioning_set, table.names)
+    warn_of_margins(table)
     masks = [mask[: min(settings.trunc_lvl, len(mask))] for mask in masks]
-    with Workers(settings.num_threads, progress) as workers:
+    with Workers(settings.num_threads, settings.progress(progress)) as workers:
         models = fit_masks(path.trees, masks, table, settings.rules, workers)
-    return [to_vinecop(model, table.var_types, table.rows) for model in models], table
+    return [to_vinecop(as_asked(model, table, settings), table.var_types, table.rows) for model in models], table
 
 
 class Selection:

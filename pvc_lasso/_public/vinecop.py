@@ -18,7 +18,8 @@ from pvc_lasso._base.workers import Workers
 from pvc_lasso._host import conditioning, labels
 from pvc_lasso._host.vinecop import check_vine, from_vinecop, to_vinecop, uniforms
 from pvc_lasso._public import storage
-from pvc_lasso._public.fitting import FitOptions, fit_table
+from pvc_lasso._public.controls import EstimatorControls, LassoControls, merged
+from pvc_lasso._public.fitting import fit_table
 from pvc_lasso._scenarios import cdf, transforms
 from pvc_lasso._table.columns import Names, check_names
 from pvc_lasso._table.options import check_count
@@ -51,8 +52,8 @@ class LassoVinecop(pv.Vinecop):
 
     __module__ = "pvc_lasso"  # pickles name the public place
     _var_names: Names = None
-    #: Given the host's class here, its estimators would ask for nonparametric pairs in place of our defaults.
-    controls_class: Any = None
+    #: The host's estimators make their default controls from this class.
+    controls_class: Any = EstimatorControls
 
     def __init__(self, vine: pv.Vinecop) -> None:
         check_vine(vine)
@@ -63,7 +64,7 @@ class LassoVinecop(pv.Vinecop):
     def from_data(
         cls,
         u: Any,
-        controls: pv.FitControlsVinecop | None = None,
+        controls: pv.FitControlsVinecop | LassoControls | None = None,
         *,
         structure: pv.RVineStructure | None = None,
         matrix: Any = None,
@@ -76,7 +77,7 @@ class LassoVinecop(pv.Vinecop):
         trees alone. Controls from `select_structure` bring their mask along.
         """
         trees = labels.read_structure(structure, matrix)
-        model, table = fit_table(u, controls, FitOptions.read(options | {"var_types": var_types}), trees)
+        model, table = fit_table(u, *merged(controls, options | {"var_types": var_types}), trees)
         vine = to_vinecop(model, table.var_types, table.rows, cls)
         vine._var_names = table.names
         return vine
@@ -132,7 +133,7 @@ class LassoVinecop(pv.Vinecop):
         values, names = read_values(u_cond, "u_cond")
         given = conditioning.given_variables(self, self._var_names, conditioning_set, len(values))
         points = conditioning.given_points(self, self._var_names, given, values, names)
-        vine = self if conditioning_set is None else conditioning.reoriented(self, given)
+        vine = self if conditioning_set is None else conditioning.reoriented(self, given, self._var_names)
         with _workers(num_threads) as workers:
             out = uniforms(points.rows, self.dim, qrng, seeds)
             randomise = bool(points.discrete.any())
@@ -237,7 +238,8 @@ class LassoVinecop(pv.Vinecop):
     def _oriented(self, conditioning_set: Variables) -> pv.Vinecop:
         if conditioning_set is None:
             return self
-        return conditioning.reoriented(self, conditioning.given_variables(self, self._var_names, conditioning_set))
+        given = conditioning.given_variables(self, self._var_names, conditioning_set)
+        return conditioning.reoriented(self, given, self._var_names)
 
     # Storing and display
 

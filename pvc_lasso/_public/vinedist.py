@@ -1,44 +1,220 @@
-"""`LassoVinedist`: the host's joint distribution with a `LassoVinecop` as its copula."""
+"""Raw tables: `copula_data`, and `LassoVinedist`, the host's joint distribution with a `LassoVinecop` as its copula."""
 
-from functools import partial
-from types import SimpleNamespace
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NoReturn, Self
 
+import numpy as np
 import pyvinecopulib as pv
+from pyvinecopulib.margins import resolve_margin_controls
 
+from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.errors import InputError
-from pvc_lasso._public.fitting import FitOptions
+from pvc_lasso._base.workers import checkpoint
+from pvc_lasso._public.controls import LassoControls, merged
 from pvc_lasso._public.vinecop import LassoVinecop
+from pvc_lasso._raw import given as given_values
+from pvc_lasso._raw import margins, reading, writing
+from pvc_lasso._raw.reading import Column
+from pvc_lasso._table.columns import Named, Names, check_names, describe
+from pvc_lasso._table.options import check_count, find_variables
+from pvc_lasso._table.table import read_weights
 
-_HOST_OPTIONS = "margin_controls", "var_types", "supports", "structure", "x", "names"
+VarTypes = Sequence[str | None] | Mapping[Any, str] | None
+_TABLE_VERSION = 1
+
+
+def copula_data(x: Any, *, var_types: VarTypes = None) -> tuple[Any, list[str]]:
+    """From a raw table to ``(u, var_types)`` for `fit_vinecop` and the host, with names and gaps kept.
+
+    Each column is replaced by its ranks. Booleans, ordered categories and columns in which one value fills 5 %
+    of the rows are discrete, and their left limits follow the d columns. ``var_types``, as a list or a dict by
+    name, overrides that guess. A frame gives a frame of the same library, and anything else an array.
+    """
+    raw = reading.read_raw(x, "x")
+    kinds = reading.read_kinds(var_types, raw.names, len(raw.values))
+    discrete = [
+        reading.has_atoms(values, column) if kind is None else kind != "c"
+        for values, column, kind in zip(raw.values, raw.columns, kinds, strict=True)
+    ]
+    u = margins.ranked(raw.values, np.array(discrete))
+    return writing.like(x, u, np.flatnonzero(discrete).tolist()), ["d" if flag else "c" for flag in discrete]
 
 
 class LassoVinedist(pv.Vinedist):
-    """A `pv.Vinedist` whose ``from_data`` fits a `LassoVinecop`.
+    """A `pv.Vinedist` that is fitted to a raw table, has a `LassoVinecop` as its copula, and draws tables like it.
 
-    As the ``distribution`` of a `pyvinecopulib.sklearn` estimator, it selects the structure anew
-    on each training fold.
+    Its methods also take frames like the fitted one. As the ``distribution`` of a `pyvinecopulib.sklearn`
+    estimator, it selects the structure anew on each training fold.
     """
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
     vinecop_class: ClassVar[Any] = LassoVinecop
+    #: The library and the columns of the fitted table, as plain values.
+    _table: dict[str, Any] | None = None
 
     @classmethod
-    def from_data(cls, y: Any, /, controls: Any = None, **options: Any) -> Self:
-        """Fit margins and copula to raw data. The keywords are those of `pv.Vinedist.from_data` and `fit_vinecop`."""
-        hosts = {name: options.pop(name) for name in _HOST_OPTIONS if name in options}
-        if not options:
-            return super().from_data(y, controls, **hosts)
-        FitOptions.read(options)
-        if "weights" in options:
-            raise InputError("The margins need the weights too. Pass them as `controls.weights`.")
-        copula = SimpleNamespace(supports_weights=True, from_data=partial(LassoVinecop.from_data, **options))
-        configured: Any = type(cls.__name__, (cls,), {"vinecop_class": copula})
-        dist = configured.from_data(y, controls, **hosts)
-        dist.__class__ = cls
+    def from_data(
+        cls,
+        y: Any,
+        /,
+        controls: Any = None,
+        *,
+        margin_controls: Any = None,
+        var_types: VarTypes = None,
+        supports: Any = None,
+        structure: pv.RVineStructure | None = None,
+        x: Any = None,
+        names: Sequence[str] | None = None,
+        **options: Any,
+    ) -> Self:
+        """Fit margins and copula to a raw table. The keywords are those of `pv.Vinedist.from_data` and `fit_vinecop`.
+
+        The variables' types are guessed as in `copula_data`. ``weights`` apply to the margins too.
+        """
+        raw = reading.read_raw(y, "y")
+        d, n = raw.values.shape
+        known = raw.names if names is None else tuple(map(str, reading.by_column(names, None, d, "names")))
+        kinds, bounds = reading.read_kinds(var_types, known, d), reading.by_column(supports, known, d, "supports")
+        if None not in (margin_controls, supports) and kinds[0] is None and all(kinds[1:]) and raw.names is None:
+            kinds[0] = "c"  # this is how `VineRegressor` passes its response, which must be continuous
+        weights = read_weights(merged(controls, options)[1].weights, n)
+        if x is not None or cls.margin_class is not pv.core.Kde1d:
+            carried = LassoControls(controls, **options) if options else controls
+            declared = {"var_types": kinds, "supports": bounds, "structure": structure, "x": x, "names": known}
+            dist = super().from_data(raw.values.T, carried, margin_controls=margin_controls, **declared)
+        else:
+            per_column, fitted = resolve_margin_controls(margin_controls, d, names=known), []
+            for place, facts in enumerate(zip(raw.values, raw.columns, kinds, bounds, per_column, strict=True)):
+                try:
+                    fitted.append(margins.fit_margin(*facts, weights))
+                except (ValueError, RuntimeError) as error:
+                    raise InputError(
+                        f"The margin of column {describe(known, [place])} cannot be fitted: {str(error).rstrip('. ')}. "
+                        "Correct its entry in `var_types`, `supports` or `margin_controls`, or leave that out."
+                    ) from None
+                checkpoint()
+            u = Named(list(cls.copula_data(fitted, raw.values.T).T), known)
+            types = cls.copula_var_types(fitted)
+            dist = cls(
+                cls.vinecop_class.from_data(u, controls, structure=structure, var_types=types, **options), fitted
+            )
+            dist.var_names = known
+        for column, name in zip(raw.columns, names or (), strict=False):
+            column["label"] = reading.plain(name)
+        dist._table = {"version": _TABLE_VERSION, "library": raw.library, "columns": raw.columns}
         return dist
+
+    def fit(self, y: Any, /, controls: Any = None, **options: Any) -> Self:
+        """The host's own refit of margins and parameters, in place."""
+        values = self._numbers(y)
+        super().fit(values, controls, **options)
+        for column, row in zip(self._columns_fitted(), np.asarray(values, float).T, strict=True):
+            reading.measure(column, row)
+        return self
 
     def select(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refused, because the inherited method would run the host's dense selection."""
         raise InputError("`select` would not use pvc_lasso. Call `LassoVinedist.from_data`, or `fit` to keep the vine.")
+
+    # Scenarios
+
+    def sample_frame(
+        self,
+        n: int,
+        *,
+        given: Any = None,
+        qrng: bool = False,
+        seeds: Sequence[int] | None = None,
+        num_threads: int | None = None,
+    ) -> Any:
+        """``n`` rows without gaps, with the fitted table's names, types, levels and ranges.
+
+        ``given`` is a dict or a frame that holds some columns fixed, each at one value or at one for each row.
+        For that, fit with these columns as ``ordering``. An array's rows come as a pandas frame.
+        """
+        check_count(n, "n", 1, optional=False)
+        columns, drawing = self._columns_fitted(), dict[str, Any](seeds=seeds, num_threads=num_threads)
+        vine = self.vinecop if isinstance(self.vinecop, LassoVinecop) else LassoVinecop(self.vinecop)  # type: ignore[arg-type]
+        fixed = given_values.read_given(given, columns, self._names(), n)
+        if fixed:
+            held = self.copula_data([self.margins[place] for place in fixed], given_values.within_data(fixed, columns))
+            u = vine.sample_conditional(held, qrng, conditioning_set=[place + 1 for place in fixed], **drawing)
+        else:
+            u = vine.sample(n, qrng, **drawing)
+        for place, (margin, column) in enumerate(zip(self.margins, columns, strict=True)):
+            u[:, place] = fixed[place] if place in fixed else writing.within_range(margin.icdf(u[:, place]), column)
+        return writing.to_frame(list(u.T), columns, self._table["library"] if self._table else "numpy")
+
+    def sample_conditional(self, y_cond: Any, *, conditioning_set: Any = None, **options: Any) -> Floats:
+        """As the host's, and with names in ``conditioning_set``. A frame's own names can stand for that set."""
+        if conditioning_set is None and reading.library_of(y_cond) != "numpy" and self.var_names:
+            conditioning_set = list(map(str, y_cond.columns))
+        if conditioning_set is not None:
+            entries = np.asarray(conditioning_set, object).tolist()
+            places = find_variables(entries, self.dim, self._names(), "conditioning_set")
+            y_cond, conditioning_set = self._numbers(y_cond, places), [place + 1 for place in places]
+        return super().sample_conditional(y_cond, conditioning_set=conditioning_set, **options)
+
+    # The host's methods, for frames too
+
+    def logpdf(self, y: Any, **options: Any) -> Floats:
+        """Each row's log-density, with probabilities for discrete values."""
+        return super().logpdf(self._numbers(y), **options)
+
+    def marginal_cdf(self, y: Any, **options: Any) -> Floats:
+        """Each column's own distribution function."""
+        return super().marginal_cdf(self._numbers(y), **options)
+
+    def copula_layout(self, y: Any, **options: Any) -> Floats:
+        """The rows as the copula takes them."""
+        return super().copula_layout(self._numbers(y), **options)
+
+    def bic(self, y: Any, /) -> float:
+        """The Bayesian criterion on these rows."""
+        return super().bic(self._numbers(y))
+
+    def _names(self) -> Names:
+        return tuple(self.var_names) if self.var_names else None
+
+    def _columns_fitted(self) -> list[Column]:
+        """A distribution that was put together by hand has floats without bounds."""
+        columns = self._table["columns"] if self._table else [reading.new_column(place) for place in range(self.dim)]
+        for column, name in zip(columns, self.var_names or (), strict=False):
+            column["label"] = column["label"] if str(reading.as_key(column["label"])) == name else name
+        return columns
+
+    def _numbers(self, y: Any, places: Sequence[int] | None = None) -> Any:
+        places = range(self.dim) if places is None else places
+        if reading.library_of(y) == "numpy":
+            return y
+        names, known, columns = tuple(map(str, y.columns)), self._names(), self._columns_fitted()
+        if len(names) != len(places):
+            raise InputError(f"The frame has {len(names)} columns. Pass the model's {describe(known, places)}.")
+        check_names(names, known and tuple(known[place] for place in places), "y")
+        return reading.to_numbers(reading.series_of(y), [columns[place] for place in places], names, "y").T
+
+    # Storing
+
+    def to_json(self) -> str:
+        """The host's JSON, with the names and the table's description in fields of their own."""
+        return json.dumps(
+            json.loads(super().to_json())
+            | {"var_names": self.var_names, "table": self._table and json.dumps(self._table)}
+        )
+
+    @classmethod
+    def from_json(cls, json: str) -> Self:
+        """Read what `to_json` wrote."""
+        dist = super().from_json(json)
+        dist.var_names, dist._table = _own_fields(json)
+        return dist
+
+
+def _own_fields(text: str) -> tuple[list[str] | None, dict[str, Any] | None]:
+    fields = json.loads(text)
+    table = json.loads(fields.get("table") or "null")
+    if table and table["version"] > _TABLE_VERSION:
+        raise InputError("This distribution was stored by a later pvc_lasso. Upgrade the package to open it.")
+    return fields.get("var_names"), table

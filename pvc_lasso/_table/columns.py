@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,17 @@ from pvc_lasso._base.errors import InputError, listing
 MAX_VARIABLES = 10_000
 
 Names = tuple[str, ...] | None
+
+
+class Named(NamedTuple):
+    """A table as its columns, which are arrays, lists or those of a frame."""
+
+    series: Sequence[Any]
+    names: Names
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.series[0]), len(self.series)
 
 
 def describe(names: Names, columns: Sequence[int] | np.ndarray) -> str:
@@ -56,7 +67,9 @@ def read_matrix(table: Any, argument: str, variables: int | None = None) -> tupl
         raise InputError(f"`{argument}` is a sparse matrix. Pass `{argument}.toarray()`.")
 
     names: Names = None
-    if hasattr(table, "iloc"):  # pandas
+    if isinstance(table, Named):
+        names, columns = table.names, [_from_series(column) for column in table.series]
+    elif hasattr(table, "iloc"):  # pandas
         names, columns = tuple(map(str, table.columns)), [_from_pandas(column) for _, column in table.items()]
     elif hasattr(table, "get_columns"):  # polars
         names, columns = tuple(table.columns), [_from_polars(column) for column in table.get_columns()]
@@ -100,6 +113,12 @@ def _from_objects(values: list[Any]) -> Floats | None:
     if not all(is_real(value) or is_gap(value) for value in values):
         return None
     return np.array([np.nan if is_gap(value) else float(value) for value in values])
+
+
+def _from_series(column: Any) -> Floats | None:
+    if hasattr(column, "to_list"):
+        return _from_pandas(column) if hasattr(column, "iloc") else _from_polars(column)
+    return column if getattr(column, "dtype", None) == np.float64 else _from_objects(list(column))
 
 
 def _from_pandas(column: Any) -> Floats | None:

@@ -1,11 +1,12 @@
-"""Warnings about constant, duplicate and linearly dependent columns."""
+"""Warnings about duplicate and linearly dependent columns."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtr
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.errors import listing, warn
+from pvc_lasso._base.errors import listing
 from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._compiled.normal import to_scores
@@ -18,14 +19,8 @@ _RANK_NOISE, _RANK_NOISE_MOST, _RESIDUAL_MOST = 10.0, 0.025, 0.12
 _FEW_TERMS, _TERMS_MOST = 3, 12
 _CHECKED_ROWS, _ROWS_LEAST = 400, 50
 _EXACT = 1e-7
-
-
-def warn_of_constants(table: Table) -> None:
-    if table.constant.any():
-        warn(
-            f"Columns {describe(table.names, np.flatnonzero(table.constant))} are constant. "
-            "They are modelled as independent of all others."
-        )
+#: That test counts only if noise of the size seen would break it this often, or the group's own R² is this near to 1.
+_BREAKS_LEAST, _CLOSE = 20.0, 0.008
 
 
 def dependence_warnings(table: Table, corr: Floats, workers: Workers) -> Iterator[str]:
@@ -94,16 +89,20 @@ def _sums(u: Floats, workers: Workers) -> list[Ints]:
             rest = terms[terms != column]
             if column in named or len(rest) < 2:
                 continue
-            if residual < _EXACT or (
-                len(rest) <= most and _is_monotone(u[column], u[rest] * np.sign(coef[rest, None]))
-            ):
+            if residual < _EXACT or (len(rest) <= most and _is_sum(u[column], u[rest], np.sign(coef[rest]))):
                 groups[tuple(sorted([column, *rest.tolist()]))] = None
                 named.update(terms.tolist())
     return [np.array(group) for group in groups]
 
 
-def _is_monotone(total: Floats, terms: Floats) -> bool:
+def _is_sum(total: Floats, terms: Floats, signs: Floats) -> bool:
     """Whether ``total`` rises between any two rows where all terms rise, as a sum does and a noisy one does not."""
-    total, terms = total[:_CHECKED_ROWS], terms[:, :_CHECKED_ROWS]
+    z, design = to_scores(total), np.vstack([to_scores(terms), np.ones(len(total))]).T
+    fitted = design @ np.linalg.lstsq(design, z)[0]
+    noise, rows = float(np.var(z - fitted)), slice(_CHECKED_ROWS)
+    terms, total, fitted = terms[:, rows] * signs[:, None], total[rows], fitted[rows]
     rising = (terms[:, :, None] > terms[:, None]).all(axis=0)
-    return not (rising & (total[:, None] < total)).any()
+    if (rising & (total[:, None] < total)).any():
+        return False
+    breaks = ndtr((fitted - fitted[:, None])[rising] / np.sqrt(2 * noise + 1e-300)).sum()
+    return bool(noise < _CLOSE * np.var(z) or breaks > _BREAKS_LEAST)

@@ -57,7 +57,10 @@ def check_running(num_threads: Any, progress: Any) -> None:
 
 @dataclass(frozen=True)
 class PathOptions:
-    """How the path is selected. ``given`` is the host's ``conditioning_set``. ``thorough`` asks for more candidates."""
+    """How the path is selected. ``thorough`` asks for more candidates.
+
+    ``given`` and ``algorithm`` are the host's ``conditioning_set`` and ``tree_algorithm``.
+    """
 
     method: str
     ordering: Any
@@ -66,6 +69,7 @@ class PathOptions:
     cv_rule: str | None
     seed: int
     given: tuple[int, ...] = ()
+    algorithm: str = "mst_prim"
     thorough: bool = False
 
     def __post_init__(self) -> None:
@@ -85,7 +89,7 @@ def find_variables(entries: Sequence[Any], d: int, names: Names, argument: str) 
         if len(entries) > 1 and set(places) == set(labels) and list(places) != labels:
             raise InputError(f"`{argument}` could be labels or column names. Pass the column names as strings.")
         return [int(entry) - 1 for entry in entries]
-    if len(entries) == 1 < d and _is_whole(entries[0]) and "1" in places:
+    if len(entries) < d and all(map(_is_whole, entries)) and "1" in places:
         raise InputError(f"`{argument}` as a number is a label from 1 to {d}. Pass a column name as a string.")
     if any(str(entry) not in places for entry in entries):
         known = " or the column names" if names else " (the data has no column names)"
@@ -100,7 +104,7 @@ def find_variables(entries: Sequence[Any], d: int, names: Names, argument: str) 
 def read_tiers(ordering: Any, given: Sequence[int], d: int, names: Names) -> Ints:
     """A number for each variable, by which orderings are sorted first. ``given`` are labels that lead in any order."""
     first = _read_list([] if ordering is None else ordering, d, names, "ordering")
-    given = _read_list(given, d, names, "conditioning_set")
+    given = _read_list(given, d, None, "conditioning_set")
     if len(given) == d > 0:
         raise InputError("`conditioning_set` holds all variables. Leave out those that are to be simulated.")
     if not set(first[: len(given)]) <= set(given):

@@ -1,7 +1,7 @@
 """From checked data to a path: the ordering, the trees and, for the search, the choice among candidates."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from pvc_lasso._table.options import PathOptions, read_tiers
 from pvc_lasso._table.polychoric import latent_correlation
 from pvc_lasso._table.shapes import hidden_strengths
 from pvc_lasso._table.table import Table
+from pvc_lasso._table.uniformity import warn_of_margins
 from pvc_lasso._trees import gaussian
 from pvc_lasso._trees.paper import paper_trees
 from pvc_lasso._trees.structure import Path, Trees
@@ -43,9 +44,12 @@ class Source:
     @classmethod
     def from_table(cls, table: Table, options: PathOptions, workers: Workers) -> "Source":
         tiers = read_tiers(options.ordering, options.given, table.dim, table.names)
-        degenerate.warn_of_constants(table)
+        warn_of_margins(table)
         scores = normal_scores(table, workers)
         source = cls(moments(scores, table.weights), tiers, table, scores)
+        if options.algorithm.startswith("random"):
+            order = rivals.drawn(source.moments.corr, options.algorithm == "random_weighted", options.seed)
+            source = replace(source, tiers=np.argsort(rivals.by_tier(order, tiers)))
         for message in degenerate.dependence_warnings(table, source.moments.corr, workers):
             warn(message)
         return source

@@ -6,38 +6,54 @@ import numpy as np
 
 from pvc_lasso._base.tuning import BOTH_CHARGES, CHARGE_SLACK, FITS_MOST
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._mask.criteria import Criterion
+from pvc_lasso._mask.criteria import Criterion, few_rows_factor
 from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
 from pvc_lasso._table.table import Table
 from pvc_lasso._vine.choice import Choice
 from pvc_lasso._vine.model import Fit, Model
 
 
+def _start(choice: Choice, table: Table, rules: Rules, charge: float) -> Fit:
+    """The race's fit, if it had the same rules."""
+    trees, rules = choice.path.trees, replace(rules, charge=charge * table.inflation)
+    return choice.fit if choice.fit and choice.fit.rules == rules else Fit(table, [(trees, trees.exists)], rules)
+
+
+def fit_by_charge(choice: Choice, table: Table, charge: float, rules: Rules, workers: Workers) -> Model:
+    return _start(choice, table, rules, charge).finish(workers)[0].trimmed()
+
+
+def truncated_by_mbicv(model: Model, table: Table, psi0: float) -> Model:
+    """At the depth where the host's criterion for vines is least."""
+    rules = Rules(selection_criterion="mbicv", psi0=psi0)
+    entries = [rules.entry(tree) * row.sum() for tree, row in enumerate(model.dependent)]
+    merits = model.pairs["loglik"] / table.inflation - model.pairs["npars"] * np.log(table.effective_rows) / 2
+    return model.truncated(int(np.append(0, merits.sum(axis=1) - entries).cumsum().argmax()))
+
+
 def fit_by_criterion(choice: Choice, table: Table, name: str, rules: Rules, workers: Workers) -> Model:
     """Keep the edges, and choose the families, that pay their charge."""
-    trees, mbic_charge = choice.path.trees, choice.charge
-    rules = replace(rules, selection_criterion=Rules.selection_criterion, psi0=Rules.psi0)
+    mbic_charge = choice.charge
     criteria = {key: Criterion(key, table.effective_rows, table.dim) for key in ("mbic", "bic")}
-    begun = choice.fit
-
-    def start(charge: float) -> Fit:
-        charged = replace(rules, charge=charge * table.inflation)
-        return begun if begun and begun.rules == charged else Fit(table, [(trees, trees.exists)], charged)
 
     small = table.dim <= BOTH_CHARGES[0] and table.u.size <= BOTH_CHARGES[1]
     try_both = small and not table.discrete.any() and set(rules.families) <= set(DEFAULT_FAMILIES)
     models = []
     for attempt in range(FITS_MOST if name == "mbic" or try_both else 0):
-        fit = start(mbic_charge)
+        fit = _start(choice, table, rules, mbic_charge)
         if attempt == 0 and not small:
             mbic_charge = _follow_size(fit, criteria["mbic"], mbic_charge, table.inflation, workers)
         models.append(fit.finish(workers)[0].trimmed())
-        assumed, mbic_charge = mbic_charge, criteria["mbic"].charge(models[-1].npars)
+        assumed, mbic_charge = mbic_charge, criteria["mbic"].charge(models[-1].size(rules))
         if abs(mbic_charge - assumed) < CHARGE_SLACK:
             break
     if name == "bic" or try_both:
-        models.append(start(criteria["bic"].charge(0)).finish(workers)[0].trimmed())
-    return min(models, key=lambda model: criteria[name].value(model.loglik / table.inflation, model.npars))
+        models.append(fit_by_charge(choice, table, criteria["bic"].charge(0), rules, workers))
+    scale = table.inflation * few_rows_factor(table.effective_rows)
+    return min(
+        models,
+        key=lambda model: criteria[name].value(model.loglik / scale - model.surcharge(rules) / 2, model.size(rules)),
+    )
 
 
 def _follow_size(fit: Fit, mbic: Criterion, charge: float, inflation: float, workers: Workers) -> float:

@@ -40,16 +40,25 @@ class Model:
         self.pairs[tree, columns] = fits.pairs
         self.hosted.update(((tree, int(columns[index])), bicop) for index, bicop in fits.hosted.items())
 
-    def charges(self, charge: float, rules: Rules) -> float:
-        """What its parameters cost, with the lower charge for `tll` if the rules have one."""
-        degrees = self.pairs["npars"][self.pairs["family"] == HOSTED] if rules.shape_share else np.empty(0)
-        return charge * self.npars - float(np.maximum((charge - SHAPE_CHARGE) * degrees - charge, 0).sum())
+    def size(self, rules: Rules) -> float:
+        """The parameters that are charged in full. Where the rules favour `tll`, those are one for each such pair."""
+        return float(np.where(self._favoured(rules), 1, self.pairs["npars"]).sum())
+
+    def surcharge(self, rules: Rules) -> float:
+        """What the other parameters cost."""
+        return SHAPE_CHARGE * float(self.pairs["npars"][self._favoured(rules)].sum())
+
+    def _favoured(self, rules: Rules) -> Bools:
+        return (self.pairs["family"] == HOSTED) & (rules.shape_share > 0)
+
+    def truncated(self, depth: int) -> "Model":
+        model = Model(self.trees.truncated(depth))
+        model.pairs, model.hosted = self.pairs[:depth], self.hosted
+        return model
 
     def trimmed(self) -> "Model":
         """Without the trees after the last dependent edge."""
-        model = Model(self.trees.truncated(depth_of(self.dependent)))
-        model.pairs, model.hosted = self.pairs[: model.trees.depth], self.hosted
-        return model
+        return self.truncated(depth_of(self.dependent))
 
     def as_continuous(self) -> "Model":
         """The host simulates a discrete variable as a continuous one."""

@@ -27,7 +27,8 @@ def race(field: list[Candidate], table: Table, charge: float, rules: Rules, work
     width = max(budget / (table.dim * (table.rows + RACE_OVERHEAD_ROWS)), RACE_WIDTH_LEAST)
     robust, others = ([one for one in plain if bool(one.view) == flag] for flag in (True, False))
     runners = robust + others[: max(round(width) - len(robust), 2)]
-    winner, fit = _run(runners, table, charge, Rules(), (width, RACE_NARROWING), workers)
+    trial = Rules(shape_share=rules.shape_share)
+    winner, fit = _run(runners, table, charge, trial, (width, RACE_NARROWING), workers)
     if shaped:
         rules = replace(rules, families=tuple(sorted((*DEFAULT_FAMILIES, "tll"))))
         winner, fit = _run([winner, *shaped], table, charge, rules, (1 + len(shaped), 1.0), workers)
@@ -42,7 +43,8 @@ def _run(
     fit = Fit(table, masked_trees, replace(rules, charge=charge * table.inflation))
 
     def prospect(index: int) -> float:
-        so_far = 2 * fit.models[index].loglik / table.inflation - fit.models[index].charges(charge, rules)
+        model = fit.models[index]
+        so_far = 2 * model.loglik / table.inflation - charge * model.size(rules) - model.surcharge(rules)
         return round(float(so_far + runners[index].gains[fit.next_tree :].sum()), 4)
 
     with workers.bar("Ranking candidates", fit.trees_left) as advance:
