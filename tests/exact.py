@@ -10,7 +10,20 @@ CDFS = {
     "gumbel": lambda u, v, t: mp.exp(-(((-mp.log(u)) ** t + (-mp.log(v)) ** t) ** (1 / t))),
     "joe": lambda u, v, t: 1 - ((1 - u) ** t + (1 - v) ** t - ((1 - u) * (1 - v)) ** t) ** (1 / t),
     "frank": lambda u, v, t: -mp.log1p(mp.expm1(-t * u) * mp.expm1(-t * v) / mp.expm1(-t)) / t,
+    "bb1": lambda u, v, t, d: (1 + ((u**-t - 1) ** d + (v**-t - 1) ** d) ** (1 / d)) ** (-1 / t),
+    "bb6": lambda u, v, t, d: _inside_joe("gumbel", u, v, t, d),
+    "bb7": lambda u, v, t, d: _inside_joe("clayton", u, v, t, d),
+    "bb8": lambda u, v, t, d: (1 - (1 - _joe(d * u, t) * _joe(d * v, t) / _joe(d, t)) ** (1 / t)) / d,
+    "tawn": lambda u, v, a, b, t: u ** (1 - a) * v ** (1 - b) * CDFS["gumbel"](u**a, v**b, t),
 }
+
+
+def _joe(u, t):
+    return 1 - (1 - u) ** t
+
+
+def _inside_joe(name, u, v, t, d):
+    return 1 - (1 - CDFS[name](_joe(u, t), _joe(v, t), d)) ** (1 / t)
 
 
 def _t_cdf(x, nu):
@@ -51,5 +64,9 @@ def evaluate(name, rotation, parameters, u, v):
     """The density, u given v, and v given u."""
     flip_u, flip_v, u, v = rotation in (90, 180), rotation >= 180, mp.mpf(u), mp.mpf(v)
     parameters = [mp.mpf(float(parameter)) for parameter in parameters]
+    if name == "tawn" and flip_u != flip_v:  # the host's quarter turns also exchange the variables
+        parameters[:2] = parameters[1::-1]
+    if name == "bb1":  # θ = 0 is a limit
+        parameters[0] = max(parameters[0], mp.mpf(10) ** -30)
     density, first, second = _unrotated(name, parameters, 1 - u if flip_u else u, 1 - v if flip_v else v)
     return density, 1 - first if flip_u else first, 1 - second if flip_v else second

@@ -84,6 +84,7 @@ import helpers, pvc_lasso, pyvinecopulib as pv
 from pvc_lasso._pairs.families import FAMILIES
 u = helpers.factor_data(100, 4)
 pvc_lasso.fit_vinecop(u, helpers.controls(family_set=[pv.families.frank]), ordering=[1, 2, 3, 4], criterion="mbic")
-print([(f.name, k) for f in FAMILIES for k in ("likelihood", "forward", "inverse") if getattr(f, k)._callback])
+kinds = "likelihood", "forward", "inverse", "cdf"
+print([(f.name, k) for f in FAMILIES for k in kinds if k in vars(f) and vars(f)[k]._callback])
 """
     assert run_python(script).stdout == "[('frank', 'likelihood'), ('frank', 'forward')]\n"

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 import pyvinecopulib as pv
 from helpers import controls
-from pyvinecopulib.sklearn import VineDensity
-from sklearn.model_selection import KFold, cross_validate
+from pyvinecopulib.margins import FitControlsMargin, SciPyMargin
+from pyvinecopulib.sklearn import VineDensity, VineRegressor
+from sklearn.model_selection import GridSearchCV, KFold, cross_validate
 
 import pvc_lasso
+from pvc_lasso._public import vinecop
 
 X = np.random.default_rng(0).normal(size=(150, 5)).cumsum(axis=1)
 
@@ -51,3 +53,46 @@ def test_the_distribution_takes_the_options_of_the_fit():
     dist = pvc_lasso.LassoVinedist.from_data(X, criterion="cv", trunc_lvl=1, names=list("abcde"))
     assert type(pickle.loads(pickle.dumps(dist))) is pvc_lasso.LassoVinedist
     assert dist.vinecop.trunc_lvl == 1 and list(dist.var_names) == list("abcde")
+
+
+@pytest.mark.parametrize("response", [lambda x: x[:, 0] ** 2, lambda x: np.abs(x[:, 0]) + x[:, 1], lambda x: x[:, 0]])
+def test_the_regressor_is_as_good_as_the_hosts(response):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(600, 3))
+    y = response(x) + 0.3 * rng.normal(size=600)
+    ours, host = (
+        VineRegressor(distribution=distribution).fit(x[:500], y[:500]).score(x[500:], y[500:])
+        for distribution in (pvc_lasso.LassoVinedist, None)
+    )
+    assert ours > host - 0.02 > 0.6
+
+
+def test_a_response_with_ties_stays_continuous():
+    estimator = VineRegressor(distribution=pvc_lasso.LassoVinedist).fit(X[:, :4], X[:, 4].round())
+    assert estimator.score(X[:, :4], X[:, 4]) > 0.7
+
+
+def test_the_estimators_pass_on_threads_seeds_and_options(monkeypatch):
+    seen, fit_table = [], vinecop.fit_table
+    monkeypatch.setattr(vinecop, "fit_table", lambda *arguments: seen.append(arguments[2]) or fit_table(*arguments))
+    for options in (None, pvc_lasso.LassoControls(criterion="cv")):
+        for state in (None, 1, 1, 2):
+            VineDensity(pvc_lasso.LassoVinedist, options, random_state=state, n_jobs=2).fit(X)
+    seeds = [options.seed for options in seen]
+    assert seeds[:4] == seeds[4:] and 0 == seeds[0] != seeds[1] == seeds[2] != seeds[3]
+    assert [(options.criterion, options.num_threads) for options in seen] == [(None, 2)] * 4 + [("cv", 2)] * 4
+
+
+def test_a_grid_search_varies_our_options():
+    estimator = VineDensity(pvc_lasso.LassoVinedist, pvc_lasso.LassoControls(controls(), criterion="mbic"))
+    search = pickle.loads(pickle.dumps(GridSearchCV(estimator, {"controls__trunc_lvl": [0, 1]}, cv=2).fit(X)))
+    assert search.best_estimator_.distribution_.vinecop.trunc_lvl == 1
+    assert search.cv_results_["mean_test_score"][1] > search.cv_results_["mean_test_score"][0] + 1
+
+
+def test_a_subclass_keeps_its_own_margins():
+    class Parametric(pvc_lasso.LassoVinedist):
+        margin_class = SciPyMargin
+
+    dist = Parametric.from_data(X[:, :3], trunc_lvl=1, margin_controls=FitControlsMargin(family_set=["norm"]))
+    assert isinstance(dist.margins[0], SciPyMargin) and dist.vinecop.trunc_lvl == 1 and len(dist.sample_frame(3)) == 3

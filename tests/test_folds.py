@@ -84,7 +84,11 @@ def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
         x, types = discretised(u, [0, 3]) if kind == "steps" else (u.copy(), None)
         x[::7, 1] = np.nan if kind == "gaps" else x[::7, 1]
         changed = fold._replace(table=read_table(x, None, types))
-        gains.append(choice._try_plans(changed, None, request, factors.Shrinkage(2, 50.0), plans)[0].sum())
+        gains.append(
+            choice._try_plans(changed, np.zeros(changed.table.dim, int), request, factors.Shrinkage(2, 50.0), plans)[
+                0
+            ].sum()
+        )
     for before, after in zip(walks[: len(plans)], walks[len(plans) :], strict=True):
         np.testing.assert_array_equal(before.model.trees.regressors, after.model.trees.regressors)
         np.testing.assert_allclose(before.model.pairs["parameters"], after.model.pairs["parameters"], atol=1e-8)

@@ -5,8 +5,8 @@ import pandas as pd
 import polars as pl
 import pytest
 import pyvinecopulib as pv
-from helpers import dependent, discretised, edges
-from hypothesis import given, settings
+from helpers import controls, dependent, discretised, edges
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.stats import rankdata
 from vine_checker import assert_valid
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
 
 F = pv.families
 KINDS = ["duplicate", "mirror", "sum", "constant", "ties", "ends", "scattered", "late", "discrete", "independent"]
-FAMILIES = [F.itau, F.itau, [F.gaussian], [F.clayton], [F.student], [F.joe, F.frank], [F.tll], [F.indep, F.bb1]]
+FAMILIES = [F.itau, F.itau, [F.gaussian], [F.clayton], [F.student], [F.joe, F.frank], [F.tll], [F.indep, F.bb1], F.all]
 
 
 @st.composite
@@ -53,6 +53,8 @@ host_options = st.fixed_dictionaries(
         "allow_rotations": st.just(False),
         "selection_criterion": st.sampled_from(["loglik", "bic", "mbicv"]),
         "trunc_lvl": st.integers(1, 3),
+        "select_trunc_lvl": st.just(True),
+        "threshold": st.just(0.2),
     },
 )
 forms = st.sampled_from([np.asarray, np.ndarray.tolist, pd.DataFrame, lambda u: pl.DataFrame(u, orient="row")])
@@ -104,3 +106,71 @@ def test_the_hosts_fit_keeps_the_mask(table, method, share):
         else:
             np.testing.assert_array_equal(kept, expected)
         assert np.isfinite(vine.loglik())
+
+
+@given(messy_tables(), methods, sparsities, st.booleans(), st.data())
+def test_any_variables_can_be_put_first_and_held_fixed(table, method, sparsity, as_control, data):
+    u, types, weights = table
+    d = len(types or u.T)
+    assume(d > 1 and not is_refusable(u, weights, {}))
+    first = data.draw(st.lists(st.integers(1, d), min_size=1, max_size=min(d - 1, 4), unique=True))
+    options = controls(conditioning_set=first if as_control else [])
+    vine = pvc_lasso.fit_vinecop(
+        u, options, method=method, var_types=types, weights=weights, ordering=None if as_control else first, **sparsity
+    )
+    assert_valid(vine.structure)
+    leaders = vine.order[::-1][: len(first)]
+    assert sorted(leaders) == sorted(first) if as_control else leaders == first
+    stepped = [vine.var_types[label - 1] == "d" for label in first]
+    given_values = np.hstack([np.full((5, len(first)), 0.6), np.full((5, sum(stepped)), 0.5)])
+    assert np.isfinite(vine.sample_conditional(given_values, conditioning_set=first, seeds=[1])).all()
+
+
+#: From normal values to a raw pandas column.
+RAW = {
+    "float": lambda z: pd.Series(z),
+    "float32": lambda z: pd.Series(np.exp(3 * z), dtype="float32"),
+    "price": lambda z: pd.Series(np.exp(z + 12).astype(int)),
+    "count": lambda z: pd.Series(np.exp(z).astype(int), dtype="UInt16"),
+    "halves": lambda z: pd.Series(np.round(2 * z) / 2, dtype="Float64"),
+    "amount": lambda z: pd.Series(np.maximum(z, 0)),
+    "capped": lambda z: pd.Series(z.clip(-1, 0.5)),
+    "bool": lambda z: pd.Series(z > 0.8),
+    "boolean": lambda z: pd.Series(z > 0, dtype="boolean"),
+    "constant": lambda z: pd.Series(np.full(len(z), 7)),
+    "grade": lambda z: pd.Series(pd.cut(z, [-99, -1, 0.5, 50, 99], labels=["poor", "fair", "good", "unseen"])),
+    "stars": lambda z: pd.Series(pd.cut(z, [-99, 0, 1, 99], labels=[1, 3, 10])),
+    "bands": lambda z: pd.Series(pd.cut(z, [-99, 0, 1, 99])),
+    "sex": lambda z: pd.Series(np.where(z > 0, "f", "m"), dtype="category"),
+}
+
+
+@st.composite
+def mixed_frames(draw):
+    n, rng = draw(st.integers(20, 120)), np.random.default_rng(draw(st.integers(0, 2**32)))
+    kinds, common = draw(st.lists(st.sampled_from(list(RAW)), min_size=1, max_size=6, unique=True)), rng.normal(size=n)
+    frame = pd.DataFrame({kind: RAW[kind]((common + rng.normal(size=n)) / 2**0.5) for kind in kinds})
+    if draw(st.booleans()):
+        for kind in set(kinds) - {"price", "bool", "constant"}:
+            frame.loc[rng.random(n) < 0.15, kind] = None
+    return frame
+
+
+@given(mixed_frames(), st.sampled_from([None, "cv"]), st.booleans())
+def test_a_mixed_frame_comes_back_as_such(frame, criterion, hold_one):
+    u, types = pvc_lasso.copula_data(frame)
+    assert u.iloc[:, : frame.shape[1]].isna().equals(frame.isna())
+    assert_valid(pvc_lasso.fit_vinecop(u, var_types=types).structure)
+    given_values = {frame.columns[-1]: frame.iloc[:, -1].dropna().iloc[0]} if hold_one and frame.shape[1] > 1 else {}
+    dist = pvc_lasso.LassoVinedist.from_data(frame, criterion=criterion, ordering=list(given_values))
+    assert np.isfinite(dist.logpdf(frame)[frame.notna().all(axis=1)]).all()
+    rows = dist.sample_frame(200, given=given_values, seeds=[1])
+    assert rows.dtypes.equals(frame.dtypes) and rows.notna().all(axis=None)
+    for name, column in frame.items():
+        if column.dtype == "category" or name == "halves":
+            assert set(rows[name]) <= set(column.dropna())
+        else:
+            assert column.min() <= rows[name].min() and rows[name].max() <= column.max()
+    assert all((rows[name] == value).all() for name, value in given_values.items())
+    stored = pvc_lasso.LassoVinedist.from_json(dist.to_json())
+    pd.testing.assert_frame_equal(stored.sample_frame(200, given=given_values, seeds=[1]), rows)

@@ -195,6 +195,7 @@ def test_gaps_with_discrete_variables():
 
 
 @both_methods
+@pytest.mark.filterwarnings("ignore:.*ties look like dependence")
 def test_heavy_ties_and_the_ends_of_the_scale(u, method):
     for data in (pv.to_pseudo_obs(np.round(3 * u)), (u - u.min(axis=0)) / np.ptp(u, axis=0)):
         selection = pvc_lasso.select_path(data, method=method).select(share=0.5)

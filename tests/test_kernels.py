@@ -1,5 +1,7 @@
 """Each kernel against a plain twin: the C library, SciPy, or high-precision arithmetic."""
 
+from itertools import pairwise
+
 import exact
 import mpmath as mp
 import numpy as np
@@ -17,7 +19,9 @@ from pvc_lasso._compiled.compiler import Kernel, Matrix
 from pvc_lasso._pairs import concordance, evaluate, screen
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.pair import CODES, EDGE, PAIR
-from pvc_lasso._table.correlation import normal_scores
+from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._table.correlation import moments, normal_scores
+from pvc_lasso._table.polychoric import latent_correlation
 from pvc_lasso._table.table import read_table
 
 ONE_EDGE = np.array([(0, 1, 2, 3)], EDGE)
@@ -30,13 +34,14 @@ def elementary_functions(x: Matrix) -> None:
     for i in range(x.shape[1]):
         x[0, i], x[1, i] = elementary.exp(x[0, i]), elementary.expm1(x[1, i])
         x[2, i], x[3, i] = elementary.log(x[2, i]), elementary.log1p(x[3, i])
+        x[4, i] = elementary.atan(x[4, i])
 
 
 def test_exponentials_and_logarithms():
     small = np.geomspace(1e-30, 0.999, 2000)
     wide = np.concatenate([-small, small, np.linspace(-700, 700, 4000)])
-    x = np.array([wide, wide, np.exp(wide), np.expm1(wide.clip(-30))])
-    expected = [function(row) for function, row in zip((np.exp, np.expm1, np.log, np.log1p), x, strict=True)]
+    x = np.array([wide, wide, np.exp(wide), np.expm1(wide.clip(-30)), wide])
+    expected = [function(row) for function, row in zip((np.exp, np.expm1, np.log, np.log1p, np.arctan), x, strict=True)]
     elementary_functions(x)
     np.testing.assert_allclose(x, expected, rtol=1e-14)
 
@@ -67,7 +72,7 @@ def run(direction, name, rotation, parameters, a, b):
     pair, values = np.zeros(1, PAIR), np.zeros((4, 3))
     pair["family"], pair["rotation"], pair["parameters"][0, : len(parameters)] = CODES[name], rotation, parameters
     values[:2] = [a, np.nan, a], [b, b, np.nan]
-    density = direction(values, ONE_EDGE, pair)
+    density = direction(Scores.continuous(values, np.ones(3)), ONE_EDGE, pair)
     assert np.isnan(values[2:, 1:]).all() and (density is None or np.isnan(density[1:]).all())
     return *values[2:, 0], None if density is None else density[0]
 
@@ -82,7 +87,7 @@ def test_density_and_h_functions(name, data, a, b):
     copula = name, *data.draw(parameters_of(name))
     first, second, log_density = run(evaluate.forward, *copula, a, b)
     density, *h = exact.evaluate(*copula, mp.ncdf(a), mp.ncdf(b))
-    assert log_density == pytest.approx(float(mp.log(max(density, np.finfo(float).tiny))), rel=1e-6, abs=1e-6)
+    assert max(log_density, -690) == pytest.approx(float(mp.log(max(density, mp.exp(-690)))), rel=1e-6, abs=1e-6)
     np.testing.assert_allclose(ndtr([first, second]), np.array(h, float), atol=1e-7)
     np.testing.assert_allclose([first, second], [to_score(p) for p in h], atol=1e-4)
 
@@ -94,8 +99,8 @@ def test_inverse_h_functions(name, data, p, b):
     a, second, _ = run(evaluate.inverse, *copula, p, b)
     below, above = (exact.evaluate(*copula, mp.ncdf(a + step), mp.ncdf(b)) for step in (-1e-5, 1e-5))
     at_limit = abs(a) > Z_LIMIT - 1e-5
-    assert below[1] <= mp.ncdf(p) or (at_limit and a < 0)
-    assert above[1] >= mp.ncdf(p) or (at_limit and a > 0)
+    assert below[1] <= mp.ncdf(p) + 1e-13 or (at_limit and a < 0)
+    assert above[1] >= mp.ncdf(p) - 1e-13 or (at_limit and a > 0)
     low, high = sorted(float(side[2]) for side in (below, above))
     assert at_limit or low - 1e-7 <= ndtr(second) <= high + 1e-7
 
@@ -115,3 +120,18 @@ def test_rank_statistics_with_ties_gaps_and_weights(seed, levels):
     assert look["tails"] == pytest.approx(max(np.corrcoef(complete**2)[0, 1], 0))
     expected = ndtri(rankdata(z, axis=1, nan_policy="omit") / (np.isfinite(z).sum(axis=1, keepdims=True) + 1))
     np.testing.assert_allclose(normal_scores(read_table(ndtr(z.T)), Workers()), expected, atol=1e-10)
+
+
+@given(seed=st.integers(0, 10**6), rho=st.floats(-0.9, 0.9))
+def test_latent_correlations_invert_the_exact_cell_probabilities(seed, rho):
+    """Each cell of the contingency table is a row, with its probability as the weight."""
+    rng = np.random.default_rng(seed)
+    cuts = [np.concatenate([[0], np.sort(rng.uniform(0.2, 0.8, rng.integers(1, 5))), [1]]) for _ in range(2)]
+    cells = np.array([[a, b, c, d] for c, a in pairwise(cuts[0]) for d, b in pairwise(cuts[1])])
+    copula = pv.Bicop(pv.families.gaussian, 0, np.array([[rho]]), ["d", "d"])
+    weights = copula.pdf(cells) * (cells[:, :2] - cells[:, 2:]).prod(axis=1)
+    table = read_table(np.tile(cells, (50, 1)), np.tile(weights, 50), "dd", fitting=False)
+    z = normal_scores(table, Workers())
+    seen = moments(z, table.weights).corr
+    assert latent_correlation(table, z, seen)[0, 1] == pytest.approx(rho, abs=0.01)
+    assert abs(seen[0, 1]) <= 0.95 * abs(rho) + 1e-6

@@ -3,14 +3,19 @@
 import numpy as np
 import pytest
 import pyvinecopulib as pv
+from helpers import discretised
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from pvc_lasso._base.workers import Workers
+from pvc_lasso._pairs import hosted
 from pvc_lasso._pairs.edges import fit_edges
-from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
 from pvc_lasso._pairs.pair import EDGE, to_bicop
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._table.table import read_table
 
 
 def samples(n):
@@ -59,7 +64,7 @@ def compare(data, rules, weights=None):
 
 
 @pytest.mark.parametrize("n", [25, 400])
-@pytest.mark.parametrize("family", [family.name for family in FAMILIES])
+@pytest.mark.parametrize("family", [family.name for family in BASIC])
 def test_each_family_alone(family, n):
     compare(samples(n), Rules(families=(family,), preselect_families=False))
 
@@ -92,3 +97,95 @@ def test_gaps(weighted):
     for u in data:
         u[rng.random(u.shape) < 0.1] = np.nan
     compare(data, Rules(preselect_families=False), rng.uniform(0.2, 1.8, 300) if weighted else None)
+
+
+#: Moderate copulas, on which the host keeps its digits.
+TRUTHS = {
+    "gaussian": [(-0.8, 0.8)],
+    "student": [(-0.8, 0.8), (3, 10)],
+    "clayton": [(0.2, 3)],
+    "gumbel": [(1.1, 3)],
+    "frank": [(-9, 9)],
+    "joe": [(1.1, 3)],
+    "bb1": [(0.2, 1.5), (1.1, 2)],
+    "bb6": [(1.1, 1.8), (1.1, 1.8)],
+    "bb7": [(1.1, 2.5), (0.2, 2)],
+    "bb8": [(2, 5), (0.5, 0.95)],
+    "tawn": [(0.35, 1), (0.35, 1), (1.6, 4)],
+}
+
+
+def fit_one(u, types, rules, weights=None):
+    table = read_table(u, weights, types)
+    scores = Scores.of(table.u, table.left, table.discrete, table.weights)
+    fits = fit_edges(scores, np.array([(0, 1, -1, -1)], EDGE), rules, 0, Workers())
+    pair = fits.pairs[0]
+    bicop = fits.hosted.get(0) or (to_bicop(pair) if pair["family"] else pv.Bicop())
+    bicop.var_types = types
+    return pair, bicop
+
+
+@st.composite
+def edge_data(draw, name, steps):
+    """A sample in the host's layout, with its types and weights. Steps are equal, or one atom at 0."""
+    seed, family = draw(st.integers(1, 10**6)), getattr(pv.families, name)
+    rng = np.random.default_rng(seed)
+    rotation = 0 if family in pv.families.rotationless else 90 * int(rng.integers(4))
+    u = pv.Bicop(family, rotation, np.array([[rng.uniform(*span)] for span in TRUTHS[name]])).sample(150, seeds=[seed])
+    columns = draw(st.sampled_from(steps))
+    data, types = discretised(u, columns, int(rng.integers(3, 9)), compact=not columns)
+    if columns and draw(st.booleans()):
+        data[:, columns], data[:, np.add(columns, 2)] = np.maximum(u, 0.4)[:, columns], (u * (u > 0.4))[:, columns]
+    if draw(st.booleans()):
+        data[rng.random(150) < 0.1, 0] = np.nan
+    return data, types, rng.uniform(0.3, 2, 150) if draw(st.booleans()) else None
+
+
+def mean_log_density(bicop, u, weights):
+    rows = ~np.isnan(u).any(axis=1)
+    return rows.sum() * np.average(np.log(bicop.pdf(u[rows])), weights=None if weights is None else weights[rows])
+
+
+def compare_one(data, families, **options):
+    """Our log-likelihood is the host's for our copula, and by AIC our copula is no worse than the host's."""
+    u, types, weights = data
+    pair, ours = fit_one(u, types, Rules(families=families, preselect_families=False, **options), weights)
+    controls = pv.FitControlsBicop([getattr(pv.families, name) for name in families], preselect_families=False)
+    controls.weights = np.empty(0) if weights is None else weights
+    host = pv.Bicop(var_types=types)
+    host.select(u, controls)
+    assert pair["loglik"] == pytest.approx(mean_log_density(ours, u, weights), abs=1e-4)
+    assert pair["loglik"] - ours.npars > mean_log_density(host, u, weights) - host.npars - 0.02, (ours, host)
+
+
+@pytest.mark.parametrize("name", [family.name for family in FAMILIES])
+@settings(max_examples=settings.default.max_examples // 5)
+@given(data=st.data())
+def test_each_family_on_steps(name, data):
+    compare_one(data.draw(edge_data(name, [[0], [1], [0, 1]])), (name,))
+
+
+@pytest.mark.parametrize("name", [family.name for family in COMPOUND])
+@settings(max_examples=settings.default.max_examples // 5)
+@given(data=st.data())
+def test_each_compound_family(name, data):
+    compare_one(data.draw(edge_data(name, [[]])), (name,))
+
+
+@settings(max_examples=settings.default.max_examples // 3)
+@given(st.sampled_from(list(TRUTHS)).flatmap(lambda name: edge_data(name, [[], [], [0], [0, 1]])))
+def test_the_choice_among_all_parametric_families(data):
+    compare_one(data, ("indep", *TRUTHS))
+
+
+@pytest.mark.parametrize("criterion", ["aic", "bic"])
+def test_tll_is_skipped_only_where_the_host_would_not_choose_it(criterion, monkeypatch):
+    rng, fitted, fit = np.random.default_rng(0), [], hosted.fit
+    monkeypatch.setattr(hosted, "fit", lambda *arguments: fitted.append(1) or fit(*arguments))
+    x, noise = rng.normal(size=(2, 600))
+    shapes = [bend * x * x + slope * x + noise for bend in (0, 0.2, 0.5, 1, 3) for slope in (0, 1)]
+    controls = pv.FitControlsBicop([*pv.families.itau, pv.families.tll], selection_criterion=criterion)
+    rules = Rules(families=tuple(family.name for family in controls.family_set), selection_criterion=criterion)
+    ours = [fit_one(pv.to_pseudo_obs(np.c_[x, y]), ["c", "c"], rules)[1].family for y in shapes]
+    assert ours == [pv.Bicop.from_data(pv.to_pseudo_obs(np.c_[x, y]), controls).family for y in shapes]
+    assert 0 < ours.count(pv.families.tll) <= len(fitted) <= (10 if criterion == "aic" else 7)

@@ -56,7 +56,7 @@ def test_tables(name, table, message):
         ({"weights": np.linspace(-1, 1, 40)}, "`weights`.*negative"),
         ({"weights": np.zeros(40)}, "`weights`"),
         ({"weights": np.arange(40) < 9}, "9 rows of positive weight"),
-        ({"ordering": [1, 2, 2]}, "`ordering`.*lacks 'c' and repeats 'b'"),
+        ({"ordering": [1, 2, 2]}, "`ordering`.*repeats 'b'"),
         ({"ordering": [0, 1, 2]}, "`ordering`.*1 to 3"),
         ({"ordering": ["a", "b", "z"]}, "`ordering`.*'z'"),
         ({"ordering": "abc"}, "`ordering`"),
@@ -97,12 +97,8 @@ def test_sparsity(name, options, message):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("tree_algorithm", "mst_kruskal"),
         ("tree_criterion", "rho"),
-        ("select_threshold", True),
-        ("select_trunc_lvl", True),
         ("select_families", False),
-        ("conditioning_set", [1]),
     ],
 )
 def test_controls_that_cannot_apply(name, value):
@@ -117,7 +113,13 @@ def test_controls_that_cannot_apply(name, value):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: pvc_lasso.fit_vinecop(U, controls(threshold=0.1)), "control `threshold`"),
+        (lambda: pvc_lasso.fit_vinecop(U, controls(select_threshold=True), share=0.5), "`select_threshold`.*only one"),
+        (lambda: pvc_lasso.select_path(U).select().controls(threshold=0.1), "control `threshold`.*mask"),
+        (lambda: pvc_lasso.select_structure(U, conditioning_set=[1], ordering=[2]), "`ordering` must start with"),
+        (lambda: pvc_lasso.select_structure(U, conditioning_set=[4]), "`conditioning_set`.*1 to 3"),
+        (lambda: pvc_lasso.select_path(pd.DataFrame(U), ordering=[0, 2]), "as a string"),
+        (lambda: pvc_lasso.LassoControls(family_set=[]), "`family_set` is not an option"),
+        (lambda: pvc_lasso.fit_vinecop(U, pvc_lasso.LassoControls(seed=1), seed=2), "`seed`.*one place"),
         (lambda: pvc_lasso.fit_vinecop(U, {"trunc_lvl": 1}), "`controls`"),
         (lambda: pvc_lasso.fit_vinecop(U, indep_test=5), "`indep_test`"),
         (lambda: pvc_lasso.fit_vinecop(U, controls(weights=U[:, 0].copy()), weights=U[:, 1]), "in one place"),

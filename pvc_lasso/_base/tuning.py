@@ -13,6 +13,7 @@ FIRST_DEPTH, DEEP_START_VARIABLES = 16, 128
 #: Their number doubles while the last quarter of them brings this share of the gain.
 STILL_PAYS = 0.002
 #: Unless asked to, the search builds at most one tree for this many rows: deeper ones fit chance.
+#: Up to `FIRST_DEPTH`, it is one for four rows.
 ROWS_PER_TREE = 6
 #: A correlation from few rows gives up this many times the variance that the gaps added.
 GAP_SHRINKAGE = 2.0

@@ -48,7 +48,7 @@ def reoriented(vine: pv.Vinecop, given: Ints, names: Names) -> pv.Vinecop:
         copy.reorient(labels.to_labels(given))
     except RuntimeError:
         raise InadmissibleError(
-            f"This vine cannot hold the variables {describe(names, given)} fixed, as `conditioning_set` or `given` "
+            f"This vine cannot draw the variables {describe(names, given)} first, as `conditioning_set` or `given` "
             "asks. Fit it with just these as its `ordering`."
         ) from None
     return copy

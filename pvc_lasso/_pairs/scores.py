@@ -79,7 +79,7 @@ class Scores:
 
     def part(self, edges: Records) -> tuple["Scores", Records]:
         """A copy of just the slots of some edges, to send away, and the edges in its terms."""
-        slots = edges.view(np.intp).reshape(len(edges), -1)
+        slots = edges.view(np.intp).reshape(-1, 4)
         kept = np.union1d(slots[slots >= 0], self.left[slots[slots >= 0]])
         renamed = np.where(slots >= 0, np.searchsorted(kept, slots), -1).view(edges.dtype).ravel()
         return Scores(self.values[kept], np.searchsorted(kept, self.left[kept]), self.weights), renamed

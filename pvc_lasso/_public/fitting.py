@@ -52,7 +52,9 @@ def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = 
         depth = options.depth(table.dim, settings)
         if criterion == "cv":
             request = Request(replace(path_options, ordering=None), depth, rules, trees)
-            return fit_by_folds(source, table, request, workers), table
+            if (model := fit_by_folds(source, table, request, workers)).npars:
+                return model, table
+            criterion = "mbic"  # few rows, or a few strong edges among many that are noise, can defeat the folds
         sought = rules if criterion else None
         choice = given_path(source, trees) if trees else choose_path(source, path_options, depth, workers, sought)
         if criterion is None:

@@ -70,7 +70,7 @@ def select_path(
     check_running(num_threads, progress)
     table = read_table(u, weights, var_types)
     with Workers(num_threads, progress) as workers:
-        source = Source.from_table(table, options, workers)
+        source = Source.from_table(table, options, workers, fitting=False)
         path = choose_path(source, options, Depth(), workers).path
     return VinePath(path, Origin.of(table, path.trees, method, source.moments.n))
 

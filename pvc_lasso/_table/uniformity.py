@@ -21,8 +21,8 @@ _RANKS_MOST = 10**7
 _REMEDY = "Pass the raw table to `pvc_lasso.copula_data` or `LassoVinedist.from_data`"
 
 
-def warn_of_margins(table: Table) -> None:
-    """About constant columns, heavy ties in continuous ones, and those that are far from uniform."""
+def warn_of_margins(table: Table, *, ranks_only: bool = False) -> None:
+    """About constant columns, heavy ties in continuous ones, and those far from uniform, unless only ranks are used."""
     if table.constant.any():
         warn(
             f"Columns {describe(table.names, np.flatnonzero(table.constant))} are constant. "
@@ -35,7 +35,7 @@ def warn_of_margins(table: Table) -> None:
         ordered, run = ordered[:n], max(int(_TIED_SHARE * n), _TIED_ROWS)
         if (ordered[run:] == ordered[:-run]).any():
             tied.append(column)
-        elif _is_far_from_uniform(ordered, table, column) and not _are_ranks(ordered):
+        elif not ranks_only and _is_far_from_uniform(ordered, table, column) and not _are_ranks(ordered):
             skewed.append(column)
     if tied:
         warn(

@@ -42,9 +42,9 @@ class Source:
     scores: Floats | None = None
 
     @classmethod
-    def from_table(cls, table: Table, options: PathOptions, workers: Workers) -> "Source":
+    def from_table(cls, table: Table, options: PathOptions, workers: Workers, *, fitting: bool = True) -> "Source":
         tiers = read_tiers(options.ordering, options.given, table.dim, table.names)
-        warn_of_margins(table)
+        warn_of_margins(table, ranks_only=not fitting)
         scores = normal_scores(table, workers)
         source = cls(moments(scores, table.weights), tiers, table, scores)
         if options.algorithm.startswith("random"):
@@ -108,7 +108,7 @@ def choose_path(
         most = int(n) - 1  # then the regressors span the data, and every λ is 0
         least = 0 if depth.while_paying else most
     else:
-        least, most = depth.least, max(int(n) // ROWS_PER_TREE, FIRST_DEPTH, depth.least)
+        least, most = depth.least, max(int(n) // ROWS_PER_TREE, min(FIRST_DEPTH, int(n) // 4), depth.least, 1)
     most = min(most, depth.most, d - 1)
     if options.method == "paper":
         return _paper(source, options, min(least, most), most, workers)
