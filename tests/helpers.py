@@ -71,8 +71,10 @@ def discretised(u, columns, levels=4, compact=True):
     return np.hstack([upper, left[:, sorted(columns)] if compact else left]), types
 
 
-def controls(**options):
-    return pv.FitControlsVinecop(**{"family_set": pv.families.itau} | options)
+def controls(conditioning_set=(), **options):
+    made = pv.FitControlsVinecop(**{"family_set": pv.families.itau} | options)
+    made.conditioning_set = conditioning_set
+    return made
 
 
 def host_fit(selection, u, var_types=(), **options):

@@ -68,8 +68,8 @@ def test_the_regressor_is_as_good_as_the_hosts(response):
 
 
 def test_a_response_with_ties_stays_continuous():
-    estimator = VineRegressor(distribution=pvc_lasso.LassoVinedist).fit(X[:, :4], X[:, 4].round())
-    assert estimator.score(X[:, :4], X[:, 4]) > 0.7
+    estimator = VineRegressor(distribution=pvc_lasso.LassoVinedist).fit(X[:, :4], (2 * X[:, 4]).round())
+    assert estimator.score(X[:, :4], 2 * X[:, 4]) > 0.7
 
 
 def test_the_estimators_pass_on_threads_seeds_and_options(monkeypatch):

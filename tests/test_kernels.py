@@ -128,7 +128,7 @@ def test_latent_correlations_invert_the_exact_cell_probabilities(seed, rho):
     rng = np.random.default_rng(seed)
     cuts = [np.concatenate([[0], np.sort(rng.uniform(0.2, 0.8, rng.integers(1, 5))), [1]]) for _ in range(2)]
     cells = np.array([[a, b, c, d] for c, a in pairwise(cuts[0]) for d, b in pairwise(cuts[1])])
-    copula = pv.Bicop(pv.families.gaussian, 0, np.array([[rho]]), ["d", "d"])
+    copula = pv.Bicop(pv.families.gaussian, 0, np.array([[rho]]), var_types=["d", "d"])
     weights = copula.pdf(cells) * (cells[:, :2] - cells[:, 2:]).prod(axis=1)
     table = read_table(np.tile(cells, (50, 1)), np.tile(weights, 50), "dd", fitting=False)
     z = normal_scores(table, Workers())

@@ -1,4 +1,4 @@
-"""Known vines with BB and Tawn copulas, with steps, and with shapes that are not monotone. The host is the yardstick."""
+"""Known vines with BB and Tawn copulas, steps, and shapes that are not monotone. The host is the yardstick."""
 
 import numpy as np
 import pytest

@@ -64,11 +64,11 @@ FOLLOWING_MARGIN = 0.25
 # Dependence that is not monotone, where `tll` is among the families
 
 #: A statistic counts from this many standard deviations above its mean under independence.
-SHAPE_CLEAR = 4.0
+SHAPE_CLEAR = 2.5
 #: `tll` has at least this many degrees of freedom times √n, and fits chance by this much log-likelihood with each.
 SHAPE_DEGREES, SHAPE_OVERFIT = 0.8, 0.75
 #: For prediction, each of them has this charge.
-SHAPE_CHARGE = 2.5
+SHAPE_CHARGE = 2.0
 #: The default call charges only that where no other family gains this share of what `tll` gains.
 SHAPE_ALONE = 0.5
 #: The search compares polynomials up to the degree ``first / d``, but between ``second`` and ``third``.

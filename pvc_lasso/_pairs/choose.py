@@ -37,7 +37,7 @@ def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, rule
 @cache
 def _tables(names: tuple[str, ...]) -> tuple[Any, Any]:
     chosen = [family for family in BASIC if family.name in names]
-    return contest.rivals_of(chosen, [(family.likelihood.address, 0) for family in chosen])
+    return contest.rivals_of([(family, (family.likelihood.address, 0), family.curve) for family in chosen])
 
 
 @helper

@@ -27,7 +27,7 @@ def challenge(
     """Replace each edge's pair where one of these families is better."""
     chosen = tuple(family for family in among if family.name in rules.families)
     if len(edges) and chosen:
-        families, curves = _tables(chosen, not scores.is_continuous(edges).all())
+        families, curves = _tables(chosen, not scores.is_continuous(edges).all(), rules.follows_host)
         n, plans = len(scores.weights), contest.plan_of(rules, 1e-2)
         space, work = np.empty(cells.space_for(n)), np.empty(climb.WORK_RUNS * n)
         _challenge(
@@ -37,8 +37,10 @@ def challenge(
 
 
 @cache
-def _tables(chosen: tuple[Family, ...], discrete: bool) -> tuple[Any, Any]:
-    return contest.rivals_of(chosen, [(f.forward.address, f.cdf.address if discrete else 0) for f in chosen])
+def _tables(chosen: tuple[Family, ...], discrete: bool, thorough: bool) -> tuple[Any, Any]:
+    starts = [(family, family.curve) for family in chosen]
+    starts += [(family, curve) for family in chosen if thorough for curve in family.further_curves]
+    return contest.rivals_of([(f, (f.forward.address, f.cdf.address if discrete else 0), curve) for f, curve in starts])
 
 
 @helper

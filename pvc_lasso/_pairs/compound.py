@@ -18,6 +18,7 @@ from pvc_lasso._pairs.family import CURVE_POINTS, Family
 from pvc_lasso._pairs.scales import MINUS_LOG
 
 Parameters = tuple[float, float, float]
+Line = tuple[tuple[float, ...], ...]
 
 _LOGIT_LIMIT = -math.log(U_MARGIN) + 1e-6
 _STEPS_MOST, _SETTLED = 70, 1e-8
@@ -27,11 +28,13 @@ _STEPS_MOST, _SETTLED = 70, 1e-8
 class Compound(Family):
     """``bounds`` are those of the host's fit. Fits start on a line through the ``waypoints``, at the edge's τ.
 
-    That line runs from weak to strong dependence, between the families that this one contains.
+    That line runs from weak to strong dependence, between the families that this one contains. Where the
+    likelihood can have several maxima, the ``borders`` are further such lines.
     """
 
     bounds: tuple[tuple[float, float], ...]
-    waypoints: tuple[tuple[float, ...], ...]
+    waypoints: Line
+    borders: tuple[Line, ...] = ()
 
     @property
     def box(self) -> tuple[tuple[float, float], ...]:
@@ -39,9 +42,16 @@ class Compound(Family):
 
     @cached_property
     def curve(self) -> Floats:
-        places = np.linspace(0, len(self.waypoints) - 1, CURVE_POINTS)
+        return self._along(self.waypoints)
+
+    @cached_property
+    def further_curves(self) -> list[Floats]:
+        return [self._along(waypoints) for waypoints in self.borders]
+
+    def _along(self, waypoints: Line) -> Floats:
+        places = np.linspace(0, len(waypoints) - 1, CURVE_POINTS)
         curve, known = np.zeros((4, CURVE_POINTS)), np.linspace(0, CURVE_POINTS - 1, 40).astype(int)
-        for row, values in enumerate(zip(*self.waypoints, strict=True), 1):
+        for row, values in enumerate(zip(*waypoints, strict=True), 1):
             curve[row] = np.interp(places, np.arange(len(values)), values)
         family = getattr(pv.families, self.name)
         taus = [pv.Bicop(family, 0, curve[1 : 1 + self.npars, [point]]).tau for point in known]

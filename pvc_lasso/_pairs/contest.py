@@ -40,8 +40,8 @@ Hints = Annotated[Records, numba.from_dtype(HINT)[::1]]
 CURVE_SIZE = 4 * CURVE_POINTS
 
 
-def rivals_of(families: Sequence[Family], addresses: Sequence[tuple[int, int]]) -> tuple[Records, Floats]:
-    """The families' numbers, and their curves."""
+def rivals_of(starts: Sequence[tuple[Family, tuple[int, int], Floats]]) -> tuple[Records, Floats]:
+    """From families with the addresses of two kernels and a curve to start on: their numbers, and the curves."""
     rows = [
         (
             *(*kernels, CODES[family.name], family.scale, family.npars, family.tail, family.lopsided),
@@ -49,9 +49,9 @@ def rivals_of(families: Sequence[Family], addresses: Sequence[tuple[int, int]]) 
             family.second[3] if isinstance(family, Basic) and family.second else 0.0,
             *np.pad(family.box, ((0, 3 - family.npars), (0, 0))).T,
         )
-        for family, kernels in zip(families, addresses, strict=True)
+        for family, kernels, _ in starts
     ]
-    return np.array(rows, RIVAL), np.array([family.curve for family in families])
+    return np.array(rows, RIVAL), np.array([curve for _, _, curve in starts])
 
 
 def plan_of(rules: Rules, tolerance: float) -> Records:

@@ -102,11 +102,12 @@ def _fit(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int
 
 
 def choose_edges(
-    scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int, bar: Floats | float = 0.0
+    scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int, targets: Records | None = None
 ) -> Fits:
-    """A family's log-likelihood counts from ``bar``."""
+    """A family's log-likelihood counts from that of the edge's target. Where none pays, the edge gets independence."""
     hints, fits = _hints(scores, edges, looks, rules, tree), Fits(np.zeros(len(edges), PAIR), {})
-    hints["entry"] += bar
+    targets = np.zeros(len(edges), PAIR) if targets is None else targets
+    hints["entry"] += targets["loglik"]
     live, continuous = is_concordant(hints["tau"], looks, rules), scores.is_continuous(edges)
     smooth, stepped = live & continuous, live & ~continuous
     fits.pairs[smooth] = choose(scores.values, edges[smooth], scores.weights, hints[smooth], rules)
@@ -114,7 +115,7 @@ def choose_edges(
     if any(family.name in rules.families for family in COMPOUND):
         _try_compound(scores, edges, fits.pairs, live, hints, rules)
     if rules.has_shapes:
-        nonparametric.challenge(scores, edges, fits, np.flatnonzero(live), hints, rules)
+        nonparametric.challenge(scores, edges, fits, targets, np.flatnonzero(live), hints, rules)
     return fits
 
 

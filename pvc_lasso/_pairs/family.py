@@ -72,6 +72,11 @@ class Family(ABC):
         """A rising Kendall's τ and three parameters that have it, as they are searched, at `CURVE_POINTS` points."""
 
     @cached_property
+    def further_curves(self) -> list[Floats]:
+        """Other starts, for a fit that must be no worse than the host's."""
+        return []
+
+    @cached_property
     def npars(self) -> int:
         return len(self.box)
 

@@ -83,17 +83,21 @@ def _misfit(scores: Scores, edges: Records, pairs: Records) -> Floats:
     return _excess(part, edges)
 
 
-def challenge(scores: Scores, edges: Records, fits: Fits, live: Ints, hints: Records, rules: Rules) -> None:
+def challenge(
+    scores: Scores, edges: Records, fits: Fits, targets: Records, live: Ints, hints: Records, rules: Rules
+) -> None:
     """Put ``tll`` in the place of each live edge's pair, where it is better."""
-    for index, excess, noise in zip(live.tolist(), *_misfit(scores, edges[live], fits.pairs[live]), strict=True):
-        edge, held, hint = edges[index], fits.pairs[index], hints[index]
-        bar = held["loglik"] - hint["per_parameter"] * held["npars"] - hint["entry"] if held["family"] else 0.0
-        if held["family"] or rules.may_be_independent:
+    won = fits.pairs["family"] != INDEPENDENT
+    leaders = np.where(won, fits.pairs, targets)
+    for index, excess, noise in zip(live.tolist(), *_misfit(scores, edges[live], leaders[live]), strict=True):
+        edge, held, hint = edges[index], leaders[index], hints[index]
+        bar = held["loglik"] - hint["per_parameter"] * held["npars"] - hint["entry"] if won[index] else 0.0
+        if won[index] or rules.may_be_independent:
             # The host counts next to no parameters for `tll` on steps, so there only the misfit can rule it out.
             stepped = "d" in hosted.var_types(scores, edge)
             least = 1.0 if stepped else SHAPE_DEGREES * math.sqrt(hint["rows"]) / max(rules.nonparametric_mult, 1) ** 2
             hope = held["loglik"] + max(excess, 0) + noise + SHAPE_OVERFIT * least
-            unclear = not rules.follows_host and excess < SHAPE_CLEAR * noise and (stepped or held["family"])
+            unclear = rules.charge and excess < SHAPE_CLEAR * noise
             if unclear or _merit(hope, least, held, hint, rules) <= bar:
                 continue
         else:

@@ -34,7 +34,7 @@ def fit_shrunk(scores: Scores, edges: Records, pairs: Records, seen: Bools | Non
     target = fits.pairs[tried]
     dependent = target["family"] != INDEPENDENT
     target["loglik"][dependent] = evaluate.scored(trial, trial_edges[dependent], target[dependent]).logliks
-    free = choose_edges(trial, trial_edges, looks, rules, 0, target["loglik"])
+    free = choose_edges(trial, trial_edges, looks, rules, 0, target)
     won = free.pairs["family"] != INDEPENDENT
     winners, target = free.pairs[won], target[won]
     # The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence.

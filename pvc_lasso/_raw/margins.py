@@ -48,7 +48,7 @@ def fit_margin(
         kind = "d" if column["whole"] else "zi" if zeros else "c"
     if steered or kind in ("d", "zi"):
         return kernel(support)
-    for bounds in (None, (0.0, None))[: 1 + (column["low"] >= 0)]:
+    for bounds in (None, (0.0, None))[: 1 + (column["low"] > 0)]:
         margin = kernel(bounds)
         if has_atoms(values, column) or _fits(margin, values, weights):
             return margin

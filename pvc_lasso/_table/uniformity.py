@@ -59,7 +59,7 @@ def distance_from_uniform(ordered: Floats, weights: Floats | None = None) -> flo
 def _is_far_from_uniform(ordered: Floats, table: Table, column: int) -> bool:
     n, distance = len(ordered), distance_from_uniform(ordered)
     allowed = max(_DISTANCE, math.sqrt(math.log(2 * table.dim / _LEVEL) / (2 * n)))
-    if ordered[0] < 1e-12 and ordered[-1] > 1 - 1e-12 and ordered[1] > 0 and ordered[-2] < 1:
+    if ordered[0] == 0 and ordered[-1] > 1 - 1e-12 and ordered[1] > 0 and ordered[-2] < 1:
         allowed = min(allowed, _SCALED_DISTANCE + 1 / math.sqrt(n))
     if distance > allowed and table.weights is not None:  # the ranks may be weighted
         distance = distance_from_uniform(ordered, table.weights[table.u[column].argsort()[:n]])
