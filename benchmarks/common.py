@@ -5,7 +5,6 @@ returns of the same shape stand in, and the case's name says so.
 """
 
 import importlib
-import resource
 import sys
 import time
 import warnings
@@ -74,28 +73,29 @@ def split(case: str) -> tuple[str, np.ndarray, np.ndarray]:
         n, d = SHAPES.get(case) or map(int, case.split("x"))
         u = market(d, n + n // 4)
         return f"{case} (simulated)", pv.to_pseudo_obs(u[:n]), np.asfortranarray(u[n:])
-    sys.path.append(str(SHARED))
-    cases = importlib.import_module("cases")
+    cases = real_cases()
     return case, *cases.split(cases.CASES[case]())
+
+
+def real_cases() -> Any:
+    sys.path.append(str(SHARED))
+    return importlib.import_module("cases")
 
 
 def load(case: str) -> tuple[str, np.ndarray]:
     return split(case)[:2]
 
 
-def peak_gb() -> float:
-    """The most memory that this process has held."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6 / 1.024)
-
-
 def controls(**options: Any) -> pv.FitControlsVinecop:
     return pv.FitControlsVinecop(**{"family_set": pv.families.itau, "num_threads": THREADS} | options)
 
 
-def peer(u: np.ndarray, setting: str) -> pv.Vinecop:
+def peer(u: np.ndarray, setting: str, var_types: Sequence[str] = ()) -> pv.Vinecop:
     """The host's Dissmann fit: "auto" picks its own truncation, "sparse" is tuned by hand."""
     if setting == "auto":
-        return pv.Vinecop.from_data(u, controls(select_trunc_lvl=True, selection_criterion="mbicv"))
+        return pv.Vinecop.from_data(
+            u, controls(select_trunc_lvl=True, selection_criterion="mbicv"), var_types=var_types
+        )
     return pv.Vinecop.from_data(u, controls(trunc_lvl=30, threshold=2.2 / np.sqrt(len(u)), selection_criterion="bic"))
 
 

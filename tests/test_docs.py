@@ -43,6 +43,7 @@ def test_the_reference_names_everything_public():
         pvc_lasso.Sem,
         pvc_lasso.LassoVinecop,
         pvc_lasso.Diagnosis,
+        pvc_lasso.LassoVinedist,
     )
     names = pvc_lasso.__all__ + [name for owner in classes for name in vars(owner) if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
@@ -66,8 +67,12 @@ def test_the_portfolio_notebook_reads_a_csv_file_or_says_why_not(tmp_path):
     table = pd.DataFrame({"A": [0.01, np.nan, -0.02], "B": [0.0, 0.03, 0.01]}, index=pd.date_range("2024", periods=3))
     table.to_csv(file, encoding="utf-8-sig")
     np.testing.assert_array_equal(read(file), table)
-    table.to_csv(file, sep=";", decimal=",")
-    np.testing.assert_array_equal(read(file, decimal=","), table)
+    for title in ("", "Renditen für 2024, in Euro\n\n", "Daily returns;;\nAs of;31.12.2024;\n"):
+        for dialect in ({}, {"sep": ";", "decimal": ","}, {"decimal": ","}, {"sep": "\t"}):
+            file.write_text(title + table.to_csv(**dialect), encoding="cp1252")
+            pd.testing.assert_frame_equal(read(file).set_axis(table.index), table)
+    table.to_csv(file, na_rep="-")
+    np.testing.assert_array_equal(read(file, na_values="-"), table)
     with pytest.raises(ValueError, match="CSV_OPTIONS"):
         read(file)
     (100 + table).to_csv(file)
