@@ -65,12 +65,14 @@ FOLLOWING_MARGIN = 0.25
 
 #: A statistic counts from this many standard deviations above its mean under independence.
 SHAPE_CLEAR = 2.5
-#: `tll` has at least this many degrees of freedom times √n, and fits chance by this much log-likelihood with each.
-SHAPE_DEGREES, SHAPE_OVERFIT = 0.8, 0.75
-#: For prediction, each of them has this charge.
-SHAPE_CHARGE = 2.0
-#: The default call charges only that where no other family gains this share of what `tll` gains.
-SHAPE_ALONE = 0.5
+#: `tll` has at least so many degrees of freedom times √n, with its constant method and with the others.
+#: Where the fit must be the host's, the lower number always holds.
+SHAPE_DEGREES = 1.25, 0.8
+#: With each of them it fits chance by up to this much log-likelihood.
+SHAPE_OVERFIT = 0.75
+#: In place of a criterion's charge, each of them has the first for prediction. The default call has the second,
+#: where no other family gains the share below of what `tll` gains.
+SHAPE_CHARGES, SHAPE_ALONE = (2.0, 3.0), 0.5
 #: The search compares polynomials up to the degree ``first / d``, but between ``second`` and ``third``.
 SHAPE_POLYNOMIALS = 3_000, 3, 7
 #: It gives a pair a place in the first tree where the correlation explains less than that share of its

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints, Records
-from pvc_lasso._base.tuning import SHAPE_CHARGE, SHAPE_CLEAR, SHAPE_DEGREES, SHAPE_OVERFIT
+from pvc_lasso._base.tuning import SHAPE_CLEAR, SHAPE_DEGREES, SHAPE_OVERFIT
 from pvc_lasso._compiled import normal
 from pvc_lasso._compiled.compiler import IntVector, Kernel, Matrix, Vector
 from pvc_lasso._compiled.intrinsics import at, clip
@@ -95,7 +95,8 @@ def challenge(
         if won[index] or rules.may_be_independent:
             # The host counts next to no parameters for `tll` on steps, so there only the misfit can rule it out.
             stepped = "d" in hosted.var_types(scores, edge)
-            least = 1.0 if stepped else SHAPE_DEGREES * math.sqrt(hint["rows"]) / max(rules.nonparametric_mult, 1) ** 2
+            degrees = SHAPE_DEGREES[rules.nonparametric_method != "constant" or rules.follows_host]
+            least = 1.0 if stepped else degrees * math.sqrt(hint["rows"]) / max(rules.nonparametric_mult, 1) ** 2
             hope = held["loglik"] + max(excess, 0) + noise + SHAPE_OVERFIT * least
             unclear = rules.charge and excess < SHAPE_CLEAR * noise
             if unclear or _merit(hope, least, held, hint, rules) <= bar:
@@ -104,12 +105,17 @@ def challenge(
             bar = -math.inf
         rival = hosted.fit(scores, edge, "tll", rules)
         if rival is not None and _merit(rival.loglik(), rival.npars, held, hint, rules) > bar:
-            fits.pairs[index], fits.hosted[index] = (HOSTED, 0, 0.0, rival.loglik(), rival.npars, rival.nobs), rival
+            favoured, fits.hosted[index] = _is_favoured(rival.loglik(), held, rules), rival
+            fits.pairs[index] = HOSTED, 0, favoured, rival.loglik(), rival.npars, rival.nobs
+
+
+def _is_favoured(loglik: float, held: np.void, rules: Rules) -> bool:
+    return bool(rules.shape_share and held["loglik"] < rules.shape_share * loglik)
 
 
 def _merit(loglik: float, degrees: float, held: np.void, hint: np.void, rules: Rules) -> float:
     """Degrees of freedom are not searched for as edges are. So where the rules allow, only the first is charged so."""
     price = hint["per_parameter"] * degrees
-    if rules.shape_share and held["loglik"] < rules.shape_share * loglik:
-        price = min(price, hint["per_parameter"] + SHAPE_CHARGE / 2 * hint["inflation"] * degrees)
+    if _is_favoured(loglik, held, rules):
+        price = min(price, hint["per_parameter"] + rules.shape_charge / 2 * hint["inflation"] * degrees)
     return float(loglik - price - hint["entry"])

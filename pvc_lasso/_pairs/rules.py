@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.tuning import SHAPE_CHARGES
 from pvc_lasso._mask.criteria import few_rows_factor
 
 #: The paper's families, which are the default.
@@ -45,6 +46,10 @@ class Rules:
     @property
     def tests_tau(self) -> bool:
         return bool(self.indep_test or self.threshold)
+
+    @property
+    def shape_charge(self) -> float:
+        return SHAPE_CHARGES[self.shape_share < 1]
 
     @property
     def has_shapes(self) -> bool:

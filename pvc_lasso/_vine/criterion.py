@@ -44,7 +44,7 @@ def fit_by_criterion(choice: Choice, table: Table, name: str, rules: Rules, work
         if attempt == 0 and not small:
             mbic_charge = _follow_size(fit, criteria["mbic"], mbic_charge, table.inflation, workers)
         models.append(fit.finish(workers)[0].trimmed())
-        assumed, mbic_charge = mbic_charge, criteria["mbic"].charge(models[-1].size(rules))
+        assumed, mbic_charge = mbic_charge, criteria["mbic"].charge(models[-1].size)
         if abs(mbic_charge - assumed) < CHARGE_SLACK:
             break
     if name == "bic" or try_both:
@@ -52,7 +52,7 @@ def fit_by_criterion(choice: Choice, table: Table, name: str, rules: Rules, work
     scale = table.inflation * few_rows_factor(table.effective_rows)
     return min(
         models,
-        key=lambda model: criteria[name].value(model.loglik / scale - model.surcharge(rules) / 2, model.size(rules)),
+        key=lambda model: criteria[name].value(model.loglik / scale - model.surcharge(rules) / 2, model.size),
     )
 
 

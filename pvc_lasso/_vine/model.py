@@ -6,7 +6,6 @@ import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Bools, Ints, Records
-from pvc_lasso._base.tuning import SHAPE_CHARGE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs.edges import fit_edges
 from pvc_lasso._pairs.pair import EDGE, HOSTED, INDEPENDENT, PAIR, Fits
@@ -40,16 +39,18 @@ class Model:
         self.pairs[tree, columns] = fits.pairs
         self.hosted.update(((tree, int(columns[index])), bicop) for index, bicop in fits.hosted.items())
 
-    def size(self, rules: Rules) -> float:
-        """The parameters that are charged in full. Where the rules favour `tll`, those are one for each such pair."""
-        return float(np.where(self._favoured(rules), 1, self.pairs["npars"]).sum())
+    @property
+    def size(self) -> float:
+        """The parameters that are charged in full. A `tll` pair at the lower charge has one."""
+        return float(np.where(self._favoured, 1, self.pairs["npars"]).sum())
 
     def surcharge(self, rules: Rules) -> float:
         """What the other parameters cost."""
-        return SHAPE_CHARGE * float(self.pairs["npars"][self._favoured(rules)].sum())
+        return rules.shape_charge * float(self.pairs["npars"][self._favoured].sum())
 
-    def _favoured(self, rules: Rules) -> Bools:
-        return (self.pairs["family"] == HOSTED) & (rules.shape_share > 0)
+    @property
+    def _favoured(self) -> Bools:
+        return (self.pairs["family"] == HOSTED) & (self.pairs["parameters"][..., 0] > 0)
 
     def truncated(self, depth: int) -> "Model":
         model = Model(self.trees.truncated(depth))

@@ -44,7 +44,7 @@ def _run(
 
     def prospect(index: int) -> float:
         model = fit.models[index]
-        so_far = 2 * model.loglik / table.inflation - charge * model.size(rules) - model.surcharge(rules)
+        so_far = 2 * model.loglik / table.inflation - charge * model.size - model.surcharge(rules)
         return round(float(so_far + runners[index].gains[fit.next_tree :].sum()), 4)
 
     with workers.bar("Ranking candidates", fit.trees_left) as advance:
