@@ -4,6 +4,7 @@ The real cases come from a folder ``shared`` beside the checkout. Where it is ab
 returns of the same shape stand in, and the case's name says so.
 """
 
+import argparse
 import importlib
 import sys
 import time
@@ -135,3 +136,15 @@ def header(*names: str) -> None:
 def row(cells: Sequence[object]) -> None:
     """One line of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def run_parts(description: str | None, *functions: Callable[[], None]) -> None:
+    """Those that the command line names, or all."""
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("part", nargs="*", default=list(parts), help=", ".join(parts))
+    chosen = parser.parse_args().part
+    warm_up()
+    for name in chosen:
+        parts[name]()
+        print()

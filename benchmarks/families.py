@@ -1,7 +1,5 @@
 """Discrete data, all of the host's families, and given first variables: what each costs."""
 
-import argparse
-
 import numpy as np
 import pandas as pd
 import pyvinecopulib as pv
@@ -16,8 +14,8 @@ from common import (
     peer,
     real_cases,
     row,
+    run_parts,
     timed,
-    warm_up,
 )
 from scipy.stats import ks_2samp
 
@@ -94,16 +92,5 @@ def given() -> None:
         row([name, f"{losses.mean():.2f}", f"{losses.max():.2f}"])
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (discrete, whole, synthetic, families, given)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="*", default=list(parts), help=", ".join(parts))
-    chosen = parser.parse_args().part
-    warm_up()
-    for name in chosen:
-        parts[name]()
-        print()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, discrete, whole, synthetic, families, given)

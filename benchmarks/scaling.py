@@ -1,18 +1,17 @@
 """What a second thread, a scan of thresholds and Dask do to the time."""
 
-import argparse
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
 import pyvinecopulib as pv
-from common import THREADS, controls, header, load, market, row, timed, warm_up
+from common import THREADS, controls, load, market, run_parts, timed
 
 import pvc_lasso
 
 
 def report(what: str, before: float, after: float, note: str = "") -> None:
-    row([what, f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}", note])
+    print(f"{what}: {before:.2f} s to {after:.2f} s, a ratio of {after / before:.2f}. {note}", flush=True)
 
 
 def threads() -> None:
@@ -64,16 +63,5 @@ def dask() -> None:
             report(f"threads to Dask, {what}", local, spread, "identical models" if same else "MODELS DIFFER")
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (threads, scan, dask)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="*", default=list(parts), help=", ".join(parts))
-    chosen = parser.parse_args().part
-    warm_up()
-    header("from, to", "seconds before", "seconds after", "ratio", "note")
-    for name in chosen:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, threads, scan, dask)

@@ -1,12 +1,11 @@
 """Simulation and evaluation against the host's on the same vine, with two threads each."""
 
-import argparse
 import threading
 from importlib.util import find_spec
 
 import numpy as np
 import psutil
-from common import THREADS, controls, header, load, market, median_seconds, peer, row, timed, warm_up
+from common import THREADS, controls, header, load, market, median_seconds, peer, row, run_parts, timed
 from scipy.special import ndtri
 
 import pvc_lasso
@@ -89,16 +88,5 @@ def end_to_end() -> None:
         row([label, f"{fitting:.2f}", f"{drawing:.2f}", f"{fitting + drawing:.2f}", f"{pvc_lasso.mbic(vine, u):.0f}"])
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (methods, skfolio, growth, memory, end_to_end)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="*", default=list(parts), help=", ".join(parts))
-    chosen = parser.parse_args().part
-    warm_up()
-    for name in chosen:
-        parts[name]()
-        print()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, methods, skfolio, growth, memory, end_to_end)

@@ -166,8 +166,8 @@ def test_a_mixed_frame_comes_back_as_such(frame, criterion, hold_one):
     assert np.isfinite(dist.logpdf(frame)[frame.notna().all(axis=1)]).all()
     rows = dist.sample_frame(200, given=given_values, seeds=[1])
     assert rows.dtypes.equals(frame.dtypes) and rows.notna().all(axis=None)
-    for name, column in frame.items():
-        if column.dtype == "category" or name == "halves":
+    for (name, column), kind in zip(frame.items(), types, strict=True):
+        if column.dtype == "category" or (name, kind) == ("halves", "d"):
             assert set(rows[name]) <= set(column.dropna())
         else:
             assert column.min() <= rows[name].min() and rows[name].max() <= column.max()
