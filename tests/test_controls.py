@@ -36,7 +36,8 @@ def test_the_truncation_is_selected_under_a_threshold_too():
     for depth in range(9, 0, -1):
         full.truncate(depth)
         values.append((full.mbicv(u), depth))
-    assert cut.trunc_lvl == min(values)[1] < 9
+    structure, masked = pvc_lasso.select_structure(u, threshold=0, select_trunc_lvl=True)
+    assert cut.trunc_lvl == pv.Vinecop.from_data(u, masked, structure=structure).trunc_lvl == min(values)[1] < 9
 
 
 @pytest.mark.parametrize("criterion", [None, "cv"])

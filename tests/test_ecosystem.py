@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import pyvinecopulib as pv
 from helpers import controls
@@ -96,3 +97,10 @@ def test_a_subclass_keeps_its_own_margins():
 
     dist = Parametric.from_data(X[:, :3], trunc_lvl=1, margin_controls=FitControlsMargin(family_set=["norm"]))
     assert isinstance(dist.margins[0], SciPyMargin) and dist.vinecop.trunc_lvl == 1 and len(dist.sample_frame(3)) == 3
+
+
+def test_the_regressor_predicts_with_our_controls_and_takes_their_types():
+    frame = pd.DataFrame({"level": X[:, 0], "flag": 1.0 * (X[:, 2] > 0)})
+    options = pvc_lasso.LassoControls(criterion="cv", var_types={"flag": "d"})
+    estimator = VineRegressor(distribution=pvc_lasso.LassoVinedist, controls=options).fit(frame, X[:, 1])
+    assert estimator.distribution_.var_types == ["c", "c", "d"] and estimator.score(frame, X[:, 1]) > 0.5

@@ -186,6 +186,8 @@ def test_columns_that_are_refused_by_name(call, column, message):
         (lambda dist: dist.sample_frame(5, given={"area": "big"}), "'area'"),
         (lambda dist: dist.sample_frame(5, given={"area": 1, "debt": 0}), "'area', 'debt'.*`ordering`"),
         (lambda dist: dist.logpdf(mixed().iloc[:, ::-1]), "where the model has"),
+        (lambda dist: dist.fit(mixed(), criterion="cv"), "`fit` is the host's"),
+        (lambda dist: dist.from_json(dist.to_json()[:-50]), "damaged"),
         (lambda dist: dist.cdf(mixed().iloc[:, :3]), "3 columns"),
         (lambda dist: dist.from_data(mixed(), var_types=["c"]), "`var_types`.*5 columns"),
         (lambda dist: dist.from_data(mixed(), var_types={"debt": "x"}), "`var_types`.*'debt'"),
@@ -219,6 +221,8 @@ def test_ties_are_named_and_the_remedy_works(zeros):
     [
         lambda rng, shape: rng.beta(2, 30, shape),
         lambda rng, shape: rng.beta(20, 2, shape).round(3),
+        lambda rng, shape: rng.binomial(2011, rng.beta(5, 40, shape)) / 2011,
+        lambda rng, shape: (x := rng.normal(2000, 200, shape).round()) / x.max(axis=0),
         lambda rng, shape: minmax_scale(rng.standard_t(3, shape) ** 3),
     ],
 )
@@ -233,7 +237,15 @@ def test_honest_copula_data_gets_no_warning(recwarn):
     rng, u = np.random.default_rng(0), factor_data(3000, 30)
     x, trend = rng.standard_t(3, (2000, 8)), pv.to_pseudo_obs(rng.normal(size=(500, 4)).cumsum(axis=0))
     fitted = stats.norm.cdf(stats.zscore(x))
-    for data in (u[:15], u[::40], u[u[:, 0] > 0.9], trend[:100], fitted, pv.to_pseudo_obs(x.round(1))):
+    for data in (
+        u[:15],
+        u[::40],
+        u[u[:, 0] > 0.9],
+        u[u[:, 0] < 0.3].round(6),
+        trend[:100],
+        fitted,
+        pv.to_pseudo_obs(x.round(1)),
+    ):
         pvc_lasso.fit_vinecop(data, criterion="mbic")
     assert not [str(warning.message) for warning in recwarn if "copula_data" in str(warning.message)]
 
@@ -257,3 +269,32 @@ def test_the_whole_table_of_houses():
     )
     assert max(stats.ks_2samp(rows[name], houses[name].dropna()).statistic for name in houses) < 0.04
     assert np.sqrt(((rows.corr("spearman") - houses.corr("spearman")) ** 2).mean(axis=None)) < 0.05
+
+
+@pytest.mark.parametrize("kind", ["d", "discrete", "zi"])
+def test_a_declared_type_keeps_the_margin(kind):
+    """On these, the host's kernel estimate is far off."""
+    z = np.random.default_rng(0).normal(size=(800, 2)).cumsum(axis=1)
+    for column in (np.where(z[:, 0] > 0, np.exp(3 + 2 * z[:, 0]), 0).round(), 1.0 * (z[:, 0] > 0)):
+        frame = pd.DataFrame({"claim": column, "other": z[:, 1]})
+        rows = LassoVinedist.from_data(frame, var_types=[kind, "c"], names=frame.columns).sample_frame(9000, seeds=[1])
+        assert stats.ks_2samp(rows["claim"], column).statistic < 0.05
+        np.testing.assert_allclose(rows.corr("spearman"), frame.corr("spearman"), atol=0.06)
+
+
+def test_a_steered_margin_that_misses_the_data_is_named():
+    with pytest.warns(pvc_lasso.DataWarning, match="misses.*'area'"):
+        LassoVinedist.from_data(mixed(), margin_controls={"area": pv.core.FitControlsKde1d(bandwidth=30, degree=0)})
+
+
+def test_rare_column_types():
+    z = np.random.default_rng(0).normal(size=(3, 200))
+    frame = pd.DataFrame(
+        {
+            "sparse": pd.arrays.SparseArray(np.maximum(z[0], 0), fill_value=0.0),
+            "huge": np.where(z[1] > 0, 2**63 - 1, 5),
+            "flags": pd.Series(list(z[2] > 0), dtype=object),
+        }
+    )
+    rows = LassoVinedist.from_data(frame).sample_frame(50, seeds=[1])
+    assert rows.dtypes.equals(frame.dtypes) and rows["huge"].min() == 5 and isinstance(rows["flags"][0], bool)

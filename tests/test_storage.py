@@ -131,3 +131,14 @@ def test_paths_and_selections_are_immutable(path):
             setattr(target, name, 1)
     path.structure.truncate(1)
     assert path.to_json() == before and path.structure.trunc_lvl == 4
+
+
+def test_stored_raw_models_and_controls_open():
+    expected = json.loads((FIXTURES / "raw_v1_values.json").read_text())
+    pickled, options, estimator_options = pickle.loads((FIXTURES / "raw_v1.pickle").read_bytes())
+    for dist in (pickled, pvc_lasso.LassoVinedist.from_file(str(FIXTURES / "raw_v1.json"))):
+        rows = dist.sample_frame(5, seeds=[1])
+        assert rows.dtypes.astype(str).to_dict() == expected["dtypes"] and dist.vinecop.var_names == tuple(rows)
+        assert rows["state"].tolist() == expected["state"]
+        np.testing.assert_allclose(dist.logpdf(rows), expected["logpdf"], rtol=1e-5)
+    assert options.to_dict() == {"criterion": "cv"} and estimator_options.family_set == [pv.families.tll]

@@ -171,7 +171,7 @@ def plain_controls(options: dict[str, Any]) -> pv.FitControlsVinecop:
 
 
 def add_mask(controls: pv.FitControlsVinecop, criterion: MaskCriterion, depth: int) -> None:
-    _refuse(controls.to_dict(), {"threshold": _MASKED, "select_threshold": _MASKED})
+    _refuse(controls.to_dict(), dict.fromkeys(("threshold", "select_threshold", "select_trunc_lvl"), _MASKED))
     # With `trunc_lvl=0` the host leaves `loglik()` stale, so an empty mask gets one independent tree.
     controls.trunc_lvl, controls.threshold = max(depth, 1), THRESHOLD
     controls.tree_criterion, controls.tree_criterion_function = "custom", criterion

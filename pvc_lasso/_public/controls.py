@@ -77,7 +77,7 @@ class LassoControls:
 
     __module__ = "pvc_lasso"  # pickles name the public place
     #: The estimators overwrite these two.
-    num_threads: int | None = None
+    _threads: int | None = None
     seeds: Sequence[int] = ()
     #: The state of NumPy's global generator before an estimator drew seeds.
     _global_state: Any = None
@@ -85,6 +85,15 @@ class LassoControls:
     def __init__(self, controls: pv.FitControlsVinecop | None = None, **options: Any) -> None:
         FitOptions.read(options)
         self._controls, self._options = controls, options
+
+    @property
+    def num_threads(self) -> int:
+        """Those that the estimators evaluate on."""
+        return self._threads or self._options.get("num_threads") or 1
+
+    @num_threads.setter
+    def num_threads(self, count: int) -> None:
+        self._threads = count
 
     @property
     def tree_algorithm(self) -> str:
@@ -110,7 +119,7 @@ class LassoControls:
         return f"LassoControls({', '.join(given)})"
 
     def _unpacked(self) -> tuple[pv.FitControlsVinecop | None, dict[str, Any]]:
-        options = self._options | ({} if self.num_threads is None else {"num_threads": self.num_threads})
+        options = self._options | ({} if self._threads is None else {"num_threads": self._threads})
         if self.seeds and not self._drawn_globally():
             options.setdefault("seed", abs(self.seeds[0]))
         return self._controls, options
@@ -144,6 +153,8 @@ def merged(controls: Any, options: dict[str, Any]) -> tuple[Any, FitOptions]:
         return controls, given
     controls, carried = controls._unpacked()
     chosen = {name: value for name, value in options.items() if not is_default(name, value)}
+    if "var_types" in chosen:  # `LassoVinedist` has applied the controls' own to its margins
+        carried.pop("var_types", None)
     if twice := sorted(chosen.keys() & {name for name, value in carried.items() if not is_default(name, value)}):
         raise InputError(f"`{twice[0]}` is both an argument and in `controls`. Pass it in one place.")
     return controls, FitOptions(**carried | chosen)

@@ -86,7 +86,12 @@ def select_mask(
     choice = choose_path(source, options.path(settings), depth, workers, sought)
     path = choice.path
     if criterion is None:
-        return path, thresholds.mask_of(path.lambdas, options.method, n, options.threshold, options.share)
+        mask = thresholds.mask_of(path.lambdas, options.method, n, options.threshold, options.share)
+        if settings.select_trunc_lvl:
+            mask = mask[
+                : as_asked(fit_masks(path.trees, [mask], table, rules, workers)[0], table, settings).trees.depth
+            ]
+        return path, mask
     partial = path.lambdas
     if options.method == "paper":  # its λ is no correlation
         partial = gaussian.sequential_correlations(path.trees, source.moments, 0.0)

@@ -144,8 +144,7 @@ def select_structure(
         controls["selection_criterion"] = settings.criterion
     elif criterion in ("mbic", "bic"):
         controls.setdefault("selection_criterion", "bic")
-    if criterion:
-        controls |= {"select_trunc_lvl": None, "select_threshold": None}
+    controls |= {"select_trunc_lvl": None, "select_threshold": None}  # the mask has seen to them
     selection = Selection(path, Origin.of(table, path.trees, method, source.moments.n), mask)
     return selection.structure, selection.controls(**controls)
 

@@ -79,7 +79,11 @@ class LassoVinedist(pv.Vinedist):
         kinds, bounds = reading.read_kinds(var_types, known, d), reading.by_column(supports, known, d, "supports")
         if None not in (margin_controls, supports) and kinds[0] is None and all(kinds[1:]) and raw.names is None:
             kinds[0] = "c"  # this is how `VineRegressor` passes its response, which must be continuous
-        weights = read_weights(merged(controls, options)[1].weights, n)
+        chosen = merged(controls, options)[1]
+        kinds = [ours or kind for ours, kind in zip(reading.read_kinds(chosen.var_types, known, d), kinds, strict=True)]
+        weights = read_weights(chosen.weights, n)
+        for column, name in zip(raw.columns, () if names is None else names, strict=False):
+            column["label"] = reading.plain(name)
         if x is not None or cls.margin_class is not pv.core.Kde1d:
             carried = LassoControls(controls, **options) if options else controls
             declared = {"var_types": kinds, "supports": bounds, "structure": structure, "x": x, "names": known}
@@ -101,13 +105,16 @@ class LassoVinedist(pv.Vinedist):
                 cls.vinecop_class.from_data(u, controls, structure=structure, var_types=types, **options), fitted
             )
             dist.var_names = known
-        for column, name in zip(raw.columns, names or (), strict=False):
-            column["label"] = reading.plain(name)
         dist._table = {"version": _TABLE_VERSION, "library": raw.library, "columns": raw.columns}
         return dist
 
     def fit(self, y: Any, /, controls: Any = None, **options: Any) -> Self:
         """The host's own refit of margins and parameters, in place."""
+        if isinstance(controls, LassoControls) or options.keys() - {"margin_controls", "x"}:
+            raise InputError(
+                "`fit` is the host's, and takes none of `fit_vinecop`'s options. For those, call "
+                "`LassoVinedist.from_data` with `structure=dist.vinecop.structure`."
+            )
         values = self._numbers(y)
         super().fit(values, controls, **options)
         for column, row in zip(self._columns_fitted(), np.asarray(values, float).T, strict=True):
@@ -207,8 +214,15 @@ class LassoVinedist(pv.Vinedist):
     @classmethod
     def from_json(cls, json: str) -> Self:
         """Read what `to_json` wrote."""
-        dist = super().from_json(json)
-        dist.var_names, dist._table = _own_fields(json)
+        try:
+            names, table = _own_fields(json)
+            dist = super().from_json(json)
+            dist.var_names, dist._table = names, table
+        except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
+            raise InputError(
+                f"This is not a stored `LassoVinedist`, or is damaged: {str(error)[:200].rstrip('.')}. "
+                "Pass what its `to_json` or `to_file` wrote."
+            ) from None
         return dist
 
 
@@ -216,5 +230,5 @@ def _own_fields(text: str) -> tuple[list[str] | None, dict[str, Any] | None]:
     fields = json.loads(text)
     table = json.loads(fields.get("table") or "null")
     if table and table["version"] > _TABLE_VERSION:
-        raise InputError("This distribution was stored by a later pvc_lasso. Upgrade the package to open it.")
+        raise ValueError("a later pvc_lasso wrote it. Upgrade the package to open it")
     return fields.get("var_names"), table

@@ -8,12 +8,14 @@ import pyvinecopulib as pv
 from scipy.stats import rankdata
 
 from pvc_lasso._base.arrays import Bools, Floats
+from pvc_lasso._base.errors import warn
 from pvc_lasso._raw.margin import RankMargin
 from pvc_lasso._raw.reading import Column, has_atoms
-from pvc_lasso._table.uniformity import distance_from_uniform
 
 #: A kernel estimate is given up beyond this distance from the data's distribution function, or this over √n.
 _MISFIT = 0.03, 0.9
+#: One that the caller steered may miss it by this many times as much.
+_STEERED = 3.0
 
 
 def ranked(values: Floats, discrete: Bools) -> Floats:
@@ -28,34 +30,35 @@ def ranked(values: Floats, discrete: Bools) -> Floats:
 def fit_margin(
     values: Floats, column: Column, kind: str | None, support: Any, controls: Any, weights: Floats | None
 ) -> Any:
-    """The host's kernel estimate where the caller declared something for it, or where it fits."""
-    steered = support is not None or controls is not None
+    """The host's kernel estimate where it fits, unless the column was only guessed to be discrete. Else the ranks."""
+    steered, stepped = support is not None or controls is not None, has_atoms(values, column)
     if controls is None and weights is not None:
         controls = pv.core.FitControlsKde1d(weights=weights)
+    weights = getattr(controls, "weights", None)
+    weights = np.ones(len(values)) if weights is None or not len(weights) else np.asarray(weights, float)
+    if kind is None and stepped:
+        kind = "levels" if not steered else "d" if column["whole"] else "zi" if (values == 0).any() else "levels"
+    if np.nanmin(values) == np.nanmax(values) or kind == "levels" or (kind == "d" and not column["whole"]):
+        return RankMargin("d").fit(values, SimpleNamespace(weights=weights))
 
-    def kernel(support: Any) -> Any:
-        return pv.core.Kde1d.from_data(values, controls, var_type=kind, support=support)
-
-    def by_ranks(var_type: str) -> RankMargin:
-        return RankMargin(var_type).fit(values, SimpleNamespace(weights=getattr(controls, "weights", None)))
-
-    if column["low"] == column["high"] or (kind is None and not steered and has_atoms(values, column)):
-        return by_ranks("d")
-    if kind == "d" and not (column["whole"] and (steered or (column["codes"] is None and not column["boolean"]))):
-        return by_ranks("d")
-    if kind is None and has_atoms(values, column):
-        zeros = np.nanmean(values == 0) > 0 and not column["whole"]
-        kind = "d" if column["whole"] else "zi" if zeros else "c"
-    if steered or kind in ("d", "zi"):
-        return kernel(support)
-    for bounds in (None, (0.0, None))[: 1 + (column["low"] > 0)]:
-        margin = kernel(bounds)
-        if has_atoms(values, column) or _fits(margin, values, weights):
+    allowed = max(_MISFIT[0], _MISFIT[1] / np.isfinite(values).sum() ** 0.5) * (_STEERED if steered else 1)
+    lower = column["low"] > 0 or (column["low"] == 0 and kind in ("d", "zi"))
+    for bounds in (support, (0.0, None))[: 1 + (support is None and lower)]:
+        margin = pv.core.Kde1d.from_data(values, controls, var_type=kind, support=bounds)
+        if _misfit(margin, values, weights) <= allowed:
             return margin
-    return by_ranks("c")
+    if steered:
+        warn(
+            f"The kernel estimate misses the distribution of column {column['label']!r} by far, so its ranks serve as "
+            "its margin. Change or drop its entry in `supports` and `margin_controls`."
+        )
+    return RankMargin("c" if kind in (None, "c") else "d").fit(values, SimpleNamespace(weights=weights))
 
 
-def _fits(margin: Any, values: Floats, weights: Floats | None) -> bool:
-    order = values.argsort()[: np.isfinite(values).sum()]
-    distance = distance_from_uniform(margin.cdf(values[order]), None if weights is None else weights[order])
-    return distance <= max(_MISFIT[0], _MISFIT[1] / len(order) ** 0.5)
+def _misfit(margin: Any, values: Floats, weights: Floats) -> float:
+    """The largest error of the distribution function. A continuous one may pass anywhere through a tie."""
+    seen, places = np.unique(values[~np.isnan(values)], return_inverse=True)
+    shares = np.bincount(places, weights[~np.isnan(values)]) / weights[~np.isnan(values)].sum()
+    if margin.var_type == "c":
+        return float((np.abs(margin.cdf(seen) - shares.cumsum() + shares / 2) - shares / 2).max())
+    return float(np.abs([margin.cdf(seen) - shares.cumsum(), margin.cdf_left(seen) - shares.cumsum() + shares]).max())

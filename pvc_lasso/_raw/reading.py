@@ -1,5 +1,6 @@
 """A raw table as numbers, with what it takes to give each column its type back."""
 
+import json
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict
@@ -12,6 +13,9 @@ from pvc_lasso._table.columns import Named, Names, describe, read_matrix
 
 #: A column is discrete if one value fills this share of it, and at least this many rows.
 _TIED_SHARE, _TIED_ROWS = 0.05, 4
+#: The host's other spellings.
+_LONG_KINDS = {"continuous": "c", "cont": "c", "discrete": "d", "disc": "d"}
+_LONG_KINDS |= dict.fromkeys(("zero-inflated", "zero_inflated", "zinfl"), "zi")
 
 
 class Column(TypedDict):
@@ -142,6 +146,8 @@ def new_column(
 def measure(column: Column, values: Floats) -> None:
     seen = values[~np.isnan(values)]
     column["low"], column["high"], column["whole"] = float(seen.min()), float(seen.max()), not (seen % 1).any()
+    if column["high"] in (2.0**63, 2.0**64):  # the largest integers round up to floats that their type cannot hold
+        column["high"] = float(np.nextafter(column["high"], 0))
 
 
 def _from_pandas(series: Any) -> Column:
@@ -150,7 +156,11 @@ def _from_pandas(series: Any) -> Column:
         return new_column(
             series.name, str(dtype.categories.dtype), False, dtype.categories.tolist(), bool(dtype.ordered)
         )
-    boolean = dtype.kind == "b" or (dtype.kind == "O" and {type(value) for value in series.dropna()} == {bool})
+    boolean = dtype.kind == "b" or (
+        dtype.kind == "O" and {type(value) for value in series.dropna()} <= {bool, np.bool_}
+    )
+    if hasattr(dtype, "fill_value"):
+        return new_column(series.name, f"Sparse {dtype.subtype} {json.dumps(plain(dtype.fill_value))}", boolean)
     return new_column(series.name, str(dtype), boolean)
 
 
@@ -196,7 +206,7 @@ def place_of(key: Any, names: Names, d: int, argument: str) -> int:
 
 
 def read_kinds(var_types: Any, names: Names, d: int) -> list[str | None]:
-    kinds = by_column(var_types, names, d, "var_types")
+    kinds = [_LONG_KINDS.get(str(kind), kind) for kind in by_column(var_types, names, d, "var_types")]
     if wrong := [place for place, kind in enumerate(kinds) if not (kind is None or str(kind) in ("c", "d", "zi"))]:
         raise InputError(
             f'`var_types` must be "c" (continuous), "d" (discrete), "zi" (zero-inflated) or None (guess), but is '

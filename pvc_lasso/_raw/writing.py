@@ -1,5 +1,6 @@
 """From numbers back to a frame with the raw table's names and types."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,6 +35,9 @@ def _places(values: Floats, codes: list[float]) -> Any:
 
 def _to_pandas(pd: Any, values: Floats, column: Column) -> Any:
     dtype, levels = column["dtype"], column["levels"] or []
+    if dtype.startswith("Sparse"):
+        _, subtype, fill = dtype.split()
+        return pd.arrays.SparseArray(values.astype(subtype), fill_value=json.loads(fill))
     if column["codes"] is None:
         return pd.Series(values > 0.5 if column["boolean"] else values).astype(dtype)
     if dtype.startswith("interval"):

@@ -19,8 +19,8 @@ _RANK_NOISE, _RANK_NOISE_MOST, _RESIDUAL_MOST = 10.0, 0.025, 0.12
 _FEW_TERMS, _TERMS_MOST = 3, 12
 _CHECKED_ROWS, _ROWS_LEAST = 400, 50
 _EXACT = 1e-7
-#: That test counts only if noise of the size seen would break it this often, or if the group by itself leaves less
-#: than the second number, or the third over n.
+#: That test counts only if noise of the size seen would break it this often for a few terms, or if the group by
+#: itself leaves less than the second number, or the third over n.
 _BREAKS_LEAST, _CLOSE, _CLOSE_ROWS = 4.0, 0.008, 4.0
 
 
@@ -106,4 +106,5 @@ def _is_sum(total: Floats, terms: Floats, signs: Floats) -> bool:
     if (rising & (total[:, None] < total)).any():
         return False
     breaks = ndtr((fitted - fitted[:, None])[rising] / np.sqrt(2 * noise + 1e-300)).sum()
-    return bool(noise < np.clip(_CLOSE_ROWS / len(z), _CLOSE, _RANK_NOISE_MOST) * np.var(z) or breaks > _BREAKS_LEAST)
+    close = noise < np.clip(_CLOSE_ROWS / len(z), _CLOSE, _RANK_NOISE_MOST) * np.var(z)
+    return bool(close or (len(terms) <= _FEW_TERMS and breaks > _BREAKS_LEAST))

@@ -1,7 +1,6 @@
 """Warnings about columns that lie between 0 and 1 but are no copula data. A copula takes their shape for dependence."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -17,7 +16,8 @@ _TIED_SHARE, _TIED_ROWS = 0.2, 5
 _DISTANCE, _SCALED_DISTANCE = 0.17, 0.04
 #: The chance that honest columns go beyond the sampling error that is allowed on top.
 _LEVEL = 1e-4
-_RANKS_MOST = 10**7
+#: Rows pass as a subset of a table's ranks if that table is at most this many times as long. Ranks may be rounded.
+_LONGER_MOST, _ROUNDING, _COLUMNS_TRIED = 50, 6e-7, 20
 _REMEDY = "Pass the raw table to `pvc_lasso.copula_data` or `LassoVinedist.from_data`"
 
 
@@ -35,7 +35,7 @@ def warn_of_margins(table: Table, *, ranks_only: bool = False) -> None:
         ordered, run = ordered[:n], max(int(_TIED_SHARE * n), _TIED_ROWS)
         if (ordered[run:] == ordered[:-run]).any():
             tied.append(column)
-        elif not ranks_only and _is_far_from_uniform(ordered, table, column) and not _are_ranks(ordered):
+        elif not ranks_only and _is_far_from_uniform(ordered, table, column):
             skewed.append(column)
     if tied:
         warn(
@@ -43,34 +43,35 @@ def warn_of_margins(table: Table, *, ranks_only: bool = False) -> None:
             f"such ties look like dependence. {_REMEDY}, which model them as discrete. In a scikit-learn estimator, "
             "make them ordered categories."
         )
-    if skewed:
+    if not all(_are_ranks(table.u[column, table.present[column]]) for column in skewed[:_COLUMNS_TRIED]):
         warn(
             f"Columns {describe(table.names, skewed)} lie between 0 and 1 but are far from uniform, like raw rates or "
             f"rescaled values. Their shape will look like dependence. {_REMEDY}, or rank it with `pv.to_pseudo_obs`."
         )
 
 
-def distance_from_uniform(ordered: Floats, weights: Floats | None = None) -> float:
+def _distance(ordered: Floats, weights: Floats | None = None) -> float:
     """Kolmogorov's, less the half step of each row."""
     weights = np.ones(len(ordered)) if weights is None else weights
     return float(np.abs((weights.cumsum() - weights / 2) / weights.sum() - ordered).max())
 
 
 def _is_far_from_uniform(ordered: Floats, table: Table, column: int) -> bool:
-    n, distance = len(ordered), distance_from_uniform(ordered)
+    n, distance = len(ordered), _distance(ordered)
     allowed = max(_DISTANCE, math.sqrt(math.log(2 * table.dim / _LEVEL) / (2 * n)))
     if ordered[0] == 0 and ordered[-1] > 1 - 1e-12 and ordered[1] > 0 and ordered[-2] < 1:
         allowed = min(allowed, _SCALED_DISTANCE + 1 / math.sqrt(n))
     if distance > allowed and table.weights is not None:  # the ranks may be weighted
-        distance = distance_from_uniform(ordered, table.weights[table.u[column].argsort()[:n]])
+        distance = _distance(ordered, table.weights[table.u[column].argsort()[:n]])
     return distance > allowed
 
 
-def _are_ranks(ordered: Floats) -> bool:
-    """Whether these are some rows of a longer table's ranks: nearly distinct fractions with one denominator."""
-    some = ordered[:: max(len(ordered) // 8, 1)].tolist()
-    size = 2 * math.lcm(*(Fraction(value).limit_denominator(_RANKS_MOST).denominator for value in some))
-    rounded = 2 * 10**8 % size == 0  # decimals have a common denominator too
-    if size > 4 * _RANKS_MOST or rounded or ordered[0] <= 0 or len(np.unique(ordered)) < 0.9 * len(ordered):
+def _are_ranks(values: Floats) -> bool:
+    """Whether they are fractions with one denominator, and equal ones have the room around them that ties leave."""
+    levels, counts = np.unique(values, return_counts=True)
+    sizes = np.arange(len(values), min(2 * _LONGER_MOST * len(values), 0.25 / _ROUNDING))
+    for level in levels[:: max(len(levels) // 40, 1)]:
+        sizes = sizes[np.abs(level * sizes - np.round(level * sizes)) < _ROUNDING * sizes]
+    if not len(sizes) or levels[0] <= 0:
         return False
-    return bool(np.abs(ordered * size - np.round(ordered * size)).max() < 1e-6)
+    return bool((np.diff(levels) * sizes[0] > (counts[1:] + counts[:-1]) / 2 - 0.25).all())
