@@ -18,7 +18,7 @@ STAGES = {
     "screening edges": ("look_at",),
     "fitting families": ("choose_edges",),
     "h-functions": ("write_results",),
-    "checking the spread": ("short_spread",),
+    "checking the spread": ("start_check", "simulate"),
     "building the Vinecop": ("to_vinecop",),
 }
 

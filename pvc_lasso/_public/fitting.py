@@ -11,12 +11,14 @@ from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.choice import Request, fit_by_folds
 from pvc_lasso._host.conditioning import check_admissible
 from pvc_lasso._host.controls import Settings, carried_mask, read_controls
+from pvc_lasso._host.vinecop import to_vinecop
 from pvc_lasso._mask import thresholds
 from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._public.controls import FitOptions, is_default
-from pvc_lasso._scenarios.spread import short_spread
-from pvc_lasso._table.options import check_running
+from pvc_lasso._scenarios.spread import start_check
+from pvc_lasso._table.columns import Names
+from pvc_lasso._table.options import PathOptions, check_running
 from pvc_lasso._table.table import Table, read_table
 from pvc_lasso._table.uniformity import warn_of_margins
 from pvc_lasso._trees import gaussian
@@ -26,8 +28,10 @@ from pvc_lasso._vine.criterion import fit_by_charge, fit_by_criterion, truncated
 from pvc_lasso._vine.model import Model, fit_masks
 
 
-def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = None) -> tuple[Model, Table]:
-    """On the given trees, or on selected ones."""
+def fit_table(
+    u: Any, controls: Any, options: FitOptions, trees: Trees | None = None, subclass: Any = None
+) -> tuple[Any, Names]:
+    """A `pv.Vinecop` or its subclass, on the given trees or on selected ones, and the table's names."""
     check_running(options.num_threads, options.progress)
     mask = None if trees is None else carried_mask(controls, trees)
     settings = read_controls(
@@ -44,28 +48,16 @@ def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = 
     with Workers(settings.num_threads, settings.progress(options.progress)) as workers:
         if trees is not None and mask is not None:
             warn_of_margins(table)
-            return as_asked(
+            model = as_asked(
                 fit_masks(trees, [mask[: trees.depth]], table, settings.rules, workers)[0], table, settings
-            ), table
-        _warn_of_overruled(options, settings, criterion)
-        source, rules = Source.from_table(table, path_options, workers), rules_under(criterion, options, settings)
-        depth = options.depth(table.dim, settings)
-        if criterion == "cv":
-            request = Request(replace(path_options, ordering=None), depth, rules, trees)
-            if (model := fit_by_folds(source, table, request, workers)).npars:
-                return model, table
-            criterion = "mbic"  # few rows, or a few strong edges among many that are noise, can defeat the folds
-        sought = rules if criterion else None
-        choice = given_path(source, trees) if trees else choose_path(source, path_options, depth, workers, sought)
-        if criterion is None:
-            lambdas, n = choice.path.lambdas, source.moments.n
-            mask = thresholds.mask_of(lambdas, options.method, n, options.threshold, options.share)
-            model = as_asked(fit_masks(choice.path.trees, [mask], table, rules, workers)[0], table, settings)
+            )
         else:
-            model = fit_all_edges(choice, source, table, criterion, rules, workers)
-            model = as_asked(model, table, settings) if criterion == "host" else model
-        chosen = options.sets_sparsity or criterion == "host" or rules.threshold
-        if not chosen and (spread := short_spread(model, table, workers)):
+            _warn_of_overruled(options, settings, criterion)
+            model = _select_and_fit(table, trees, path_options, options, settings, workers)
+        chosen = mask is not None or options.sets_sparsity or criterion == "host" or settings.rules.threshold
+        check = None if chosen else start_check(model, table, workers)
+        vine = to_vinecop(model, table.var_types, table.rows, subclass)
+        if check and (spread := check()):
             capped = options.trunc_lvl is not None or settings.trunc_lvl < table.dim - 1
             warn(
                 f"Scenarios from this sparse vine give an equal-weight portfolio only {spread:.2f} of its spread in "
@@ -73,7 +65,28 @@ def fit_table(u: Any, controls: Any, options: FitOptions, trees: Trees | None = 
                 f"{' and allow more trees' if capped else ''}. To keep the sparse vine without this warning, pass "
                 '`criterion="mbic"`, or the `threshold` that you want.'
             )
-    return model, table
+    return vine, table.names
+
+
+def _select_and_fit(
+    table: Table, trees: Trees | None, path: PathOptions, options: FitOptions, settings: Settings, workers: Workers
+) -> Model:
+    criterion, depth = options.checked_criterion(settings), options.depth(table.dim, settings)
+    source, rules = Source.from_table(table, path, workers), rules_under(criterion, options, settings)
+    if criterion == "cv":
+        model = fit_by_folds(source, table, Request(replace(path, ordering=None), depth, rules, trees), workers)
+        if model.npars:
+            return model
+        criterion = "mbic"  # few rows, or a few strong edges among many that are noise, can defeat the folds
+    choice = (
+        given_path(source, trees) if trees else choose_path(source, path, depth, workers, rules if criterion else None)
+    )
+    if criterion is None:
+        lambdas, n = choice.path.lambdas, source.moments.n
+        mask = thresholds.mask_of(lambdas, options.method, n, options.threshold, options.share)
+        return as_asked(fit_masks(choice.path.trees, [mask], table, rules, workers)[0], table, settings)
+    model = fit_all_edges(choice, source, table, criterion, rules, workers)
+    return as_asked(model, table, settings) if criterion == "host" else model
 
 
 def select_mask(

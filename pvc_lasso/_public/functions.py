@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._host.controls import plain_controls, read_controls
 from pvc_lasso._host.origin import Origin
-from pvc_lasso._host.vinecop import check_vine, from_vinecop, to_vinecop
+from pvc_lasso._host.vinecop import check_vine, from_vinecop
 from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._public.controls import FitOptions, LassoControls, merged
 from pvc_lasso._public.fitting import fit_table, select_mask
@@ -207,8 +207,7 @@ def fit_vinecop(
         num_threads=num_threads,
         progress=progress,
     )
-    model, table = fit_table(u, *merged(controls, options))
-    return to_vinecop(model, table.var_types, table.rows)
+    return fit_table(u, *merged(controls, options))[0]
 
 
 def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float:

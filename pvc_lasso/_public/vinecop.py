@@ -16,7 +16,7 @@ from pvc_lasso._base.errors import warn
 from pvc_lasso._base.memory import check_room
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._host import conditioning, labels
-from pvc_lasso._host.vinecop import check_vine, from_vinecop, to_vinecop, uniforms
+from pvc_lasso._host.vinecop import check_vine, from_vinecop, uniforms
 from pvc_lasso._public import storage
 from pvc_lasso._public.controls import EstimatorControls, LassoControls, merged
 from pvc_lasso._public.fitting import fit_table
@@ -77,9 +77,8 @@ class LassoVinecop(pv.Vinecop):
         trees alone. Controls from `select_structure` bring their mask along.
         """
         trees = labels.read_structure(structure, matrix)
-        model, table = fit_table(u, *merged(controls, options | {"var_types": var_types}), trees)
-        vine = to_vinecop(model, table.var_types, table.rows, cls)
-        vine._var_names = table.names
+        vine, names = fit_table(u, *merged(controls, options | {"var_types": var_types}), trees, cls)
+        vine._var_names = names
         return vine
 
     @classmethod

@@ -1,6 +1,7 @@
 """The quick check behind the default fit's warning: do its scenarios give a portfolio the data's spread?"""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,29 +21,33 @@ _SHORT, _SCENARIOS = 0.9, 512
 _SURELY_ENOUGH = 0.98
 
 
-def short_spread(model: Model, table: Table, workers: Workers) -> float | None:
-    """The scenarios' share of the data's spread, if it is short by a tenth and by two standard errors.
+def start_check(model: Model, table: Table, workers: Workers) -> Callable[[], float | None]:
+    """The result is the scenarios' share of the data's spread, if it is short by a tenth and by two standard errors.
 
     The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise.
     """
-    likeness, rng = Likeness(table), np.random.default_rng(0)
+    likeness = Likeness(table)
     if not likeness.present.any():
-        return None
+        return lambda: None
     data, program = likeness.data(), inverse_program(model.as_continuous())
     exposures = _gaussian_exposures(program, ~table.constant / np.sum(~table.constant))
     if (gaussian := float(np.linalg.norm(exposures))) >= _SURELY_ENOUGH * data.spread():
-        return None
-    z, parts = rng.standard_normal((table.dim, _SCENARIOS)), dict[int, Rows]()
+        return lambda: None
+    parts = dict[int, Rows]()
 
     def store(rows: slice, results: Results) -> None:
         likeness.step(results.u)
         parts[rows.start] = likeness.scenarios(results.u, np.random.default_rng(rows.start))
 
-    run_blocks(program, Points.continuous(to_uniform(z)), store, workers, "", inverse=True)
-    spread = joined([parts[start] for start in sorted(parts)]).spread() * gaussian / float((exposures @ z).std())
-    if spread >= _SHORT * data.spread():
-        return None
-    return spread / data.spread() if data.spread() - spread > 2 * data.spread_error() else None
+    def simulate() -> float | None:
+        z = np.random.default_rng(0).standard_normal((table.dim, _SCENARIOS))
+        run_blocks(program, Points.continuous(to_uniform(z)), store, workers, "", inverse=True)
+        spread = joined([parts[start] for start in sorted(parts)]).spread() * gaussian / float((exposures @ z).std())
+        if spread >= _SHORT * data.spread():
+            return None
+        return spread / data.spread() if data.spread() - spread > 2 * data.spread_error() else None
+
+    return workers.start(simulate)
 
 
 def _gaussian_exposures(program: Program, portfolio: Floats) -> Floats:

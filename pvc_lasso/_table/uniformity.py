@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.arrays import Bools, Floats, Ints
 from pvc_lasso._base.errors import warn
 from pvc_lasso._table.columns import describe
 from pvc_lasso._table.table import Table
@@ -28,42 +28,39 @@ def warn_of_margins(table: Table, *, ranks_only: bool = False) -> None:
             f"Columns {describe(table.names, np.flatnonzero(table.constant))} are constant. "
             "They are modelled as independent of all others."
         )
-    columns = np.flatnonzero(~table.constant & ~table.discrete)
-    values, counts = np.sort(table.u[columns]), table.present[columns].sum(axis=1)
-    tied, skewed = [], []
-    for column, ordered, n in zip(columns.tolist(), values, counts.tolist(), strict=True):
-        ordered, run = ordered[:n], max(int(_TIED_SHARE * n), _TIED_ROWS)
-        if (ordered[run:] == ordered[:-run]).any():
-            tied.append(column)
-        elif not ranks_only and _is_far_from_uniform(ordered, table, column):
-            skewed.append(column)
+    tied, skewed = list[int](), list[int]()
+    counts = np.where(table.constant | table.discrete, 0, table.present.sum(axis=1))
+    for n in np.unique(counts[counts > 0]).tolist():
+        columns, run = np.flatnonzero(counts == n), max(int(_TIED_SHARE * n), _TIED_ROWS)
+        ordered = np.sort(table.u[columns])[:, :n]
+        has_ties = (ordered[:, run:] == ordered[:, :-run]).any(axis=1)
+        tied += columns[has_ties].tolist()
+        skewed += [] if ranks_only else columns[~has_ties & _far_from_uniform(ordered, table, columns)].tolist()
     if tied:
         warn(
-            f"In columns {describe(table.names, tied)}, one value fills over a fifth of the rows. Taken as continuous, "
-            f"such ties look like dependence. {_REMEDY}, which model them as discrete. In a scikit-learn estimator, "
-            "make them ordered categories."
+            f"In columns {describe(table.names, sorted(tied))}, one value fills over a fifth of the rows. Taken as "
+            f"continuous, such ties look like dependence. {_REMEDY}, which model them as discrete. In a scikit-learn "
+            "estimator, make them ordered categories."
         )
     if not all(_are_ranks(table.u[column, table.present[column]]) for column in skewed[:_COLUMNS_TRIED]):
         warn(
-            f"Columns {describe(table.names, skewed)} lie between 0 and 1 but are far from uniform, like raw rates or "
-            f"rescaled values. Their shape will look like dependence. {_REMEDY}, or rank it with `pv.to_pseudo_obs`."
+            f"Columns {describe(table.names, sorted(skewed))} lie between 0 and 1 but are far from uniform, like raw "
+            f"rates or rescaled values. Their shape will look like dependence. {_REMEDY}, or rank it with "
+            "`pv.to_pseudo_obs`."
         )
 
 
-def _distance(ordered: Floats, weights: Floats | None = None) -> float:
-    """Kolmogorov's, less the half step of each row."""
-    weights = np.ones(len(ordered)) if weights is None else weights
-    return float(np.abs((weights.cumsum() - weights / 2) / weights.sum() - ordered).max())
-
-
-def _is_far_from_uniform(ordered: Floats, table: Table, column: int) -> bool:
-    n, distance = len(ordered), _distance(ordered)
+def _far_from_uniform(ordered: Floats, table: Table, columns: Ints) -> Bools:
+    """By Kolmogorov's distance, for sorted columns of equal length."""
+    n = ordered.shape[1]
+    distances = np.abs(ordered - (np.arange(n) + 0.5) / n).max(axis=1)
+    if table.weights is not None:  # the ranks may be weighted
+        weights = table.weights[table.u[columns].argsort()[:, :n]]
+        shares = (weights.cumsum(axis=1) - weights / 2) / weights.sum(axis=1, keepdims=True)
+        distances = np.minimum(distances, np.abs(ordered - shares).max(axis=1))
+    scaled = ((ordered == 0).sum(axis=1) == 1) & ((ordered > 1 - 1e-12).sum(axis=1) == 1)
     allowed = max(_DISTANCE, math.sqrt(math.log(2 * table.dim / _LEVEL) / (2 * n)))
-    if ordered[0] == 0 and ordered[-1] > 1 - 1e-12 and ordered[1] > 0 and ordered[-2] < 1:
-        allowed = min(allowed, _SCALED_DISTANCE + 1 / math.sqrt(n))
-    if distance > allowed and table.weights is not None:  # the ranks may be weighted
-        distance = _distance(ordered, table.weights[table.u[column].argsort()[:n]])
-    return distance > allowed
+    return np.asarray((distances > allowed) | (scaled & (distances > _SCALED_DISTANCE + 1 / math.sqrt(n))))
 
 
 def _are_ranks(values: Floats) -> bool:
