@@ -22,7 +22,7 @@ class Fold(NamedTuple):
 
     @property
     def weights(self) -> Floats:
-        return np.ones(self.table.rows) if self.table.weights is None else self.table.weights
+        return self.table.row_weights
 
 
 def folds_of(table: Table, seed: int) -> list[Fold]:
@@ -31,7 +31,7 @@ def folds_of(table: Table, seed: int) -> list[Fold]:
     So a fold sees every period, and few of its test rows have a training row beside them. Blocks have
     equal weight. A large table runs only as many folds, in pairs, as it takes to hold out enough cells.
     """
-    rng, weights = np.random.default_rng(seed), np.ones(table.rows) if table.weights is None else table.weights
+    rng, weights = np.random.default_rng(seed), table.row_weights
     blocks = ((weights.cumsum() - weights / 2) * (FOLDS * BLOCKS_A_FOLD / weights.sum())).astype(np.intp)
     owners = np.concatenate([rng.permutation(FOLDS) for _ in range(BLOCKS_A_FOLD + 1)])[blocks]
     wanted = 2 * int(np.ceil(HELD_OUT_CELLS * FOLDS / (2 * table.dim * table.effective_rows)))

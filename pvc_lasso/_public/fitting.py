@@ -48,9 +48,7 @@ def fit_table(
     with Workers(settings.num_threads, settings.progress(options.progress)) as workers:
         if trees is not None and mask is not None:
             warn_of_margins(table)
-            model = as_asked(
-                fit_masks(trees, [mask[: trees.depth]], table, settings.rules, workers)[0], table, settings
-            )
+            model = _fit_mask(trees, mask[: trees.depth], table, settings, workers)
         else:
             _warn_of_overruled(options, settings, criterion)
             model = _select_and_fit(table, trees, path_options, options, settings, workers)
@@ -84,7 +82,7 @@ def _select_and_fit(
     if criterion is None:
         lambdas, n = choice.path.lambdas, source.moments.n
         mask = thresholds.mask_of(lambdas, options.method, n, options.threshold, options.share)
-        return as_asked(fit_masks(choice.path.trees, [mask], table, rules, workers)[0], table, settings)
+        return _fit_mask(choice.path.trees, mask, table, settings, workers)
     model = fit_all_edges(choice, source, table, criterion, rules, workers)
     return as_asked(model, table, settings) if criterion == "host" else model
 
@@ -101,9 +99,7 @@ def select_mask(
     if criterion is None:
         mask = thresholds.mask_of(path.lambdas, options.method, n, options.threshold, options.share)
         if settings.select_trunc_lvl:
-            mask = mask[
-                : as_asked(fit_masks(path.trees, [mask], table, rules, workers)[0], table, settings).trees.depth
-            ]
+            mask = mask[: _fit_mask(path.trees, mask, table, settings, workers).trees.depth]
         return path, mask
     partial = path.lambdas
     if options.method == "paper":  # its λ is no correlation
@@ -113,6 +109,10 @@ def select_mask(
     paying = fit_all_edges(choice, source, table, criterion, rules, workers).dependent
     mask[: len(paying)] |= paying
     return path, mask
+
+
+def _fit_mask(trees: Trees, mask: Bools, table: Table, settings: Settings, workers: Workers) -> Model:
+    return as_asked(fit_masks(trees, [mask], table, settings.rules, workers)[0], table, settings)
 
 
 def as_asked(model: Model, table: Table, settings: Settings) -> Model:

@@ -16,7 +16,7 @@ from pvc_lasso._public.vinecop import LassoVinecop
 from pvc_lasso._raw import given as given_values
 from pvc_lasso._raw import margins, reading, writing
 from pvc_lasso._raw.reading import Column
-from pvc_lasso._table.columns import Named, Names, check_names, describe
+from pvc_lasso._table.columns import Named, Names, check_names, describe, library_of, series_of
 from pvc_lasso._table.options import check_count, find_variables
 from pvc_lasso._table.table import read_weights
 
@@ -156,7 +156,7 @@ class LassoVinedist(pv.Vinedist):
 
     def sample_conditional(self, y_cond: Any, *, conditioning_set: Any = None, **options: Any) -> Floats:
         """As the host's, and with names in ``conditioning_set``. A frame's own names can stand for that set."""
-        if conditioning_set is None and reading.library_of(y_cond) != "numpy" and self.var_names:
+        if conditioning_set is None and library_of(y_cond) != "numpy" and self.var_names:
             conditioning_set = list(map(str, y_cond.columns))
         if conditioning_set is not None:
             entries = np.asarray(conditioning_set, object).tolist()
@@ -194,13 +194,13 @@ class LassoVinedist(pv.Vinedist):
 
     def _numbers(self, y: Any, places: Sequence[int] | None = None) -> Any:
         places = range(self.dim) if places is None else places
-        if reading.library_of(y) == "numpy":
+        if library_of(y) == "numpy":
             return y
         names, known, columns = tuple(map(str, y.columns)), self._names(), self._columns_fitted()
         if len(names) != len(places):
             raise InputError(f"The frame has {len(names)} columns. Pass the model's {describe(known, places)}.")
         check_names(names, known and tuple(known[place] for place in places), "y")
-        return reading.to_numbers(reading.series_of(y), [columns[place] for place in places], names, "y").T
+        return reading.to_numbers(series_of(y), [columns[place] for place in places], names, "y").T
 
     # Storing
 

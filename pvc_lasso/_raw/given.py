@@ -9,13 +9,13 @@ from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.errors import InputError, warn
 from pvc_lasso._raw import reading
 from pvc_lasso._raw.reading import Column
-from pvc_lasso._table.columns import Names
+from pvc_lasso._table.columns import Names, library_of, series_of
 
 
 def read_given(given: Any, columns: Sequence[Column], names: Names, n: int) -> dict[int, Floats]:
     """n numbers for each of some columns, by their places."""
-    if reading.library_of(given) != "numpy":
-        given = dict(zip(given.columns, reading.series_of(given), strict=True))
+    if library_of(given) != "numpy":
+        given = dict(zip(given.columns, series_of(given), strict=True))
     elif hasattr(given, "index") and hasattr(given, "to_dict"):  # a row of a pandas frame
         given = given.to_dict()
     if not isinstance(given, Mapping | None):

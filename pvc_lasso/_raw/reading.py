@@ -9,7 +9,7 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.errors import InputError, listing
-from pvc_lasso._table.columns import Named, Names, describe, read_matrix
+from pvc_lasso._table.columns import Named, Names, describe, library_of, read_matrix, series_of
 
 #: A column is discrete if one value fills this share of it, and at least this many rows.
 _TIED_SHARE, _TIED_ROWS = 0.05, 4
@@ -42,16 +42,6 @@ class Raw(NamedTuple):
     names: Names
     library: str
     columns: list[Column]
-
-
-def library_of(table: Any) -> str:
-    if len(getattr(table, "shape", ())) != 2:
-        return "numpy"
-    return "pandas" if hasattr(table, "iloc") else "polars" if hasattr(table, "get_columns") else "numpy"
-
-
-def series_of(frame: Any) -> list[Any]:
-    return [column for _, column in frame.items()] if hasattr(frame, "iloc") else list(frame.get_columns())
 
 
 def read_raw(x: Any, argument: str) -> Raw:

@@ -38,7 +38,7 @@ def compare_ranks(data: Table, scenarios: Table, seed: int, workers: Workers) ->
     """A pair counts the rows that it has. The errors are Bonett and Wright's, for independent rows."""
     real, drawn, d = _centred_ranks(data, workers), _centred_ranks(scenarios, workers), data.dim
     drawn /= np.maximum(np.sqrt(np.vecdot(drawn, drawn)), 1e-12)[:, None]
-    weights, squares = np.ones(data.rows) if data.weights is None else data.weights, real**2
+    weights, squares = data.row_weights, real**2
     present = (data.present & ~data.constant[:, None]).astype(float)
 
     def compare(start: int) -> tuple[Records, Records, Floats]:

@@ -47,6 +47,16 @@ def check_width(width: int, argument: str) -> None:
         )
 
 
+def library_of(table: Any) -> str:
+    if len(getattr(table, "shape", ())) != 2:
+        return "numpy"
+    return "pandas" if hasattr(table, "iloc") else "polars" if hasattr(table, "get_columns") else "numpy"
+
+
+def series_of(frame: Any) -> list[Any]:
+    return [column for _, column in frame.items()] if hasattr(frame, "iloc") else list(frame.get_columns())
+
+
 def read_matrix(table: Any, argument: str, variables: int | None = None) -> tuple[Floats, Names]:
     """A fresh float64 array of shape (columns, rows), with NaN for gaps, and the column names if any.
 
@@ -67,12 +77,10 @@ def read_matrix(table: Any, argument: str, variables: int | None = None) -> tupl
         raise InputError(f"`{argument}` is a sparse matrix. Pass `{argument}.toarray()`.")
 
     names: Names = None
+    if library_of(table) != "numpy":
+        table = Named(series_of(table), tuple(map(str, table.columns)))
     if isinstance(table, Named):
         names, columns = table.names, [_from_series(column) for column in table.series]
-    elif hasattr(table, "iloc"):  # pandas
-        names, columns = tuple(map(str, table.columns)), [_from_pandas(column) for _, column in table.items()]
-    elif hasattr(table, "get_columns"):  # polars
-        names, columns = tuple(table.columns), [_from_polars(column) for column in table.get_columns()]
     else:
         array = table if isinstance(table, np.ma.MaskedArray) else np.asarray(table)
         if array.dtype.kind in "fiub":

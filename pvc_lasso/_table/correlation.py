@@ -40,7 +40,7 @@ class Moments:
 
 def normal_scores(table: Table, workers: Workers) -> Floats:
     """The z-scale, shape (d, n): ``Φ⁻¹`` of each column's (weighted) mid-ranks, with NaN for gaps."""
-    scores, weights = np.empty(table.u.shape), np.ones(table.rows) if table.weights is None else table.weights
+    scores, weights = np.empty(table.u.shape), table.row_weights
 
     def rank(part: slice) -> None:
         _score_ranks(table.u[part], table.u[part].argsort(), weights, scores[part])

@@ -19,7 +19,7 @@ _RHO_MOST = 0.98
 
 def latent_correlation(table: Table, scores: Floats, corr: Floats) -> Floats:
     """``corr`` is that of the ``scores``, shape (d, n)."""
-    series, weights = np.zeros((table.dim, _TERMS)), np.ones(table.rows) if table.weights is None else table.weights
+    series, weights = np.zeros((table.dim, _TERMS)), table.row_weights
     series[:, 0] = 1.0
     for variable in np.flatnonzero(table.discrete & ~table.constant).tolist():
         present = table.present[variable]

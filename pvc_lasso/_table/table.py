@@ -35,6 +35,11 @@ class Table:
     def rows(self) -> int:
         return int(self.u.shape[1])
 
+    @property
+    def row_weights(self) -> Floats:
+        """The weights, also where all are equal."""
+        return np.ones(self.rows) if self.weights is None else self.weights
+
     @cached_property
     def effective_rows(self) -> float:
         """Kish's effective sample size."""
