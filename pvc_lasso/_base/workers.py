@@ -163,15 +163,15 @@ class Workers:
         return collected
 
     @contextmanager
-    def bar(self, label: str, total: int) -> Iterator[Callable[[], object]]:
-        """Yield the function that advances a progress bar by one step."""
+    def bar(self, label: str, total: int) -> Iterator[Callable[..., object]]:
+        """Yield the function that advances a progress bar, by one step or by a number of them."""
         if self._in_task or not (label and (is_interactive() if self._progress is None else self._progress)):
-            yield checkpoint
+            yield lambda *_: checkpoint()
             return
         # The text bar also works in notebooks, and needs no widgets there.
         from tqdm import tqdm
 
-        with tqdm(desc=label, total=total, delay=0 if self._progress else _BAR_DELAY, leave=False) as bar:
+        with tqdm(desc=label, total=total, delay=0 if self._progress else _BAR_DELAY, leave=False, miniters=0) as bar:
             yield bar.update
 
     def split(self, count: int, most: int, least: int = 1) -> list[slice]:

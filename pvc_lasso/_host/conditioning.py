@@ -1,5 +1,6 @@
 """The host's rules for the variables that a simulation holds fixed."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,8 +16,21 @@ from pvc_lasso._table.points import Points, as_points
 from pvc_lasso._trees.structure import Trees
 
 
-def given_variables(vine: pv.Vinecop, names: Names, conditioning_set: Any, width: int = 0) -> Ints:
-    """0-based. Without a set, they are the end of the vine's order that takes ``width`` columns."""
+def named_set(vine: pv.Vinecop, names: Names, theirs: Names) -> list[str] | None:
+    """The variables that a frame's columns name, if only the left limits of the discrete ones follow them."""
+    kinds = dict(zip(names or (), vine.var_types, strict=False))
+    found = list(itertools.takewhile(kinds.__contains__, theirs or ()))
+    width = len(found) + sum(kinds[name] == "d" for name in found)
+    return found if 0 < len(found) < len(kinds) == vine.dim and width == len(theirs or ()) else None
+
+
+def given_variables(
+    vine: pv.Vinecop, names: Names, conditioning_set: Any, width: int = 0, theirs: Names = None
+) -> Ints:
+    """0-based. Without a set, they are the end of the vine's order that takes ``width`` columns.
+
+    Whole numbers are labels, unless they are ``theirs``, the names of the frame that holds the values.
+    """
     if conditioning_set is None:
         first = labels.to_variables(vine.order)[::-1]
         widths = np.cumsum(1 + (np.array(vine.var_types)[first[:-1]] == "d"))
@@ -28,10 +42,17 @@ def given_variables(vine: pv.Vinecop, names: Names, conditioning_set: Any, width
         return first[np.searchsorted(widths, width) :: -1]
     if isinstance(conditioning_set, str | set | frozenset) or not np.iterable(conditioning_set):
         raise InputError(f"`conditioning_set` must be a list of labels or names, not {conditioning_set!r}.")
-    given = find_variables(np.asarray(conditioning_set, object).tolist(), vine.dim, names, "conditioning_set")
+    given = find_given(conditioning_set, vine.dim, names, theirs)
     if not 0 < len(set(given)) == len(given) < vine.dim:
         raise InputError(f"`conditioning_set` must list between 1 and {vine.dim - 1} variables, each of them once.")
     return np.array(given, np.intp)
+
+
+def find_given(conditioning_set: Any, d: int, names: Names, theirs: Names) -> list[int]:
+    entries = np.asarray(conditioning_set, object).tolist()
+    if names and tuple(map(str, entries)) == (theirs or ())[: len(entries)] and set(map(str, entries)) <= set(names):
+        entries = list(map(str, entries))
+    return find_variables(entries, d, names, "conditioning_set")
 
 
 def given_points(vine: pv.Vinecop, names: Names, given: Ints, values: Floats, their_names: Names) -> Points:
@@ -48,8 +69,8 @@ def reoriented(vine: pv.Vinecop, given: Ints, names: Names) -> pv.Vinecop:
         copy.reorient(labels.to_labels(given))
     except RuntimeError:
         raise InadmissibleError(
-            f"This vine cannot draw the variables {describe(names, given)} first, as `conditioning_set` or `given` "
-            "asks. Fit it with just these as its `ordering`."
+            f"This vine cannot draw the variables {describe(names, given)} first, as `conditioning_set` asks. "
+            "Fit it with just these as its `ordering`."
         ) from None
     return copy
 

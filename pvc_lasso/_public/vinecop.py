@@ -17,7 +17,7 @@ from pvc_lasso._base.memory import check_room
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._host import conditioning, labels
 from pvc_lasso._host.vinecop import check_vine, from_vinecop, uniforms
-from pvc_lasso._public import storage
+from pvc_lasso._public import storage, what_if
 from pvc_lasso._public.controls import EstimatorControls, LassoControls, merged
 from pvc_lasso._public.fitting import fit_table
 from pvc_lasso._scenarios import cdf, transforms
@@ -26,13 +26,14 @@ from pvc_lasso._table.options import check_count
 from pvc_lasso._table.points import Points, as_points, read_values
 from pvc_lasso._views import frames
 from pvc_lasso._views.text import vine_summary
+from pvc_lasso._what_if.cases import Cases, as_mapping, read_cases
 
 Array = NDArray[np.float64]
 Seeds = Sequence[int] | None
 Variables = Sequence[int] | Sequence[str] | None
 
 
-def _workers(num_threads: int | None) -> Workers:
+def workers_for(num_threads: int | None) -> Workers:
     check_count(num_threads, "num_threads", 0)
     return Workers(1 if num_threads == 0 else num_threads, progress=None)
 
@@ -106,10 +107,18 @@ class LassoVinecop(pv.Vinecop):
 
     # Scenarios
 
-    def sample(self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
-        """Draw ``n`` scenarios, shape (n, d). The same ``seeds`` give the host's."""
+    def sample(
+        self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None, given: Any = None
+    ) -> Array:
+        """Draw ``n`` scenarios, shape (n, d). The same ``seeds`` give the host's.
+
+        ``given`` maps any variables, by label or name, to a value, to one for each row, or to a ``slice`` for a range.
+        """
         check_count(n, "n", 1, optional=False)
-        with _workers(num_threads) as workers:
+        with workers_for(num_threads) as workers:
+            if conditions := as_mapping(given):
+                cases = read_cases(conditions, self.var_types, self._var_names, n)
+                return what_if.scenarios(self, self._var_names, cases, n, qrng, seeds, workers).T
             out = uniforms(n, self.dim, qrng, seeds)
             transforms.inverse_rosenblatt(from_vinecop(self, continuous=True), Points.continuous(out), out, workers)
         return out.T
@@ -128,19 +137,17 @@ class LassoVinecop(pv.Vinecop):
         seeds: Seeds = None,
         conditioning_set: Variables = None,
     ) -> Array:
-        """One scenario for each row of ``u_cond``, which holds the ``conditioning_set`` or else the end of `order`."""
+        """One scenario for each row of ``u_cond``, which holds the ``conditioning_set`` or else the end of `order`.
+
+        The set may be any variables, and a frame's own names can stand for it.
+        """
         values, names = read_values(u_cond, "u_cond")
-        given = conditioning.given_variables(self, self._var_names, conditioning_set, len(values))
-        points = conditioning.given_points(self, self._var_names, given, values, names)
-        vine = self if conditioning_set is None else conditioning.reoriented(self, given, self._var_names)
-        with _workers(num_threads) as workers:
-            out = uniforms(points.rows, self.dim, qrng, seeds)
-            randomise = bool(points.discrete.any())
-            start = uniforms(points.rows, self.dim, False, seeds)[given] if randomise and qrng else out[given]
-            transforms.rosenblatt(from_vinecop(vine).of_first(given), points, start, workers, randomise=randomise)
-            out[given] = start
-            transforms.inverse_rosenblatt(from_vinecop(vine, continuous=True), Points.continuous(out), out, workers)
-        return out.T
+        if conditioning_set is None:
+            conditioning_set = conditioning.named_set(self, self._var_names, names)
+        given = conditioning.given_variables(self, self._var_names, conditioning_set, len(values), names)
+        cases = Cases.at(given, conditioning.given_points(self, self._var_names, given, values, names))
+        with workers_for(num_threads) as workers:
+            return what_if.scenarios(self, self._var_names, cases, values.shape[1], qrng, seeds, workers).T
 
     def rosenblatt(
         self,
@@ -155,7 +162,7 @@ class LassoVinecop(pv.Vinecop):
         points, model = self._points(u), from_vinecop(self._oriented(conditioning_set))
         randomise = bool(randomize_discrete and points.discrete.any())
         check_room(points.rows, self.dim)
-        with _workers(num_threads) as workers:
+        with workers_for(num_threads) as workers:
             out = uniforms(points.rows, self.dim, False, seeds) if randomise else np.empty(points.u.shape)
             transforms.rosenblatt(model, points, out, workers, randomise=randomise)
         return out.T
@@ -165,7 +172,7 @@ class LassoVinecop(pv.Vinecop):
         points, vine = self._points(u, with_limits=False), self._oriented(conditioning_set)
         check_room(points.rows, self.dim)
         out = np.empty(points.u.shape)
-        with _workers(num_threads) as workers:
+        with workers_for(num_threads) as workers:
             transforms.inverse_rosenblatt(from_vinecop(vine, continuous=True), points, out, workers)
         return out.T
 
@@ -173,7 +180,7 @@ class LassoVinecop(pv.Vinecop):
 
     def logpdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
         """Each row's log-density, or NaN for a row with a gap. With ``parameters`` by row the host evaluates."""
-        with _workers(num_threads) as workers:
+        with workers_for(num_threads) as workers:
             if parameters is not None:
                 return super().logpdf(self._array(u), num_threads=workers.threads, parameters=parameters)
             return transforms.log_densities(from_vinecop(self), self._points(u), workers)
@@ -213,7 +220,7 @@ class LassoVinecop(pv.Vinecop):
             self._points(u, with_limits=False),
             self.sample(N, True, num_threads=num_threads, seeds=seeds),
         )
-        with _workers(num_threads) as workers:
+        with workers_for(num_threads) as workers:
             return cdf.share_below(scenarios.T, points, workers)
 
     def fit(self, u: Any, controls: pv.FitControlsBicop | None = None) -> Self:

@@ -11,14 +11,17 @@ from pyvinecopulib.margins import resolve_margin_controls
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.errors import InputError
 from pvc_lasso._base.workers import checkpoint
+from pvc_lasso._host import conditioning
+from pvc_lasso._public import what_if
 from pvc_lasso._public.controls import LassoControls, merged
-from pvc_lasso._public.vinecop import LassoVinecop
+from pvc_lasso._public.vinecop import LassoVinecop, workers_for
 from pvc_lasso._raw import given as given_values
 from pvc_lasso._raw import margins, reading, writing
 from pvc_lasso._raw.reading import Column
-from pvc_lasso._table.columns import Named, Names, check_names, describe, library_of, series_of
-from pvc_lasso._table.options import check_count, find_variables
+from pvc_lasso._table.columns import Named, Names, check_names, describe, library_of, read_matrix, series_of
+from pvc_lasso._table.options import check_count
 from pvc_lasso._table.table import read_weights
+from pvc_lasso._what_if.cases import Cases
 
 VarTypes = Sequence[str | None] | Mapping[Any, str] | None
 _TABLE_VERSION = 1
@@ -138,31 +141,92 @@ class LassoVinedist(pv.Vinedist):
     ) -> Any:
         """``n`` rows without gaps, with the fitted table's names, types, levels and ranges.
 
-        ``given`` is a dict or a frame that holds some columns fixed, each at one value or at one for each row.
-        For that, fit with these columns as ``ordering``. An array's rows come as a pandas frame.
+        ``given`` is a dict or a frame that holds any columns at one value, at one for each row, or within a ``slice``
+        with both ends included. A given frame's index is kept. An array's rows come as a pandas frame.
         """
         check_count(n, "n", 1, optional=False)
-        columns, drawing = self._columns_fitted(), dict[str, Any](seeds=seeds, num_threads=num_threads)
-        vine = self.vinecop if isinstance(self.vinecop, LassoVinecop) else LassoVinecop(self.vinecop)  # type: ignore[arg-type]
-        fixed = given_values.read_given(given, columns, self._names(), n)
-        if fixed:
-            held = self.copula_data([self.margins[place] for place in fixed], given_values.within_data(fixed, columns))
-            u = vine.sample_conditional(held, qrng, conditioning_set=[place + 1 for place in fixed], **drawing)
-        else:
-            u = vine.sample(n, qrng, **drawing)
+        columns = self._columns_fitted()
+        conditions = given_values.read_given(given, columns, self._names(), n)
+        u = self._copula().sample(n, qrng, seeds=seeds, num_threads=num_threads) if not conditions else None
+        if u is None:
+            cases = self._cases(conditions, "given")
+            with workers_for(num_threads) as workers:
+                u = what_if.scenarios(self._copula(), self._names(), cases, n, qrng, seeds, workers).T
         for place, (margin, column) in enumerate(zip(self.margins, columns, strict=True)):
-            u[:, place] = fixed[place] if place in fixed else writing.within_range(margin.icdf(u[:, place]), column)
-        return writing.to_frame(list(u.T), columns, self._table["library"] if self._table else "numpy")
+            if (condition := conditions.get(place)) is None:
+                u[:, place] = writing.within_range(margin.icdf(u[:, place]), column)
+            elif isinstance(condition, given_values.Range):
+                u[:, place] = given_values.within(margin.icdf(u[:, place]), condition, column)
+            else:
+                u[:, place] = condition
+        frame = writing.to_frame(list(u.T), columns, self._table["library"] if self._table else "numpy")
+        if library_of(given) == library_of(frame) == "pandas" and len(given) == n:
+            frame.index = given.index
+        return frame
 
     def sample_conditional(self, y_cond: Any, *, conditioning_set: Any = None, **options: Any) -> Floats:
-        """As the host's, and with names in ``conditioning_set``. A frame's own names can stand for that set."""
-        if conditioning_set is None and library_of(y_cond) != "numpy" and self.var_names:
-            conditioning_set = list(map(str, y_cond.columns))
-        if conditioning_set is not None:
-            entries = np.asarray(conditioning_set, object).tolist()
-            places = find_variables(entries, self.dim, self._names(), "conditioning_set")
+        """As the host's, for any ``conditioning_set`` and with names in it. A frame's own names can stand for it."""
+        names = None if library_of(y_cond) == "numpy" else tuple(map(str, y_cond.columns))
+        if conditioning_set is None and names and self.var_names:
+            conditioning_set = list(names)
+        if conditioning_set is None:
+            places = [label - 1 for label in self.vinecop.structure.order[-np.shape(y_cond)[-1] :]]
+        else:
+            places = conditioning.find_given(conditioning_set, self.dim, self._names(), names)
             y_cond, conditioning_set = self._numbers(y_cond, places), [place + 1 for place in places]
-        return super().sample_conditional(y_cond, conditioning_set=conditioning_set, **options)
+        dist = self if isinstance(self.vinecop, LassoVinecop) else pv.Vinedist(self._copula(), self.margins)
+        rows = pv.Vinedist.sample_conditional(dist, y_cond, conditioning_set=conditioning_set, **options)
+        rows[:, places] = y_cond
+        return rows
+
+    def impute(
+        self, x: Any, *, draws: int | None = None, seeds: Sequence[int] | None = None, num_threads: int | None = None
+    ) -> Any:
+        """A copy of ``x`` with each gap filled by its median, given the rest of its row.
+
+        With ``draws``, a list of that many random completions. Observed values, the index and the types are kept.
+        """
+        check_count(draws, "draws", 1)
+        columns, values = self._columns_fitted(), self._values(x)
+        gaps = np.isnan(values)
+        rows = np.flatnonzero(gaps.any(axis=0))
+        u = np.empty((self.dim, len(rows), draws or 1))
+
+        def store(part: slice, drawn: Floats) -> None:
+            u[:, part] = drawn if draws else what_if.medians(drawn)[..., None]
+
+        if len(rows):
+            cases = self._cases(dict(enumerate(values[:, rows])), "x")
+            with workers_for(num_threads) as workers:
+                what_if.completions(self._copula(), cases, rows, draws, seeds, workers, store)
+        fills = [
+            writing.within_range(margin.icdf(own[holes].ravel()) if holes.any() else np.empty(0), column)
+            for own, holes, margin, column in zip(u, gaps[:, rows], self.margins, columns, strict=True)
+        ]
+        count = draws or 1
+        tables = [writing.filled(x, gaps, [own[draw::count] for own in fills], columns) for draw in range(count)]
+        return tables if draws else tables[0]
+
+    def _copula(self) -> LassoVinecop:
+        return self.vinecop if isinstance(self.vinecop, LassoVinecop) else LassoVinecop(self.vinecop)  # type: ignore[arg-type]
+
+    def _cases(self, conditions: Mapping[int, Any], argument: str) -> Cases:
+        columns = self._columns_fitted()
+        return Cases.of(
+            {
+                place: given_values.interval(condition, self.margins[place], columns[place], argument)
+                for place, condition in conditions.items()
+            }
+        )
+
+    def _values(self, x: Any) -> Floats:
+        """Shape (d, n)."""
+        if getattr(x, "shape", None) == (0, self.dim):
+            return np.empty((self.dim, 0))
+        values = read_matrix(self._numbers(x), "x")[0]
+        if len(values) != self.dim:
+            raise InputError(f"`x` has {len(values)} columns. Pass the model's {self.dim}, with NaN for gaps.")
+        return values
 
     # The host's methods, for frames too
 

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.arrays import Bools, Floats
+from pvc_lasso._base.errors import InputError
 from pvc_lasso._raw.reading import Column, as_key
+from pvc_lasso._table.columns import library_of, series_of
 from pvc_lasso._views.extras import optional
 
 
@@ -71,3 +73,36 @@ def like(table: Any, values: Floats, left_of: Sequence[int]) -> Any:
     if hasattr(table, "iloc"):
         return optional("pandas").DataFrame(values.T, table.index, labels)
     return optional("polars").DataFrame(dict(zip(labels, values, strict=True)), nan_to_null=True)
+
+
+def filled(table: Any, gaps: Bools, values: Sequence[Floats], columns: Sequence[Column]) -> Any:
+    """A copy of the table with each column's ``values`` in its gaps. All else stays as it is."""
+    library = library_of(table)
+    if library == "numpy":
+        array = table.copy() if isinstance(table, np.ndarray) else np.array(table, float)
+        for place, own in enumerate(values):
+            array[gaps[place], place] = own
+        return array
+    frame = table.copy() if library == "pandas" else table.clone()
+    for place, (series, own, column) in enumerate(zip(series_of(table), values, columns, strict=True)):
+        if len(own) and library == "pandas":
+            frame.isetitem(place, _fill_pandas(optional("pandas"), series, gaps[place], own, column))
+        elif len(own):
+            frame.replace_column(place, _fill_polars(optional("polars"), series, gaps[place], own, column))
+    return frame
+
+
+def _fill_pandas(pd: Any, series: Any, gaps: Bools, values: Floats, column: Column) -> Any:
+    cells = np.array(series, object)
+    cells[gaps] = np.array(_to_pandas(pd, np.round(values) if series.dtype.kind in "iu" else values, column), object)
+    if hasattr(series.dtype, "categories") and not set(cells[gaps]) <= set(series.dtype.categories):
+        raise InputError(f"Column {series.name!r} of `x` lacks levels that the model draws. Give it the fitted type.")
+    return pd.Series(cells, series.index, object).astype(series.dtype)
+
+
+def _fill_polars(pl: Any, series: Any, gaps: Bools, values: Floats, column: Column) -> Any:
+    new = _to_polars(pl, np.round(values) if series.dtype.is_integer() else values, column).alias(series.name)
+    if series.dtype == pl.Null:
+        return new
+    places = np.where(gaps, len(series) + gaps.cumsum() - 1, np.arange(len(series)))
+    return pl.concat([series, new.cast(series.dtype)]).gather(places)

@@ -22,7 +22,7 @@ class Program(NamedTuple):
     ends: Ints
 
 
-def _number_edges(model: Model) -> tuple[Ints, Ints]:
+def number_edges(model: Model) -> tuple[Ints, Ints]:
     """For each dependent edge, tree by tree, the numbers of its inputs and results; and each variable's last result."""
     d, conditionals = model.trees.dim, Conditionals(model.trees)
     steps, count = [np.empty((0, 4), np.intp)], d
@@ -38,23 +38,25 @@ def _number_edges(model: Model) -> tuple[Ints, Ints]:
 
 def forward_program(model: Model, discrete: Bools, *, keep_ends: bool) -> Program:
     """From the variables to their Rosenblatt transform, which a density need not keep."""
-    steps, last = _number_edges(model)
+    steps, last = number_edges(model)
     trees, columns = np.nonzero(model.dependent)
     conditioned = model.trees.order[np.column_stack([columns, model.trees.regressors[trees, columns]])]
     kinds = np.append(discrete, discrete[conditioned])
-    return _program(model, trees, columns, steps, kinds, np.arange(len(last)), last if keep_ends else last[:0])
+    return program_of(model, trees, columns, steps, kinds, np.arange(len(last)), last if keep_ends else last[:0])
 
 
 def inverse_program(model: Model) -> Program:
     """From independent variables to the vine's: column by column, and in each from the last tree down."""
-    steps, last = _number_edges(model)
+    steps, last = number_edges(model)
     trees, columns = np.nonzero(model.dependent)
     order, kinds = np.lexsort((-trees, columns)), np.zeros(len(last) + 2 * len(steps), bool)
     steps = steps[order][:, [2, 1, 0, 3]]
-    return _program(model, trees[order], columns[order], steps, kinds, last, np.arange(len(last)))
+    return program_of(model, trees[order], columns[order], steps, kinds, last, np.arange(len(last)))
 
 
-def _program(model: Model, trees: Ints, columns: Ints, steps: Ints, kinds: Bools, starts: Ints, ends: Ints) -> Program:
+def program_of(
+    model: Model, trees: Ints, columns: Ints, steps: Ints, kinds: Bools, starts: Ints, ends: Ints
+) -> Program:
     """Give each number a slot. ``kinds`` is True for those that need a second one, for their left limits."""
     last_read = np.full(len(kinds), -1)
     np.maximum.at(last_read, steps[:, :2].ravel(), np.arange(len(steps)).repeat(2))

@@ -1,0 +1,1 @@
+"""Draws from any vine given values or ranges of any of its variables."""
