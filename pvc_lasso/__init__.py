@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from pvc_lasso._public.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
     from pvc_lasso._public.gaussian_sem import GaussianSem, gaussian_sem
     from pvc_lasso._public.path import VinePath
+    from pvc_lasso._public.raw_fit import copula_data
     from pvc_lasso._public.scan import Scan
     from pvc_lasso._public.selection import Selection
     from pvc_lasso._public.sem import Sem, to_sem
     from pvc_lasso._public.vinecop import LassoVinecop
-    from pvc_lasso._public.vinedist import LassoVinedist, copula_data
+    from pvc_lasso._public.vinedist import LassoVinedist
 
 __version__ = "0.1.0"
 
@@ -55,9 +56,10 @@ _MODULES = (
     "_public.sem",
     "_public.gaussian_sem",
     "_public.vinecop",
-    "_public.vinedist",
     "_public.diagnosis",
     "_host.r_matrix",
+    "_public.raw_fit",
+    "_public.vinedist",
 )
 
 _stored.register_former_modules()

@@ -130,8 +130,8 @@ def test_a_given_value_beyond_the_data_is_kept_with_a_warning():
 def test_a_stored_model_keeps_the_table(tmp_path):
     dist = LassoVinedist.from_data(mixed())
     for name in ("model.json", "model.cbor"):
-        dist.to_file(str(tmp_path / name))
-    stored = [LassoVinedist.from_file(str(file)) for file in tmp_path.iterdir()]
+        dist.to_file(tmp_path / name)
+    stored = [LassoVinedist.from_file(file) for file in tmp_path.iterdir()]
     for clone in (*stored, pickle.loads(pickle.dumps(dist)), copy.deepcopy(dist)):
         pd.testing.assert_frame_equal(clone.sample_frame(50, seeds=[1]), dist.sample_frame(50, seeds=[1]))
         np.testing.assert_allclose(clone.logpdf(mixed(50, 1)), dist.logpdf(mixed(50, 1)))
@@ -164,9 +164,6 @@ def test_margins_that_a_kernel_estimate_distorts(make):
 @pytest.mark.parametrize(
     ("column", "message"),
     [
-        (pd.date_range("2020", periods=600), "dates, text.*'extra'"),
-        (["a", "b", "c"] * 200, "dates, text.*'extra'"),
-        (pd.Categorical(["a", "b", "c"] * 200), "'extra'.*without an order"),
         (np.inf, "'extra'.*infinite"),
         (np.nan, "'extra'.*only gaps"),
     ],
@@ -174,6 +171,12 @@ def test_margins_that_a_kernel_estimate_distorts(make):
 def test_columns_that_are_refused_by_name(call, column, message):
     with pytest.raises(pvc_lasso.InputError, match=message):
         call(mixed().assign(extra=column))
+
+
+@pytest.mark.parametrize("column", [["a", "b", "c"] * 200, pd.Categorical(["a", "b", "c"] * 200)])
+def test_ranks_need_an_order(column):
+    with pytest.raises(pvc_lasso.InputError, match=r"'extra'.*without an order.*LassoVinedist"):
+        pvc_lasso.copula_data(mixed().assign(extra=column))
 
 
 @pytest.mark.parametrize(

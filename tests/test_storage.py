@@ -133,6 +133,13 @@ def test_paths_and_selections_are_immutable(path):
     assert path.to_json() == before and path.structure.trunc_lvl == 4
 
 
+def test_a_stored_model_with_categories_dates_and_tails_opens():
+    expected = (FIXTURES / "raw_v2_rows.csv").read_text().splitlines()
+    pickled = pickle.loads((FIXTURES / "raw_v2.pickle").read_bytes())
+    for dist in (pickled, pvc_lasso.LassoVinedist.from_file(FIXTURES / "raw_v2.json")):
+        assert dist.sample_frame(20, seeds=[1]).to_csv(index=False).splitlines() == expected
+
+
 def test_stored_raw_models_and_controls_open():
     expected = json.loads((FIXTURES / "raw_v1_values.json").read_text())
     pickled, options, estimator_options = pickle.loads((FIXTURES / "raw_v1.pickle").read_bytes())

@@ -80,3 +80,10 @@ def test_names_stay_text_in_html(frame):
     assert "<script>x</script>" in repr(path)
     assert str(selection.summary()).splitlines()[2].startswith("1     6 of 6")
     assert repr(selection) == "Selection: 7 variables, 21 of 21 edges kept in 6 trees"
+
+
+def test_the_plot_of_the_trees_has_the_variables_names():
+    u = pd.DataFrame(factor_data(200, 3), columns=["oil", "$gas$_^", "coal"])
+    pvc_lasso.LassoVinecop.from_data(u, criterion="mbic").plot([0], layout="spring_layout")
+    plt.gcf().canvas.draw()
+    assert {"oil", r"\$gas\$_^", "coal"} <= {text.get_text() for text in plt.gca().texts}

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from pvc_lasso import DataWarning, InputError, LassoVinecop
 from pvc_lasso._base import workers
-from pvc_lasso._what_if import mixing
+from pvc_lasso._what_if import sampler
 
 F = pv.families
 
@@ -132,6 +132,12 @@ def test_discrete_levels_by_row_against_rejection(leading):
         assert_alike(drawn[(steps[:, :3] == cell).all(axis=1)], truth)
 
 
+@pytest.mark.filterwarnings("ignore:The sampler did not mix")
+def test_two_modes_get_their_shares_where_each_row_has_its_own_condition():
+    vine, low = chain(*[pair(F.student, 0.9, 3)] * 2), np.linspace(0.04, 0.05, 500)
+    assert (vine.sample(500, given={1: low, 3: 1 - low}, seeds=[1])[:, 1] > 0.5).mean() == pytest.approx(0.5, abs=0.08)
+
+
 def test_nonparametric_edges_against_rejection():
     u = random_vine(4, 2, 1, any_family).sample(500, seeds=[1])
     vine = LassoVinecop(pv.Vinecop.from_data(u, pv.FitControlsVinecop(family_set=[F.tll], trunc_lvl=1)))
@@ -166,7 +172,7 @@ def test_seeds_decide_and_threads_do_not():
 
 def test_chains_that_cannot_mix_say_so(monkeypatch):
     """Two heavy-tailed neighbours in opposite tails leave two narrow, distant explanations."""
-    monkeypatch.setattr(mixing, "_SPACING_MOST", 8)
+    monkeypatch.setattr(sampler, "_SPACING_MOST", 8)
     vine = chain(*[pair(F.student, 0.98, 2.5)] * 6)
     with pytest.warns(DataWarning, match="did not mix.*conditions on 1, 7.*`ordering`"):
         vine.sample(500, given={1: 1e-3, 7: 1 - 1e-3}, seeds=[1])

@@ -31,6 +31,8 @@ from pvc_lasso._what_if.cases import Cases, as_mapping, read_cases
 Array = NDArray[np.float64]
 Seeds = Sequence[int] | None
 Variables = Sequence[int] | Sequence[str] | None
+#: Densities beyond this logarithm cannot be weighted and summed.
+_LOG_MOST = 600.0
 
 
 def workers_for(num_threads: int | None) -> Workers:
@@ -43,6 +45,13 @@ def _is_absent(u: Any) -> bool:
     return u is None or getattr(u, "shape", None) == (0, 0)
 
 
+def _in_range(logs: Array, others: Array) -> Array:
+    """Neighbouring rows that agree in the ``others`` are shifted together, where no float holds their densities."""
+    starts = np.flatnonzero(np.append(True, (others[:, 1:] != others[:, :-1]).any(axis=0)))
+    tops, sizes = np.fmax.reduceat(logs, starts), np.diff(starts, append=len(logs))
+    return logs - np.repeat(np.where((np.abs(tops) > _LOG_MOST) & np.isfinite(tops) & (sizes > 1), tops, 0), sizes)
+
+
 class LassoVinecop(pv.Vinecop):
     """A `pv.Vinecop` that simulates and evaluates with pvc_lasso's kernels, and knows its variables' names.
 
@@ -53,6 +62,8 @@ class LassoVinecop(pv.Vinecop):
 
     __module__ = "pvc_lasso"  # pickles name the public place
     _var_names: Names = None
+    #: `VineRegressor` weighs values of the first variable by `pdf`, for which only their ratios count.
+    _weighs_first = False
     #: The host's estimators make their default controls from this class.
     controls_class: Any = EstimatorControls
 
@@ -104,6 +115,14 @@ class LassoVinecop(pv.Vinecop):
     def to_frame(self) -> Any:
         """One row a dependent edge: tree, edge, variable, regressor, given, family, rotation, parameters, tau."""
         return frames.copula_frame(self, self._var_names)
+
+    def plot(
+        self, tree: Any = None, add_edge_labels: bool = True, layout: str = "graphviz", vars_names: Any = None
+    ) -> None:
+        """The host's plot of the trees, with the variables' names."""
+        if vars_names is None and self._var_names:
+            vars_names = [name.replace("$", r"\$") for name in self._var_names]
+        super().plot(tree, add_edge_labels, layout, vars_names)
 
     # Scenarios
 
@@ -187,8 +206,11 @@ class LassoVinecop(pv.Vinecop):
 
     def pdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
         """Each row's density. In many dimensions it overflows, where `logpdf` does not."""
+        logs = self.logpdf(u, num_threads=num_threads, parameters=parameters)
+        if self._weighs_first and np.nanmax(np.abs(logs), initial=0) > _LOG_MOST:
+            logs = _in_range(logs, read_values(u, "u")[0][1:])
         with np.errstate(over="ignore"):
-            return np.exp(self.logpdf(u, num_threads=num_threads, parameters=parameters))
+            return np.exp(logs)
 
     def loglik(self, u: Any = None, *, num_threads: int | None = 1, parameters: Any = None) -> float:
         """The log-likelihood of the rows without a gap, or that of the fit."""

@@ -1,6 +1,5 @@
 """Scenarios and completions under conditions: the exact route where it is right, and the chains elsewhere."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,11 @@ from scipy.special import betainc
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints
 from pvc_lasso._base.errors import InadmissibleError, listing, warn
-from pvc_lasso._base.workers import Workers
+from pvc_lasso._base.workers import Workers, checkpoint
 from pvc_lasso._compiled.normal import to_scores, to_uniform
 from pvc_lasso._host import conditioning
 from pvc_lasso._host.vinecop import from_vinecop, uniforms
+from pvc_lasso._raw.question import Question
 from pvc_lasso._scenarios import transforms
 from pvc_lasso._table.columns import Names, describe
 from pvc_lasso._table.points import Points
@@ -26,9 +26,20 @@ _LOST = 1e-3
 _DRAWS, _EDGES = (32, 2048), 1_600_000
 #: Rows are completed in batches of about this many floats.
 _BATCH = 4_000_000
+#: A draw whose level is not allowed is repeated in up to this many turns, each with twice the tries.
+_TURNS = 10
 
 
-def scenarios(vine: pv.Vinecop, names: Names, cases: Cases, n: int, qrng: bool, seeds: Any, workers: Workers) -> Floats:
+def scenarios(
+    vine: pv.Vinecop,
+    names: Names,
+    cases: Cases,
+    n: int,
+    qrng: bool,
+    seeds: Any,
+    workers: Workers,
+    question: Question | None = None,
+) -> Floats:
     """Shape (d, n), for one case or one for each row."""
     out, model = uniforms(n, vine.dim, qrng, seeds), from_vinecop(vine, continuous=True)
     given, left = np.isin(np.arange(vine.dim), cases.variables), np.ones(n, bool)
@@ -44,7 +55,33 @@ def scenarios(vine: pv.Vinecop, names: Names, cases: Cases, n: int, qrng: bool, 
         if rows is not out:
             out[:, left] = rows
         _report(doubts, np.flatnonzero(left), n, f"The conditions on {describe(names, cases.variables)}")
+    if question and question.sifts:
+        distinct, numbers = cases.for_rows(n).distinct()
+        _sift(Sampler(model, distinct, workers), question, np.arange(n), numbers, out, _entropy(seeds), warns=True)
     return out
+
+
+def _sift(
+    sampler: Sampler, question: Question, rows: Ints, cases: Ints, out: Floats, entropy: list[int], *, warns: bool
+) -> Bools:
+    """Draw again, ever more often, until each of ``rows`` has a level that it allows. Return those that never did."""
+    left = np.flatnonzero(~question.admits(rows, out))
+    for turn in range(_TURNS):
+        if not len(left):
+            break
+        tries = max(min(2 << turn, 4 * _BATCH // (len(out) * len(left))), 1)
+        new = np.random.default_rng([*entropy, turn, 3]).random((len(out), len(left) * tries))
+        sampler.draw(cases[left].repeat(tries), new, [*entropy, turn, 4], lambda _: checkpoint())
+        admitted = question.admits(rows[left].repeat(tries), new).reshape(-1, tries)
+        out[:, left] = new[:, tries * np.arange(len(left)) + admitted.argmax(axis=1)]
+        left = left[~admitted.any(axis=1)]
+    question.force(rows, out)
+    if len(left) and warns:
+        warn(
+            f"For {len(left):,} rows, the levels that `given` allows are too unlikely to be drawn beside its other "
+            "values. They get the most frequent of these levels, and may be off. Give one level at a time."
+        )
+    return np.isin(np.arange(len(rows)), left)
 
 
 def _draw_exactly(vine: pv.Vinecop, cases: Cases, out: Floats, qrng: bool, seeds: Any, workers: Workers) -> Bools:
@@ -76,38 +113,36 @@ def _draw_exactly(vine: pv.Vinecop, cases: Cases, out: Floats, qrng: bool, seeds
 
 
 def completions(
-    vine: pv.Vinecop,
-    cases: Cases,
-    rows: Ints,
-    draws: int | None,
-    seeds: Any,
-    workers: Workers,
-    store: Callable[[slice, Floats], None],
-) -> None:
-    """Hand ``store`` the draws for some cases at a time, shape (d, cases, draws). ``rows`` names them in a warning.
+    vine: pv.Vinecop, question: Question, rows: Ints, draws: int | None, seeds: Any, workers: Workers
+) -> Floats:
+    """Each case's ``draws`` side by side, or its best completion. ``rows`` names the cases in a warning.
 
-    Without a number of ``draws``, they come in opposite pairs, whose median is far closer than that of others.
+    The best one sums up draws that come in opposite pairs, whose median is far closer than that of others.
     """
     uniforms(1, 1, False, seeds)  # which checks the seeds
     entropy, model = _entropy(seeds, fresh=draws is not None), from_vinecop(vine, continuous=True)
     count = draws or 2 ** int(np.log2(np.clip(_EDGES / (len(rows) * (model.dependent.sum() + 20)), *_DRAWS)))
-    distinct, numbers = cases.distinct()
-    sampler = Sampler(model, distinct, workers)
+    distinct, numbers = question.cases.distinct()
+    sampler, result = Sampler(model, distinct, workers), np.empty((vine.dim, len(rows), draws or 1))
     doubts, step = Doubts(*np.zeros((2, len(rows)), bool)), max(_BATCH // (vine.dim * count), 1)
     with workers.bar("Imputing", len(rows) * count) as advance:
         for start in range(0, len(rows), step):
-            part, own = slice(start, start + step), [*entropy, start]
-            out = np.random.default_rng([*own, 0, 1]).random((vine.dim, len(rows[part]) * count))
+            part, own = np.arange(start, min(start + step, len(rows))), [*entropy, start]
+            out, cases = np.random.default_rng([*own, 0, 1]).random((vine.dim, len(part) * count)), part.repeat(count)
             if draws is None:
                 out[:, 1::2] = 1 - out[:, ::2]
-            found = sampler.draw(numbers[part].repeat(count), out, own, advance, mirrored=draws is None)
-            for flags, theirs in zip(doubts, found, strict=True):
+            unmixed, strained = sampler.draw(numbers[cases], out, own, advance, mirrored=draws is None)
+            if question.sifts:
+                strained |= _sift(sampler, question, cases, numbers[cases], out, own, warns=False)
+            for flags, theirs in zip(doubts, (unmixed, strained), strict=True):
                 flags[part] = theirs.reshape(-1, count).mean(axis=1) > 0.5
-            store(part, out.reshape(vine.dim, -1, count))
+            drawn = out.reshape(vine.dim, -1, count)
+            result[:, part] = drawn if draws else question.likeliest(drawn, _medians(drawn))[..., None]
     _report(doubts, rows, len(rows), "The observed values")
+    return result.reshape(vine.dim, -1)
 
 
-def medians(draws: Floats) -> Floats:
+def _medians(draws: Floats) -> Floats:
     """Along the last axis. Harrell and Davis's estimate, from normal scores, is steadier than the middle draw."""
     count = draws.shape[-1]
     weights = np.diff(betainc((count + 1) / 2, (count + 1) / 2, np.linspace(0, 1, count + 1)))
@@ -130,7 +165,8 @@ def _report(doubts: Doubts, rows: Ints, n: int, cause: str) -> None:
         warn(
             f"The sampler did not mix for {which(doubts.unmixed)}, so their draws may be off. {cause} leave the "
             "other variables several separate explanations, or a very narrow one. Give fewer or less extreme values, "
-            "drop variables that nearly repeat others, or fit with the given ones as `ordering`."
+            "pass fewer rows at a time, drop variables that nearly repeat others, or fit with the given ones as "
+            "`ordering`."
         )
     if doubts.strained.mean() > 0.5:
         warn(

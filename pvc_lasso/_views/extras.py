@@ -9,6 +9,4 @@ def optional(module: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise ImportError(
-            f"This needs {package}. Run `pip install {package}`, or install pvc_lasso with its `notebook` extra."
-        ) from error
+        raise ImportError(f"This needs {package}. Run `pip install {package}`.") from error

@@ -84,6 +84,10 @@ def variables_of(keys: Sequence[Any], d: int, names: Names, argument: str) -> li
     """Names or labels. A whole number is a name where the model has columns with such names."""
     whole = [key for key in keys if isinstance(key, int | np.integer)]
     if any(str(key) in (names or ()) for key in whole):
+        if unknown := [key for key in whole if str(key) not in (names or ())]:
+            raise InputError(
+                f"Whole numbers in `{argument}` are column names here, and no column is named {unknown[0]}."
+            )
         keys = [str(key) for key in keys]
     variables = [find_variables([key], d, names, argument)[0] for key in keys]
     if repeated := sorted({variable for variable in variables if variables.count(variable) > 1}):

@@ -22,7 +22,7 @@ _KEPT = 4.0
 
 
 class Chains:
-    """The states are ``x = centre + root y``. ``heat`` is the power to which each case's weights are raised.
+    """The states are ``x = centre + root y``. ``heat`` leads from a wide Gaussian, at 0, to each case's target, at 1.
 
     With ``mirrored``, every second chain gets the opposite random numbers of the one before it.
     """
@@ -48,7 +48,16 @@ class Chains:
 
     @property
     def log_density(self) -> Floats:
-        return np.asarray(self.heat[:, None] * self.walked.weights - _half_square(self.x))
+        return self._log_density(self.x, self.walked)
+
+    @property
+    def warming(self) -> Floats:
+        """The log-density's slope in the heat."""
+        return np.asarray(self.walked.weights - (1 - self._cold) * _half_square(self.x))
+
+    @property
+    def _cold(self) -> float:
+        return float(width_of(self.centre.shape[1]) ** -2)
 
     @property
     def gradient(self) -> Floats:
@@ -69,7 +78,7 @@ class Chains:
         y, momentum = cos * self.y + sin * momentum, cos * momentum - sin * self.y
         walked = self.target.weigh(x := self._position(y), self.workers)
         momentum += kick * (self._gradient(x, walked) + y)
-        gain = self.heat[:, None] * walked.weights - _half_square(x) - _half_square(momentum)
+        gain = self._log_density(x, walked) - _half_square(momentum)
         odds = np.exp((gain - self.log_density + _half_square(start)).clip(-700, 700))
         # Neal's slowly turning threshold gathers the rejections in runs, so that momentum lasts between them.
         self.threshold = (self.threshold + 1 + 0.6 * self.angle[:, None] + 0.05) % 2 - 1
@@ -115,8 +124,13 @@ class Chains:
     def _position(self, y: Floats) -> Floats:
         return np.asarray(self.centre[:, None] + y @ self.root.transpose(0, 2, 1))
 
+    def _log_density(self, x: Floats, walked: Walked) -> Floats:
+        heat = self.heat[:, None]
+        return np.asarray(heat * walked.weights - (heat + (1 - heat) * self._cold) * _half_square(x))
+
     def _gradient(self, x: Floats, walked: Walked) -> Floats:
-        return np.asarray((self.heat[:, None, None] * walked.values - x) @ self.root)
+        heat = self.heat[:, None, None]
+        return np.asarray((heat * walked.values - (heat + (1 - heat) * self._cold) * x) @ self.root)
 
     def _normals(self) -> Floats:
         cases, size = self.centre.shape
@@ -125,6 +139,11 @@ class Chains:
 
     def _uniforms(self) -> Floats:
         return self.rng.random((len(self.centre), self.count >> self.mirrored)).repeat(1 + self.mirrored, axis=1)
+
+
+def width_of(coordinates: int) -> float:
+    """Of the Gaussian that annealing starts from. It reaches modes far in the tails, at a cost that grows with both."""
+    return float(1 + min(1.5, 3 / coordinates**0.5))
 
 
 def _half_square(vectors: Floats) -> Floats:

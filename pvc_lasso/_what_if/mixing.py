@@ -9,30 +9,34 @@ from scipy.special import digamma, fdtri, ndtri, polygamma
 from pvc_lasso._base.arrays import Bools, Floats, Ints
 from pvc_lasso._what_if.chains import Chains
 
-#: A round keeps this many states of each chain. The steps between them double from round to round, up to the second.
-_STATES, _SPACING_MOST = 4, 128
+#: A round keeps this many states of each chain. The steps between them double from round to round.
+_STATES = 4
 #: Chains go on while states of the same chain are correlated by more than the first, and fail beyond the second.
 _MEMORY = 0.2, 0.35
 #: The chance that a case which mixes that well is taken for one that does not.
 _FALSE_ALARM = 1e-2, 1e-4
+#: A chain has left the twin at this many of its standard deviations. The density is then tried at these multiples of
+#: its way, for a valley that is so deep in its logarithm.
+_STRAYED, _PROBES, _VALLEY = 2.5, np.linspace(-1.5, 1.25, 23), 0.5
 #: A stage of annealing leaves this share of the chains effective, and is followed by the second number of steps.
 _EFFECTIVE, _STAGE_STEPS, _STAGES_MOST = 0.6, 2, 200
 
 
 class Settled(NamedTuple):
-    """Chains of some ``cases``, the steps that they take to a fresh state, and for which cases they never did."""
+    """Chains of some ``cases``, their steps to a fresh state, and which never got there or may have missed a mode."""
 
     cases: Ints
     chains: Chains
     spacing: int
     failed: Bools
+    doubted: Bools
 
 
 def anneal(chains: Chains) -> None:
-    """Raise the weights from no power to their full one, and resample. That gives each mode its share of the chains."""
+    """Raise the heat by stages, and resample. That gives each mode its share of the chains."""
     chains.heat[:] = 0.0
     for stage in range(_STAGES_MOST):
-        weights = chains.walked.weights - chains.walked.weights.max(axis=1, keepdims=True)
+        weights = (warming := chains.warming) - warming.max(axis=1, keepdims=True)
         rise = _largest_rise(weights, 1 - chains.heat) if stage < _STAGES_MOST - 1 else 1 - chains.heat
         shares = np.exp(rise[:, None] * weights).cumsum(axis=1)
         marks = (np.arange(chains.count) + chains.rng.random((len(shares), 1))) / chains.count * shares[:, -1:]
@@ -55,8 +59,13 @@ def _largest_rise(weights: Floats, most: Floats) -> Floats:
     return np.asarray(most * np.exp(low.clip(max=0)))
 
 
-def settle(chains: Chains, *, annealed: bool) -> Iterator[Settled]:
-    """Run ever longer rounds. After each, hand over the cases whose chains have forgotten where they were."""
+def settle(chains: Chains, spacing_most: int, *, annealed: bool) -> Iterator[Settled]:
+    """Run ever longer rounds. After each, hand over the cases whose chains have forgotten where they were.
+
+    Chains that were not annealed start from a Gaussian twin of their target. A case that then shows signs of another
+    mode is handed over at once.
+    """
+    centre, spread = chains.centre, np.sqrt(np.vecdot(chains.root, chains.root))
     cases, spacing = np.arange(len(chains.heat)), 1
     if not annealed:
         chains.adapt(*_round(chains, 1)[:2])
@@ -65,13 +74,29 @@ def settle(chains: Chains, *, annealed: bool) -> Iterator[Settled]:
         y, gradients, watched = _round(chains, spacing)
         ratios = _variance_ratios(watched)
         done, failed = ~_remember(chains, ratios, 0), np.zeros(len(cases), bool)
-        if spacing == _SPACING_MOST:
+        if spacing >= spacing_most:
             done[:], failed = True, _remember(chains, ratios, 1)
+        means = watched[..., :-1].mean(axis=0)
+        strayed = np.zeros(len(cases), bool) if annealed else _in_doubt(chains, means, centre[cases], spread[cases])
+        done |= strayed
+        going = ~done
         if done.any():
-            yield Settled(cases[done], chains.only(done), spacing, failed[done])
-        cases, chains, spacing = cases[~done], chains.only(~done), 2 * spacing
+            yield Settled(cases[done], chains.only(done), spacing, failed[done], strayed[done])
+        cases, chains, spacing = cases[going], chains.only(going), 2 * spacing
         if len(cases):
-            chains.adapt(y[~done], gradients[~done])
+            chains.adapt(y[going], gradients[going])
+
+
+def _in_doubt(chains: Chains, means: Floats, centre: Floats, spread: Floats) -> Bools:
+    """The cases in which a chain has left the twin's centre, and the line through both crosses a valley."""
+    away = (np.abs(means - centre[:, None]) / spread[:, None]).max(axis=2)
+    if (strayed := away.max(axis=1) > _STRAYED).any():
+        way = (means[np.arange(len(means)), away.argmax(axis=1)] - centre)[strayed, None]
+        probes = centre[strayed, None] + _PROBES[:, None] * way
+        heights = chains.target.only(strayed).weigh(probes, chains.workers).weights - np.vecdot(probes, probes) / 2
+        left, right = (np.maximum.accumulate(heights[:, ::side], axis=1)[:, ::side] for side in (1, -1))
+        strayed[strayed] = (np.minimum(left, right) - heights).max(axis=1) > _VALLEY
+    return np.asarray(strayed)
 
 
 def _round(chains: Chains, spacing: int) -> tuple[Floats, Floats, Floats]:

@@ -13,15 +13,19 @@ from pvc_lasso._compiled.normal import to_scores, to_uniform
 from pvc_lasso._vine.model import Model
 from pvc_lasso._what_if import mixing
 from pvc_lasso._what_if.cases import Cases
-from pvc_lasso._what_if.chains import Chains
+from pvc_lasso._what_if.chains import Chains, width_of
 from pvc_lasso._what_if.order import drawing_order
 from pvc_lasso._what_if.target import Target, placed
 from pvc_lasso._what_if.walk import Walk
 
 #: A case has between these many chains: one for every few of its draws, or more where all cases' steps are cheap.
 _CHAINS, _DRAWS_A_CHAIN, _CHEAP_EDGES = (4, 4096), 8, 200_000
-#: From this many chains on, they are annealed.
-_POPULATION = 64
+#: From this many chains on, they are annealed. So are all cases, if over this share of them shows several modes.
+_POPULATION, _DOUBTED_MOST = 64, 0.02
+#: Chains give up when states this many steps apart are still alike.
+_SPACING_MOST = 128
+#: All cases are annealed only up to this many edges between them, and give up at the second spacing.
+_CROWD_EDGES, _CROWD_SPACING = 75_000, 16
 #: A median gains little from states that are further apart than this many steps.
 _MEDIAN_SPACING = 2
 #: A block of cases has at most this many chains, and the second number of floats in one array.
@@ -64,29 +68,39 @@ class Sampler:
         ``mirrored`` draws come in opposite pairs, and serve only for a median.
         """
         doubts, workers = Doubts(np.zeros(len(cases), bool), np.zeros(len(cases), bool)), self._workers
-        distinct, counts = np.unique(cases, return_counts=True)
+        distinct, numbers, counts = np.unique(cases, return_inverse=True, return_counts=True)
         rows, firsts, sizes = np.argsort(cases, kind="stable"), counts.cumsum() - counts, self._sizes(distinct)
-        chained, blocks = np.zeros(len(cases), bool), self._blocks(sizes, counts)
+        core, doubted = self._order.variables[: self._order.core, None], np.zeros(len(distinct), bool)
 
-        def run(number: int, block: Ints, count: int) -> None:
+        def run(number: int, block: Ints, count: int, spacing_most: int) -> None:
             rng = np.random.default_rng([*seeds, number, 2])
             chains = self._chains(distinct[block], count, mirrored, rng, lambda: advance(0))
-            for settled in mixing.settle(chains, annealed=count >= _POPULATION):
+            for settled in mixing.settle(chains, spacing_most, annealed=count >= _POPULATION):
                 own, chains = block[settled.cases], settled.chains
                 spacing = min(settled.spacing, _MEDIAN_SPACING) if mirrored else settled.spacing
+                doubted[own] = settled.doubted
                 for start in range(0, counts[own].max(), count):
                     for _ in range(spacing if start else 0):
                         chains.step()
                     case, chain = wanted = np.nonzero(start + np.arange(count) < counts[own, None])
                     these = rows[firsts[own[case]] + start + chain]
-                    out[self._order.variables[: self._order.core, None], these] = chains.target.rows_at(chains.x)[
-                        wanted
-                    ].T
-                    chained[these], doubts.unmixed[these] = True, settled.failed[case]
-                    doubts.strained[these] = chains.walked.strained[wanted]
+                    out[core, these] = chains.target.rows_at(chains.x)[wanted].T
+                    doubts.unmixed[these], doubts.strained[these] = settled.failed[case], chains.walked.strained[wanted]
                     advance(len(these))
 
-        workers.map(run, [(number, *block) for number, block in enumerate(blocks)])
+        blocks, few = self._blocks(sizes, counts, _CHAINS[0]), np.zeros(len(distinct), bool)
+        workers.map(run, [(2 * k, *own, _SPACING_MOST) for k, own in enumerate(blocks)])
+        for block, count in blocks:
+            few[block] = count < _POPULATION
+        # Few chains miss a mode more often than they show it. So where some cases show one, all are in doubt.
+        if widespread := doubted.sum() > max(_DOUBTED_MOST * few.sum(), 2):
+            doubted |= few
+        if not widespread or doubted.sum() * (self._core.edges + 5) <= _CROWD_EDGES:
+            advance(-int(counts[doubted].sum()))
+            blocks = self._blocks(sizes * doubted, counts, _POPULATION)
+            most = _SPACING_MOST if doubted.sum() <= _POPULATION else _CROWD_SPACING
+            workers.map(run, [(2 * k + 1, *own, most) for k, own in enumerate(blocks)])
+        doubts.unmixed[doubted[numbers]], chained = True, sizes[numbers] > 0
         step = max(min(_BLOCK[0], _BLOCK[1] // len(out)), 256)
         parts = [slice(start, start + step) for start in range(0, len(cases), step)]
         tasks = [(cases[part], out[:, part], chained[part], doubts.strained[part], advance) for part in parts]
@@ -106,11 +120,11 @@ class Sampler:
         points = (self._cases.high[cases] <= self._cases.low[cases]).sum(axis=1)
         return np.asarray((self._order.core - points) * (self._core.edges > 0))
 
-    def _blocks(self, sizes: Ints, counts: Ints) -> list[tuple[Ints, int]]:
+    def _blocks(self, sizes: Ints, counts: Ints, least: int) -> list[tuple[Ints, int]]:
         """Cases with about as many draws and coordinates, and their number of chains. The threads have no say."""
         cheap = min(_CHEAP_EDGES / (np.count_nonzero(sizes) * (self._core.edges + 20) + 1), _CHAINS[1] / 4)
         wanted = np.maximum(counts / _DRAWS_A_CHAIN, cheap)
-        chains, blocks = 2 ** np.log2(wanted.clip(*_CHAINS)).astype(int), []
+        chains, blocks = 2 ** np.log2(wanted.clip(least, _CHAINS[1])).astype(int), []
         levels = np.log2(counts).astype(int)
         for level in np.unique(levels[sizes > 0]):
             own = np.flatnonzero((levels == level) & (sizes > 0))
@@ -123,12 +137,19 @@ class Sampler:
         return blocks
 
     def _chains(
-        self, cases: Ints, count: int, mirrored: bool, rng: np.random.Generator, tick: Callable[[], object]
+        self,
+        cases: Ints,
+        count: int,
+        mirrored: bool,
+        rng: np.random.Generator,
+        tick: Callable[[], object],
     ) -> Chains:
         target = Target.of(self._core, *self._intervals(cases))
         if count < _POPULATION:
             return Chains(target, target.gaussian(self._curvature), count, mirrored, rng, self._workers, tick)
-        standard = np.zeros(target.places.shape), np.tile(np.eye(target.places.shape[1]), (len(cases), 1, 1))
+        shape = target.places.shape
+        root = width_of(shape[1]) * np.eye(shape[1])
+        standard = np.zeros(shape), np.tile(root, (len(cases), 1, 1))
         mixing.anneal(chains := Chains(target, standard, count, False, rng, self._workers, tick))
         return chains
 

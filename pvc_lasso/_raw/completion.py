@@ -1,0 +1,133 @@
+"""Draw what a table does not show, from a Gaussian copula that is fitted along with the draws (stochastic EM).
+
+A nested split is seen only in the rows that lead to it, and a column may be missing where another is high. In both
+cases the rows that have a variable are no fair sample of it, so its ranks among them are not its margin.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.special import ndtr, ndtri
+
+from pvc_lasso._base.arrays import Bools, Floats, Ints
+from pvc_lasso._base.tuning import PILOT_SHRINKAGE
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._compiled.normal import to_scores
+from pvc_lasso._folds.factors import Components, Shrinkage
+from pvc_lasso._folds.latent import draw_between
+from pvc_lasso._table.correlation import moments
+
+#: The sweeps over all variables, and the last ones, over which the margins are averaged.
+_SWEEPS, _AVERAGED = 60, 20
+#: So many other variables take part, the most closely related. They are drawn in blocks of the second number.
+_PARTNERS_MOST, _BLOCK = 200, 32
+#: Gaps count if they shift a column's scores by this much, and chance would do so in the second share of tables.
+_BIAS_LEAST, _CHANCE = 0.02, 0.01
+
+
+class Completed(NamedTuple):
+    """For some ``variables``: a draw for each row, and the rows' intervals under the corrected margins."""
+
+    variables: Ints
+    u: Floats
+    low: Floats
+    high: Floats
+
+
+def central_scores(low: Floats, high: Floats, weights: Floats) -> Floats:
+    """Standardised normal scores of the intervals' middles, and 0 where an interval is the whole scale."""
+    seen = high - low < 1
+    z, mass = to_scores((low + high) / 2) * seen, np.maximum(seen @ weights, 1e-300)[:, None]
+    z = (z - (z @ weights)[:, None] / mass) * seen
+    return z / np.sqrt(np.maximum((z**2 @ weights)[:, None] / mass, 1e-12))
+
+
+def biased_by_gaps(z: Floats, gaps: Bools, weights: Floats) -> Bools:
+    """The variables whose gaps follow the size or the spread of a variable that they are related to."""
+    gappy, biased = np.flatnonzero(gaps.any(axis=1)), np.zeros(len(z), bool)
+    if not len(gappy):
+        return biased
+    weights = weights / weights.sum()
+    seen, n = ~gaps[gappy] * weights, 1 / (weights @ weights)
+    share = seen.sum(axis=1, keepdims=True).clip(1e-12, 1 - 1e-12)
+    related = np.abs(z[gappy] * weights @ z.T) / share
+    related[np.arange(len(gappy)), gappy] = 0.0
+    clear = -ndtri(_CHANCE / (4 * related.size)) * np.sqrt((1 - share) / share / n)
+    for power in (1, 2):
+        # A few gaps among skewed values would look clear by chance.
+        own = np.clip(z**power, -2.5, 2.5) * ~gaps
+        own = (own - (own @ weights / np.maximum(~gaps @ weights, 1e-12))[:, None]) * ~gaps
+        shift = np.abs(seen @ own.T) / share
+        counts = (shift > clear * np.sqrt(own**2 @ weights)) & (shift * related**power > _BIAS_LEAST)
+        biased[gappy] |= counts.any(axis=1)
+    return biased
+
+
+def partners(z: Floats, wanted: Bools, weights: Floats) -> Ints:
+    """With the wanted variables themselves."""
+    closeness = np.where(wanted, np.inf, np.abs(z[wanted] * weights @ z.T).max(axis=0))
+    return np.sort(np.argsort(-closeness, kind="stable")[: wanted.sum() + _PARTNERS_MOST])
+
+
+def complete(
+    variables: Ints, low: Floats, high: Floats, unfair: Bools, weights: Floats, seed: int, workers: Workers
+) -> Completed:
+    """The arguments cover all variables. The margins of the ``unfair`` ones follow the ranks of all rows' draws."""
+    low, high, rng = low[variables], high[variables], np.random.default_rng(seed)
+    z = to_scores(low + (high - low) * rng.random(low.shape))
+    ends, free = to_scores(np.stack([low, high], axis=1)), np.flatnonzero(unfair[variables])
+    shrinkage = Shrinkage(min(PILOT_SHRINKAGE[0], len(z) // 2), PILOT_SHRINKAGE[1] * len(z))
+    edges = {variable: np.unique(ends[variable], return_inverse=True) for variable in free.tolist()}
+    sums = {variable: np.zeros(len(own)) for variable, (own, _) in edges.items()}
+    with workers.bar("Completing rows", _SWEEPS) as advance:
+        for sweep in range(_SWEEPS):
+            corr = Components(moments(z, weights)).shrunk(shrinkage)
+            _sweep(z, ends, cho_solve(cho_factor(corr + 1e-9 * np.eye(len(z))), np.eye(len(z))), rng)
+            for variable, (own, places) in edges.items():
+                levels = _rank(z[variable], own, weights)
+                own[:], sums[variable] = to_scores(levels), sums[variable] + levels * (sweep >= _SWEEPS - _AVERAGED)
+                ends[variable] = own[places].reshape(2, -1)
+            advance()
+    for variable, (_, places) in edges.items():
+        low[variable], high[variable] = (sums[variable] / _AVERAGED)[places].reshape(2, -1)
+    for row in z:  # with the model's error, draws within steps are not quite uniform
+        _rank(row, np.empty(0), weights)
+    return Completed(variables, ndtr(z), low, high)
+
+
+def _sweep(z: Floats, ends: Floats, precision: Floats, rng: np.random.Generator) -> None:
+    for start in range(0, len(z), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        outside = precision[block] @ z - precision[block, block] @ z[block]
+        for variable, pull in enumerate(outside, start):
+            (low, high), spread = ends[variable], precision[variable, variable] ** -0.5
+            if not (wide := high > low).any():
+                z[variable] = low
+                continue
+            mean = z[variable] - (pull + precision[variable, block] @ z[block]) * spread**2
+            z[variable] = low
+            z[variable, wide] = draw_between(mean[wide], spread, low[wide], high[wide], rng.random(int(wide.sum())))
+
+
+def _rank(z: Floats, edges: Floats, weights: Floats) -> Floats:
+    """Turn the scores into those of their own ranks, and return the edges' places among them."""
+    order = np.argsort(z)
+    ordered, mass = z[order], np.append(0, weights[order].cumsum()) / weights.sum()
+    least = 0.5 * weights[weights > 0].min() / weights.sum()
+
+    def level(points: Floats) -> Floats:
+        middle = (mass[ordered.searchsorted(points, "left")] + mass[ordered.searchsorted(points, "right")]) / 2
+        return np.asarray(middle.clip(least, 1 - least))
+
+    z[order] = to_scores(level(ordered))
+    return np.where(edges <= -6.36, 0.0, np.where(edges >= 6.36, 1.0, level(edges)))
+
+
+def corrected_weights(values: Floats, low: Floats, high: Floats, weights: Floats) -> Floats:
+    """Weights that give the observed values the margin that these intervals describe."""
+    seen, out = np.flatnonzero(~np.isnan(values) & (weights > 0)), np.zeros(len(values))
+    _, firsts, places = np.unique(values[seen], return_index=True, return_inverse=True)
+    shares = np.diff([0, *(high[seen][firsts][:-1] + low[seen][firsts][1:]) / 2, 1]).clip(1e-12)
+    out[seen] = weights[seen] * (shares / np.bincount(places, weights[seen]))[places]
+    return out / out.max()

@@ -1,0 +1,138 @@
+"""Margins: point masses, empty stretches, rounding, gaps that follow other columns, and Pareto tails."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pyvinecopulib.sklearn import VineRegressor
+from scipy import integrate, stats
+from scipy.special import ndtr
+
+from pvc_lasso import InputError, LassoControls, LassoVinedist
+
+
+def drawn(values, n=200_000, **options):
+    dist = LassoVinedist.from_data(pd.DataFrame({"a": values}), **options)
+    return dist, dist.sample_frame(n, seeds=[1], qrng=True)["a"].to_numpy()
+
+
+def amounts(seed=0, n=2000):
+    return np.random.default_rng(seed).lognormal(5, 0.6, n)
+
+
+@pytest.mark.parametrize(
+    ("make", "point"),
+    [
+        (lambda x: x * (np.arange(len(x)) % 40 > 0), 0),
+        (lambda x: x.clip(max=500), 500),
+        (lambda x: x.round(2).clip(min=45), 45),
+        (lambda x: np.where(np.arange(len(x)) % 150, x.round(2), 199.99), 199.99),
+        (lambda x: np.where(np.arange(len(x)) % 25, x.round(), 150), 150),
+    ],
+    ids=["zeros", "a limit", "a detection limit", "a price", "a heap"],
+)
+def test_a_point_mass_anywhere(make, point):
+    x = make(amounts())
+    dist, rows = drawn(x)
+    assert (rows == point).mean() == pytest.approx((x == point).mean(), abs=0.003)
+    assert stats.ks_2samp(rows, x).statistic < 0.02 and dist.summary()["point_masses"]["a"] == f"{point:g}"
+
+
+@pytest.mark.parametrize("outlier", [1e6, -1e6, 3000])
+def test_an_outlier_stays_one_row(outlier):
+    x = np.append(amounts(), outlier)
+    rows = drawn(x)[1]
+    assert rows.mean() == pytest.approx(x.mean(), rel=0.03) and rows.std() == pytest.approx(x.std(), rel=0.08)
+
+
+def test_an_empty_stretch_stays_empty_and_has_a_density():
+    x = amounts() + 1e5 * (np.arange(2000) % 3 == 0)
+    dist, rows = drawn(x)
+    assert not ((rows > 5000) & (rows < 95_000)).any() and np.isfinite(dist.logpdf([[5e4], [-10], [1e9]])).all()
+
+
+def test_a_heavy_tail_keeps_its_mean():
+    x = stats.pareto.rvs(1.2, size=3000, random_state=0)
+    assert drawn(x)[1].mean() == pytest.approx(x.mean(), rel=0.05)
+
+
+@pytest.mark.parametrize("n", [100, 400, 3000])
+def test_rounded_measurements_have_probabilities_that_sum_to_one(n):
+    x = np.random.default_rng(0).normal(37, 0.6, n).round(1)
+    dist, rows = drawn(x, 1000)
+    grid = np.arange(round(10 * x.min()), round(10 * x.max()) + 1)[:, None] / 10
+    assert (dist.pdf(grid) > 0).all() and dist.pdf(grid).sum() == pytest.approx(1, abs=0.05)
+    assert (rows == rows.round(1)).all()
+
+
+def test_a_declared_support_excludes_values():
+    dist = drawn(amounts(), 1, supports={"a": (0, None)})[0]
+    assert np.isfinite(dist.logpdf([[1e7], [-1.0]])).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("criterion", ["mbic", "cv"])
+@pytest.mark.parametrize("shape", [np.exp, lambda z: np.round(z).clip(-1, 2)], ids=["amounts", "grades"])
+def test_gaps_that_follow_another_column(criterion, shape):
+    rng = np.random.default_rng(0)
+    z = rng.multivariate_normal([0, 0, 0], [[1, 0.7, 0], [0.7, 1, 0], [0, 0, 1]], 4000)
+    table = pd.DataFrame({"a": z[:, 0], "b": shape(z[:, 1]), "c": z[:, 2]})
+    gappy = table.mask(rng.random(z.shape) < np.column_stack([0 * z[:, 0], ndtr(z[:, 0]), ndtr(z[:, 0])]))
+    dist = LassoVinedist.from_data(gappy, criterion=criterion)
+    rows = dist.sample_frame(40_000, seeds=[1])
+    assert (
+        stats.ks_2samp(rows["b"], table["b"]).statistic
+        < 0.04
+        < 0.12
+        < stats.ks_2samp(gappy["b"].dropna(), table["b"])[0]
+    )
+    np.testing.assert_allclose(rows.corr("spearman"), table.corr("spearman"), atol=0.06)
+    assert dist.summary()["gaps_corrected"].tolist() == [False, True, False]
+
+
+def test_gaps_at_random_change_nothing():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(500, 1)) + rng.standard_t(4, (500, 20))
+    x[rng.random(x.shape) < 0.2] = np.nan
+    assert not LassoVinedist.from_data(x, criterion="mbic").summary()["gaps_corrected"].any()
+
+
+@pytest.mark.parametrize("truth", [stats.genpareto(0.4), stats.expon(), stats.t(4), stats.lognorm(1)], ids=range(4))
+def test_pareto_tails_reach_beyond_the_data(truth):
+    dist = LassoVinedist.from_data(truth.rvs((3000, 41), random_state=0), tails="pareto", trunc_lvl=0)
+    far = dist.marginal_icdf(np.full((1, 41), 1 - 1e-4))
+    assert np.median(far) == pytest.approx(truth.isf(1e-4), rel=0.25)
+    margin, points = dist.margins[0], np.array([1e-4, 0.01, 0.5, 0.97, 1 - 1e-5])
+    np.testing.assert_allclose(margin.cdf(margin.icdf(points)), points, atol=1e-9)
+    tail = integrate.quad(lambda y: margin.pdf(np.array([y]))[0], *margin.icdf(points[3:]))[0]
+    assert tail == pytest.approx(0.03, rel=0.02) and dist.summary()["upper_share"].between(0.01, 0.1).all()
+
+
+def test_bounded_columns_stay_within_their_bounds():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "loss": amounts() * (rng.random(2000) < 0.6),
+            "capped": amounts(1).clip(max=500),
+            "rate": rng.beta(1.5, 1, 2000),
+            "declared": amounts(2),
+            "small": (amounts(3) / 5).clip(max=250).astype("uint8"),
+            "day": pd.Timestamp("2020") + pd.to_timedelta(amounts(4).round(), "D"),
+        }
+    )
+    dist = LassoVinedist.from_data(table, tails="pareto", supports={"declared": (None, 1500)})
+    rows = LassoVinedist.from_json(dist.to_json()).sample_frame(200_000, seeds=[1])
+    assert rows.dtypes.equals(table.dtypes) and (rows.iloc[:, :5] >= 0).all(axis=None)
+    assert rows["loss"].max() > table["loss"].max() and rows["day"].max() <= table["day"].max()
+    assert (rows["capped"].max(), rows["rate"].max() <= 1, rows["declared"].max() <= 1500) == (500, True, True)
+    assert dist.sample_frame(9, given={"loss": slice(table["loss"].max(), None)})["loss"].min() > table["loss"].max()
+    with pytest.raises(InputError, match="`tails`"):
+        LassoVinedist.from_data(table, tails="heavy")
+
+
+def test_the_regressor_where_the_density_overflows():
+    x = np.random.default_rng(0).normal(size=(205, 450)).cumsum(axis=1)[:, ::-1]
+    model = VineRegressor(
+        distribution=LassoVinedist, controls=LassoControls(criterion="mbic", trunc_lvl=1), n_nodes=101
+    )
+    model.fit(x[:200, 1:], x[:200, 0])
+    assert model.distribution_.vinecop.logpdf(model.distribution_.copula_layout(x[:200])).min() > 710
+    assert np.abs(model.predict(x[200:, 1:]) - x[200:, 0]).mean() < 3
