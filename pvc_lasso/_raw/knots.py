@@ -12,7 +12,7 @@ from pvc_lasso._base.arrays import Bools, Floats, Ints
 _NEIGHBOURS = 5
 #: An atom has at least so many rows, and twice its neighbours' ties beyond a chance of the second number a column.
 ATOM_ROWS, _ATOM_CHANCE = 4, 0.01
-#: A stretch between two values is empty if it is this many times as wide as those around it.
+#: A stretch between two values is empty if it is this many times as wide as the second widest around it.
 _EMPTY = 20.0
 #: A segment is split while it moves the rows by more than this share of their mean deviation, or the second over n.
 _MOVED, _SPLITS_MOST = (0.002, 2.0), 8
@@ -54,8 +54,8 @@ class Tally(NamedTuple):
     def spacings(self) -> tuple[Floats, Bools]:
         """For each stretch between two values, the width of those around it, and whether it is empty."""
         widths = np.diff(self.values)
-        usual = np.median(_around(widths), axis=1) if len(widths) > 1 else widths
-        return usual, widths > _EMPTY * usual
+        around = np.sort(_around(widths), axis=1) if len(widths) > 1 else np.tile(widths[:, None], 2)
+        return np.median(around, axis=1), widths > _EMPTY * around[:, -2]
 
 
 def _around(values: Floats) -> Floats:

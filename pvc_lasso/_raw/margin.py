@@ -13,7 +13,8 @@ from pvc_lasso._raw.tails import Tail, fit_tail
 #: In a discrete column with more values than this, those that fill the second share are atoms.
 _LEVELS_MOST, _ATOM_SHARE = 30, 0.01
 #: With no more than this share of values that occur once, all are atoms: few others are left to be seen.
-_SINGLES_MOST = 0.01
+#: The second holds where most points of the grid were seen.
+_SINGLES_MOST = 0.01, 0.04
 #: A value is at a knot within this share of the way to the next one, so that 0.3 - 0.2 is 0.1.
 _ROUNDING = 1e-5
 _KIND = "pvc_lasso.RankMargin"
@@ -81,9 +82,9 @@ class RankMargin(pv.core.MarginBase[Any]):
         if self.var_type == "c":
             return tally.spikes() | (len(tally.values) == 1)
         every = self._state.get("levels") or len(tally.values) <= _LEVELS_MOST
-        if not (every or self._state.get("bounds")):  # most points of the grid were seen, or few are left to be
-            every = np.median(np.diff(tally.values)) < 1.5 * self._state.get("step", 0)
-            every |= (tally.counts == 1).sum() <= _SINGLES_MOST * tally.rows
+        if not (every or self._state.get("bounds")):
+            coarse = np.median(np.diff(tally.values)) < 1.5 * self._state.get("step", 0)
+            every = (tally.counts == 1).sum() <= _SINGLES_MOST[int(coarse)] * tally.rows
         return tally.spikes() | ((tally.shares >= _ATOM_SHARE) & (tally.counts >= ATOM_ROWS)) | bool(every)
 
     def _curve(self) -> tuple[Floats, Floats]:
