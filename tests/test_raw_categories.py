@@ -46,6 +46,26 @@ def test_one_category_follows_several_columns(criterion):
     assert dist.dim == len(dist.margins) == dist.sample(2).shape[1] == 4 < dist.vinecop.dim
 
 
+@pytest.mark.parametrize("hidden", [0, 0.7])
+def test_a_level_that_stands_out_keeps_its_effect_to_itself(hidden):
+    rng = np.random.default_rng(0)
+    ward = rng.integers(8, size=4000)
+    y = np.where(rng.random(4000) < hidden * (ward == 1), np.nan, rng.normal(size=4000) + 2 * (ward == 1))
+    table = pd.DataFrame({"ward": np.array(list("abcdefgh"))[ward], "y": y})
+    rows = LassoVinedist.from_data(table, criterion="cv").sample_frame(40_000, seeds=[1])
+    np.testing.assert_allclose(rows.groupby("ward")["y"].mean(), 2 * (np.arange(8) == 1), atol=0.25)
+    assert rows["y"].mean() == pytest.approx(0.25, abs=0.06)
+
+
+@pytest.mark.parametrize("columns", [["g_a"], ["g_a", "g_b"]])
+def test_gaps_in_only_some_one_hot_columns_leave_the_shares(columns):
+    table = one_hot(groups(), dtype=float)
+    gappy = table.copy()
+    gappy[columns] = table[columns].mask(np.random.default_rng(1).random((3000, len(columns))) < 0.4)
+    rows = LassoVinedist.from_data(gappy, criterion="cv").sample_frame(40_000, seeds=[1])
+    np.testing.assert_allclose(*(frame.filter(like="g_").mean() for frame in (rows, table)), atol=0.015)
+
+
 def test_spelling_and_sorting_have_no_say():
     table, spelling = groups(600), dict(zip(LEVELS, "zAq_b", strict=True))
     expected = LassoVinedist.from_data(table).sample_frame(200, seeds=[1])
@@ -69,7 +89,7 @@ def test_the_likeliest_level_is_close_to_bayes_rule(dist):
     assert (dist.impute(new.assign(g=None))["g"] == best).mean() > 0.85
 
 
-def test_the_density_is_close_to_the_true_one_and_sums_to_about_one(dist):
+def test_the_density_is_close_to_the_true_one(dist):
     new = groups(2000, 1)
     level = np.searchsorted(LEVELS, new["g"])
     true = np.log(np.take(SHARES, level)) + stats.norm.logpdf(new[list("xyz")] - MEANS[level]).sum(axis=1)
@@ -83,8 +103,8 @@ def test_probabilities_of_a_table_of_categories_match_its_draws():
     dist = LassoVinedist.from_data(table, criterion="cv")
     cells = pd.DataFrame(itertools.product(["hi", "lo"], [False, True], LEVELS), columns=table.columns)
     drawn = dist.sample_frame(100_000, seeds=[1]).value_counts(normalize=True)[pd.MultiIndex.from_frame(cells)]
-    assert dist.pdf(cells).sum() == pytest.approx(1, abs=0.05)
-    np.testing.assert_allclose(dist.pdf(cells), drawn, atol=0.025)
+    assert dist.pdf(cells).sum() == pytest.approx(1, abs=0.01)
+    np.testing.assert_allclose(dist.pdf(cells), drawn, atol=0.005)
 
 
 def test_hundreds_of_levels_keep_their_shares_and_invent_nothing():

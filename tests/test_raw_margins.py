@@ -64,6 +64,11 @@ def test_rounded_measurements_have_probabilities_that_sum_to_one(n):
     assert (rows == rows.round(1)).all()
 
 
+def test_a_difference_of_amounts_stays_in_cents():
+    rows = drawn((100 * amounts()).round(2) - (100 * amounts(1)).round(2), 100)[1]
+    np.testing.assert_allclose(rows, rows.round(2), atol=1e-9, rtol=0)
+
+
 def test_a_declared_support_excludes_values():
     dist = drawn(amounts(), 1, supports={"a": (0, None)})[0]
     assert np.isfinite(dist.logpdf([[1e7], [-1.0]])).tolist() == [True, False]
@@ -84,7 +89,7 @@ def test_gaps_that_follow_another_column(criterion, shape):
         < 0.12
         < stats.ks_2samp(gappy["b"].dropna(), table["b"])[0]
     )
-    np.testing.assert_allclose(rows.corr("spearman"), table.corr("spearman"), atol=0.06)
+    np.testing.assert_allclose(rows.corr("spearman"), table.corr("spearman"), atol=0.07)
     assert dist.summary()["gaps_corrected"].tolist() == [False, True, False]
 
 

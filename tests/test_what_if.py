@@ -12,7 +12,9 @@ from scipy.special import ndtr, ndtri
 
 from pvc_lasso import DataWarning, InputError, LassoVinecop
 from pvc_lasso._base import workers
+from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._what_if import sampler
+from pvc_lasso._what_if.boxes import log_means
 
 F = pv.families
 
@@ -144,6 +146,18 @@ def test_nonparametric_edges_against_rejection():
     every, (a, b) = vine.sample(30_000, seeds=[2]), vine.order[:2]
     kept = every[(every[:, a - 1] < 0.3) & (every[:, b - 1] > 0.6)]
     assert_alike(vine.sample(1500, given={a: slice(0, 0.3), b: slice(0.6, 1)}, seeds=[1]), kept)
+
+
+def test_the_mean_density_in_a_box_against_counting():
+    vine = LassoVinecop(random_vine(6, 3, 1, any_family))
+    every, rng = vine.sample(300_000, seeds=[1]), np.random.default_rng(0)
+    low = rng.choice([0, 0, 0.3], (6, 20))
+    high = np.minimum(low + rng.choice([0.5, 1], (6, 20)), 1)
+    counted = [((a <= every) & (every <= b)).all(axis=1).mean() for a, b in zip(low.T, high.T, strict=True)]
+    with workers.Workers() as threads:
+        means = log_means(from_vinecop(vine), low, high, threads)
+        np.testing.assert_allclose(log_means(from_vinecop(vine), *[every[:9].T] * 2, threads), vine.logpdf(every[:9]))
+    np.testing.assert_allclose(np.exp(means) * (high - low).prod(axis=0), counted, rtol=0.1, atol=1e-3)
 
 
 def test_the_exact_route_keeps_the_hosts_draws():

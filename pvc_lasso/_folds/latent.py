@@ -55,7 +55,7 @@ def latent_scores(fold: Fold, shrinkage: Shrinkage, copies: int = 1) -> Floats:
         for variable, bounds in zip(steps, zip(low, high, strict=True), strict=True):
             spread = precision[variable, variable] ** -0.5
             mean = z[variable] - precision[variable] @ z * spread**2
-            z[variable] = draw_between(mean, spread, *bounds, rng.random(table.rows))
+            z[variable] = _draw_between(mean, spread, *bounds, rng.random(table.rows))
         if not len(steps) or (sweep + 1 >= STEP_SWEEPS and (sweep + 1 - STEP_SWEEPS) % _THINNING == 0):
             draws.append(z.clip(-Z_LIMIT, Z_LIMIT))
         checkpoint()
@@ -76,7 +76,7 @@ def _draw_gaps(z: Floats, gaps: Bools, precision: Floats, noise: Floats) -> None
         z[cells] = solve_triangular(root.T, noise[cells] - shift, check_finite=False)
 
 
-def draw_between(mean: Floats, spread: float, low: Floats, high: Floats, shares: Floats) -> Floats:
+def _draw_between(mean: Floats, spread: float, low: Floats, high: Floats, shares: Floats) -> Floats:
     """A truncated normal variable, worked out in the lower tail, where the digits are."""
     sign = np.where(low + high > 2 * mean, -1.0, 1.0)
     first, second = (ndtr(sign * (limit - mean) / spread) for limit in (low, high))

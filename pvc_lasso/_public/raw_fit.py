@@ -131,7 +131,7 @@ def _variable_names(coding: Coding, names: Names) -> Names:
 def _settled(vine: Any, encoded: Encoded, table: Any, weights: Any, workers: Workers) -> Any:
     """Cut the splits so that the vine draws each level's share, and let the vine speak of the real rows and types."""
     coding, n, u = encoded.coding, table.shape[1], None
-    if any(len(group.variables) > 1 for group in coding.groups):
+    if coding.is_nested:
         count = int(np.clip(min(5 * n, _SCENARIOS[2] // coding.variables), *_SCENARIOS[:2]))
         u = vine.sample(count, True, seeds=[1], num_threads=workers.threads).T
     for group, shares in zip(coding.groups, encoded.shares, strict=True):

@@ -15,6 +15,7 @@ from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.errors import InputError, warn
 from pvc_lasso._base.memory import check_room
 from pvc_lasso._host import conditioning
+from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._public import raw_fit, storage, what_if
 from pvc_lasso._public.controls import LassoControls, merged
 from pvc_lasso._public.raw_fit import VarTypes
@@ -30,6 +31,7 @@ from pvc_lasso._scenarios import cdf
 from pvc_lasso._table.columns import Names, check_names, describe, library_of, read_matrix, series_of
 from pvc_lasso._table.options import check_count
 from pvc_lasso._table.points import Points
+from pvc_lasso._what_if.boxes import log_means
 
 
 class LassoVinedist(pv.Vinedist):
@@ -243,9 +245,13 @@ class LassoVinedist(pv.Vinedist):
         if self._table is None or any(value is not None for value in options.values()):
             return super().logpdf(values.T, **options)
         coding = self._coding()
-        if new := [group.columns[0] for group in coding.groups if (group.levels_in(values) == UNSEEN).any()]:
+        if new := [p for group in coding.groups if (group.levels_in(values) == UNSEEN).any() for p in group.columns]:
             warn(f"`y` has levels of {describe(self._names(), new)} that the data had not. Each counts as half a row.")
-        return np.asarray(self.vinecop.logpdf(coding.layout(values)) + coding.log_margins(values))
+        if not coding.is_nested:
+            return np.asarray(self.vinecop.logpdf(coding.layout(values)) + coding.log_margins(values))
+        with workers_for(None) as workers:
+            model = from_vinecop(self.vinecop, continuous=True)
+            return np.asarray(log_means(model, *coding.steps(values), workers) + coding.log_margins(values))
 
     def copula_layout(self, y: Any, **options: Any) -> Floats:
         """The rows as the copula takes them."""

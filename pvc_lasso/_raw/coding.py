@@ -31,6 +31,10 @@ class Coding:
         discrete[self.plain] = [self.margins[place].var_type != "c" for place in self.plain]
         return discrete
 
+    @property
+    def is_nested(self) -> bool:
+        return any(len(group.variables) > 1 for group in self.groups)
+
     def steps(self, table: Floats) -> tuple[Floats, Floats]:
         """Each row's intervals as the copula takes them, with NaN for gaps."""
         low, high = np.zeros((2, self.variables, table.shape[1]))
@@ -57,7 +61,7 @@ class Coding:
         for place in self.plain:
             total += margins.log_density(self.margins[place], table[place], self.columns[place])
         for group in self.groups:
-            (low, high), rows = group.boxes(), self.margins[group.columns[0]].nobs
+            (low, high), rows = group.boxes(), self.columns[group.columns[0]]["rows"]
             volumes = np.log(np.maximum(high - low, U_MARGIN)).sum(axis=0)
             volumes[[UNSEEN, GAP]] = np.log(0.5 / rows), np.nan
             total += volumes[group.levels_in(table)]

@@ -11,15 +11,19 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.special import ndtr, ndtri
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints
+from pvc_lasso._base.limits import Z_LIMIT
 from pvc_lasso._base.tuning import PILOT_SHRINKAGE
-from pvc_lasso._base.workers import Workers
+from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._compiled import normal
+from pvc_lasso._compiled.compiler import Kernel, Matrix
+from pvc_lasso._compiled.intrinsics import at, clip
 from pvc_lasso._compiled.normal import to_scores
 from pvc_lasso._folds.factors import Components, Shrinkage
-from pvc_lasso._folds.latent import draw_between
 from pvc_lasso._table.correlation import moments
 
-#: The sweeps over all variables, and the last ones, over which the margins are averaged.
-_SWEEPS, _AVERAGED = 60, 20
+#: A split that all but repeats another variable needs hundreds of sweeps. They are between the first two numbers, as
+#: far as the third number of cells goes. The margins are averaged over the last ones.
+_SWEEPS, _AVERAGED = (40, 300, 250_000_000), 20
 #: So many other variables take part, the most closely related. They are drawn in blocks of the second number.
 _PARTNERS_MOST, _BLOCK = 200, 32
 #: Gaps count if they shift a column's scores by this much, and chance would do so in the second share of tables.
@@ -80,13 +84,14 @@ def complete(
     shrinkage = Shrinkage(min(PILOT_SHRINKAGE[0], len(z) // 2), PILOT_SHRINKAGE[1] * len(z))
     edges = {variable: np.unique(ends[variable], return_inverse=True) for variable in free.tolist()}
     sums = {variable: np.zeros(len(own)) for variable, (own, _) in edges.items()}
-    with workers.bar("Completing rows", _SWEEPS) as advance:
-        for sweep in range(_SWEEPS):
+    sweeps = int(np.clip(_SWEEPS[2] / (z.size * (1 + len(z) / 200) + len(z) ** 3 / 50), *_SWEEPS[:2]))
+    with workers.bar("Completing rows", sweeps) as advance:
+        for sweep in range(sweeps):
             corr = Components(moments(z, weights)).shrunk(shrinkage)
             _sweep(z, ends, cho_solve(cho_factor(corr + 1e-9 * np.eye(len(z))), np.eye(len(z))), rng)
-            for variable, (own, places) in edges.items():
+            for variable, (own, places) in edges.items() if sweep % 2 or sweep >= sweeps - _AVERAGED else ():
                 levels = _rank(z[variable], own, weights)
-                own[:], sums[variable] = to_scores(levels), sums[variable] + levels * (sweep >= _SWEEPS - _AVERAGED)
+                own[:], sums[variable] = to_scores(levels), sums[variable] + levels * (sweep >= sweeps - _AVERAGED)
                 ends[variable] = own[places].reshape(2, -1)
             advance()
     for variable, (_, places) in edges.items():
@@ -99,29 +104,47 @@ def complete(
 def _sweep(z: Floats, ends: Floats, precision: Floats, rng: np.random.Generator) -> None:
     for start in range(0, len(z), _BLOCK):
         block = slice(start, start + _BLOCK)
-        outside = precision[block] @ z - precision[block, block] @ z[block]
-        for variable, pull in enumerate(outside, start):
-            (low, high), spread = ends[variable], precision[variable, variable] ** -0.5
-            if not (wide := high > low).any():
-                z[variable] = low
-                continue
-            mean = z[variable] - (pull + precision[variable, block] @ z[block]) * spread**2
-            z[variable] = low
-            z[variable, wide] = draw_between(mean[wide], spread, low[wide], high[wide], rng.random(int(wide.sum())))
+        pulls = precision[block] @ z
+        _draw_block(
+            z[block],
+            ends[block].reshape(-1, z.shape[1]),
+            precision[block, block].copy(),
+            pulls,
+            rng.random(pulls.shape),
+        )
+        checkpoint()
+
+
+@Kernel
+def _draw_block(z: Matrix, ends: Matrix, precision: Matrix, pulls: Matrix, shares: Matrix) -> None:
+    """One variable after the other, each between its two rows of ``ends``. ``pulls`` is the precision times z."""
+    count, n = z.shape
+    for variable in range(count):
+        own, pull, share = at(z, variable * n), at(pulls, variable * n), at(shares, variable * n)
+        low, high = at(ends, 2 * variable * n), at(ends, (2 * variable + 1) * n)
+        spread, steep = precision[variable, variable] ** -0.5, precision[variable, variable] ** 0.5
+        for i in range(n):
+            mean = own[i] - pull[i] * spread * spread
+            sign = -1.0 if low[i] + high[i] > 2.0 * mean else 1.0  # the digits are in the lower tail
+            first, second = normal.cdf(sign * (low[i] - mean) * steep), normal.cdf(sign * (high[i] - mean) * steep)
+            share[i] = mean + sign * spread * normal.score(first + share[i] * (second - first))
+        for i in range(n):
+            drawn = clip(share[i], low[i], high[i])
+            share[i], own[i] = drawn - own[i], drawn
+        for later in range(variable + 1, count):
+            pull, factor = at(pulls, later * n), precision[later, variable]
+            for i in range(n):
+                pull[i] += factor * share[i]
 
 
 def _rank(z: Floats, edges: Floats, weights: Floats) -> Floats:
     """Turn the scores into those of their own ranks, and return the edges' places among them."""
     order = np.argsort(z)
     ordered, mass = z[order], np.append(0, weights[order].cumsum()) / weights.sum()
-    least = 0.5 * weights[weights > 0].min() / weights.sum()
-
-    def level(points: Floats) -> Floats:
-        middle = (mass[ordered.searchsorted(points, "left")] + mass[ordered.searchsorted(points, "right")]) / 2
-        return np.asarray(middle.clip(least, 1 - least))
-
-    z[order] = to_scores(level(ordered))
-    return np.where(edges <= -6.36, 0.0, np.where(edges >= 6.36, 1.0, level(edges)))
+    least = 0.5 / len(z)
+    z[order] = to_scores(((mass[1:] + mass[:-1]) / 2).clip(least, 1 - least))
+    middles = (mass[ordered.searchsorted(edges, "left")] + mass[ordered.searchsorted(edges, "right")]) / 2
+    return np.where(np.abs(edges) > Z_LIMIT - 1e-3, edges > 0, middles.clip(least, 1 - least))
 
 
 def corrected_weights(values: Floats, low: Floats, high: Floats, weights: Floats) -> Floats:

@@ -18,6 +18,7 @@ from pvc_lasso._table.columns import Names, describe
 
 #: Further splits add at most this many variables, or as many as there are columns, and one for so many rows.
 _EXTRA_MOST, _ROWS_AN_EXTRA = 48, 15
+_SHARING_STEPS = 100
 
 
 class Request(NamedTuple):
@@ -64,9 +65,9 @@ def encode(raw: Raw, request: Request, workers: Workers) -> Encoded:
     if groups or np.isnan(high).any():
         _complete(encoded, raw, request, levels, weights, workers)
     for group, own in zip(groups, levels, strict=True):
-        encoded.shares.append(_shares(group, own, weights))
-        for index, place in enumerate(group.columns):
-            fitted[place] = margins.level_margin(np.where(own < 0, np.nan, group.values[own, index]), request.weights)
+        encoded.shares.append(shares := _shares(group, own, weights, table))
+        for place, values in zip(group.columns, group.values.T, strict=True):
+            fitted[place] = margins.level_margin(values, shares)
     for place in coding.plain:
         margins.widen(raw.columns[place], fitted[place])
     return encoded
@@ -99,10 +100,8 @@ def _find_groups(raw: Raw, request: Request, weights: Floats) -> tuple[list[Spli
     ]
     groups += [Splits(own, None, own[:1], [], []) for own in one_hot.find_groups(raw.values[:, counted], free)]
     for group in groups:
-        own, gaps = find_levels(raw.values[group.columns], group.codes), np.isnan(raw.values[group.columns]).any(axis=0)
-        # A row of zeros is known only if it has no gap, so the other levels must be counted among such rows too.
-        unfair = group.codes is None and (own == len(group.columns)).any()
-        levels.append(np.where((own < 0) | ~counted | (gaps & unfair), GAP, own))
+        own = find_levels(raw.values[group.columns], group.codes)
+        levels.append(np.where((own < 0) | ~counted, GAP, own))
         if (levels[-1] == GAP).all():
             raise InputError(f"Columns {describe(request.names, group.columns)} have no row that counts. Drop them.")
     return groups, levels
@@ -117,18 +116,27 @@ def _grow(coding: Coding, table: Floats, levels: list[Ints], weights: Floats, va
         ),
     )
     scores = completion.central_scores(*_open(*plain.steps(table[coding.plain])), weights)
+    scores[np.isnan(table[coding.plain])] = np.nan
     most = min(max(_EXTRA_MOST, d), table.shape[1] // _ROWS_AN_EXTRA) if variables is None else variables - d
     trees = growing.grow(levels, scores, weights, [len(group.columns) for group in coding.groups], most)
     for group, children, own in zip(coding.groups, trees, levels, strict=True):
         extra = max(len(children) - len(group.columns), 0)
         group.variables = [*group.columns[: len(children)], *range(coding.variables, coding.variables + extra)]
         group.children, group.cuts, coding.variables = children, [[] for _ in children], coding.variables + extra
-        group.cut(_shares(group, own, weights))
+        group.cut(np.bincount(own[own >= 0], weights[own >= 0], len(group.values)).astype(float))
     coding.variables = max(coding.variables, variables or 0)
 
 
-def _shares(group: Splits, levels: Ints, weights: Floats) -> Floats:
-    return np.bincount(levels[levels >= 0], weights[levels >= 0], len(group.values)).astype(float)
+def _shares(group: Splits, levels: Ints, weights: Floats, table: Floats) -> Floats:
+    """A one-hot row with gaps and no 1 is shared among the levels that its zeros leave, by EM."""
+    values, gaps = table[group.columns], np.isnan(table[group.columns])
+    vague = gaps.any(axis=0) & ~gaps.all(axis=0) & ~(values == 1).any(axis=0)
+    left = np.vstack([gaps[:, vague], np.ones(vague.sum())]).T
+    known = (levels >= 0) & ~vague
+    shares = counts = np.bincount(levels[known], weights[known], len(group.values)).astype(float)
+    for _ in range(_SHARING_STEPS if vague.any() else 0):
+        shares = counts + shares * (weights[vague] / np.maximum(left @ shares, 1e-12) @ left)
+    return shares / shares.sum()
 
 
 def _open(low: Floats, high: Floats) -> tuple[Floats, Floats]:

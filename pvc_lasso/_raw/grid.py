@@ -7,6 +7,8 @@ from pvc_lasso._raw.column import Column
 
 #: Numbers count as rounded if their type has digits to spare: a double holds the first, a single the second.
 _UNITS_MOST = 1e13, 1e6
+#: The share of a unit by which a number may be off.
+_SLACK = 1e-6
 #: From this many distinct values on, their common divisor is no chance.
 _VALUES_LEAST = 12
 
@@ -24,9 +26,10 @@ def measure(column: Column, values: Floats) -> None:
         if decimals and largest * 10.0**decimals > _UNITS_MOST[0]:
             return
         units = np.round(seen * 10.0**decimals)
-        # Sums of rounded numbers are off in their last digits.
         noise = 2e-7 if single and largest * 10.0**decimals < _UNITS_MOST[1] else 1e-15
-        if (np.abs(seen * 10.0**decimals - units) <= bool(decimals) * noise * np.abs(units)).all():
+        # Sums and differences of rounded numbers are off in the last digits of the largest.
+        slack = _SLACK * (4 * len(np.unique(units)) > len(seen) > 2 and np.abs(units).max() > 1)
+        if (np.abs(seen * 10.0**decimals - units) <= bool(decimals) * noise * np.abs(units) + slack).all():
             many = len(seen) >= _VALUES_LEAST and largest < 2.0**53
             step = max(int(np.gcd.reduce(np.diff(units).astype(np.int64))), 1) if many else 1
             column["grid"] = [float(units[0] % step) / 10**decimals, step / 10**decimals, decimals]
