@@ -13,7 +13,7 @@ _PRIVATE = {
     "TooLargeError": "_base.errors",
     "MaskCriterion": "_host.mask",
     "EstimatorControls": "_public.controls",
-    "RankMargin": "_raw.margin",
+    "RankMargin": "_raw.rank_margin",
     "Summary": "_views.text",
 }
 #: Modules of the first release that defined public names.

@@ -10,15 +10,15 @@ from scipy.stats import kendalltau, multivariate_t, norm
 
 import pvc_lasso
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._folds import choice, factors
+from pvc_lasso._folds import factors, plans
 from pvc_lasso._folds.latent import latent_scores
+from pvc_lasso._folds.shrinking import Target, Walk
 from pvc_lasso._folds.split import Fold, folds_of
-from pvc_lasso._folds.walk import Target, Walk
 from pvc_lasso._host import labels
 from pvc_lasso._host.vinecop import to_vinecop
+from pvc_lasso._pairs.fitting.targets import sums_of
 from pvc_lasso._pairs.pair import EDGE
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.targets import sums_of
 from pvc_lasso._table.correlation import moments
 from pvc_lasso._table.table import read_table
 
@@ -71,12 +71,12 @@ def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
     u, walks = factor_data(240, 8), []
     fold = folds_of(read_table(u), 0)[0]
     finish = Walk.finish
-    monkeypatch.setattr("pvc_lasso._folds.walk.PATIENCE", (99, 1))
+    monkeypatch.setattr("pvc_lasso._folds.shrinking.PATIENCE", (99, 1))
     monkeypatch.setattr(Walk, "finish", lambda walk, workers: walks.append(walk) or finish(walk, workers))
-    options = choice.PathOptions("search", None, None, 1.0, None, 0)
-    request, plans = (
-        choice.Request(options, choice.Depth(), Rules(), None),
-        [choice.Plan(*p) for p in choice.PLANS.values()],
+    options = plans.PathOptions("search", None, None, 1.0, None, 0)
+    request, tried = (
+        plans.Request(options, plans.Depth(), Rules(), None),
+        [plans.Plan(*p) for p in plans.PLANS.values()],
     )
     gains = []
     for values in (u[fold.test], factor_data(40, 8, seed=1)):
@@ -85,11 +85,11 @@ def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
         x[::7, 1] = np.nan if kind == "gaps" else x[::7, 1]
         changed = fold._replace(table=read_table(x, None, types))
         gains.append(
-            choice._try_plans(changed, np.zeros(changed.table.dim, int), request, factors.Shrinkage(2, 50.0), plans)[
+            plans._try_plans(changed, np.zeros(changed.table.dim, int), request, factors.Shrinkage(2, 50.0), tried)[
                 0
             ].sum()
         )
-    for before, after in zip(walks[: len(plans)], walks[len(plans) :], strict=True):
+    for before, after in zip(walks[: len(tried)], walks[len(tried) :], strict=True):
         np.testing.assert_array_equal(before.model.trees.regressors, after.model.trees.regressors)
         np.testing.assert_allclose(before.model.pairs["parameters"], after.model.pairs["parameters"], atol=1e-8)
     assert gains[0] > gains[1] + 10

@@ -16,10 +16,11 @@ from pvc_lasso._base.limits import Z_LIMIT
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._compiled import elementary, normal
 from pvc_lasso._compiled.compiler import Kernel, Matrix
-from pvc_lasso._pairs import concordance, evaluate, screen
+from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.fitting import concordance, screen
 from pvc_lasso._pairs.pair import CODES, EDGE, PAIR
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._table.correlation import moments, normal_scores
 from pvc_lasso._table.polychoric import latent_correlation
 from pvc_lasso._table.table import read_table

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._pairs import hosted
-from pvc_lasso._pairs.edges import fit_edges
+from pvc_lasso._pairs.applying import hosted
 from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
+from pvc_lasso._pairs.fitting.edges import fit_edges
 from pvc_lasso._pairs.pair import EDGE, to_bicop
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._table.table import read_table
 
 

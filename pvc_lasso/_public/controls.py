@@ -11,7 +11,7 @@ from pvc_lasso._base.errors import InputError
 from pvc_lasso._host.controls import Settings
 from pvc_lasso._mask import thresholds
 from pvc_lasso._table.options import PathOptions, check_sparsity
-from pvc_lasso._vine.choice import Depth
+from pvc_lasso._vine.paths import Depth
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.errors import InputError, warn
 from pvc_lasso._base.tuning import SHAPE_ALONE
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._folds.choice import Request, fit_by_folds
+from pvc_lasso._folds.plans import Request, fit_by_folds
 from pvc_lasso._host.conditioning import check_admissible
 from pvc_lasso._host.controls import Settings, carried_mask, read_controls
 from pvc_lasso._host.vinecop import to_vinecop
@@ -23,9 +23,9 @@ from pvc_lasso._table.table import Table, read_table
 from pvc_lasso._table.uniformity import warn_of_margins
 from pvc_lasso._trees import gaussian
 from pvc_lasso._trees.structure import Path, Trees
-from pvc_lasso._vine.choice import Choice, Source, choose_path, given_path
-from pvc_lasso._vine.criterion import fit_by_charge, fit_by_criterion, truncated_by_mbicv
+from pvc_lasso._vine.charges import fit_by_charge, fit_by_criterion, truncated_by_mbicv
 from pvc_lasso._vine.model import Model, fit_masks
+from pvc_lasso._vine.paths import Choice, Source, choose_path, given_path
 
 
 def fit_table(

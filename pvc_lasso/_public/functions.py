@@ -18,8 +18,8 @@ from pvc_lasso._public.selection import Selection
 from pvc_lasso._table.correlation import Moments
 from pvc_lasso._table.options import PathOptions, check_running, read_correlation, read_tiers
 from pvc_lasso._table.table import read_table, read_table_like, read_var_types
-from pvc_lasso._vine.choice import Depth, Source, choose_path
 from pvc_lasso._vine.likelihood import score_edges
+from pvc_lasso._vine.paths import Depth, Source, choose_path
 
 Ordering = Sequence[int] | Sequence[str] | None
 

@@ -15,7 +15,7 @@ from pvc_lasso._mask.thresholds import PAPER_THRESHOLD
 from pvc_lasso._table.options import PathOptions, check_number, check_running
 from pvc_lasso._table.table import read_table
 from pvc_lasso._trees.lasso_path import solve_design
-from pvc_lasso._vine.choice import Source, lasso_ordering
+from pvc_lasso._vine.paths import Source, lasso_ordering
 
 _VARIANCE_LEAST = 1e-10
 

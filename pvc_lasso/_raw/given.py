@@ -10,7 +10,7 @@ from pvc_lasso._base.errors import InputError
 from pvc_lasso._base.limits import U_MARGIN
 from pvc_lasso._raw import grid, reading
 from pvc_lasso._raw.column import Column, place_of
-from pvc_lasso._raw.margin import RankMargin
+from pvc_lasso._raw.rank_margin import RankMargin
 from pvc_lasso._raw.types import category, number
 from pvc_lasso._table.columns import Names
 from pvc_lasso._what_if.cases import as_mapping, check_rows, ends_of

@@ -13,7 +13,7 @@ from pvc_lasso._base.errors import warn
 from pvc_lasso._raw import grid
 from pvc_lasso._raw.column import Column
 from pvc_lasso._raw.knots import ATOM_ROWS, Tally
-from pvc_lasso._raw.margin import RankMargin
+from pvc_lasso._raw.rank_margin import RankMargin
 from pvc_lasso._raw.types import TYPES
 
 #: A column is discrete if one value fills this share of it.

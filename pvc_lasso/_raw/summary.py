@@ -9,7 +9,7 @@ from pvc_lasso._base.errors import listing
 from pvc_lasso._raw import grid, writing
 from pvc_lasso._raw.coding import Coding
 from pvc_lasso._raw.column import Column, as_key
-from pvc_lasso._raw.margin import RankMargin
+from pvc_lasso._raw.rank_margin import RankMargin
 from pvc_lasso._raw.types import TYPES
 from pvc_lasso._raw.types.cells import as_list
 

@@ -10,8 +10,8 @@ from pvc_lasso._base.arrays import Floats, Ints
 from pvc_lasso._base.limits import U_MARGIN
 from pvc_lasso._base.workers import Workers, checkpoint
 from pvc_lasso._compiled.normal import to_scores, to_uniform
-from pvc_lasso._pairs import evaluate, hosted
-from pvc_lasso._pairs.scores import Scores, padded
+from pvc_lasso._pairs.applying import evaluate, hosted
+from pvc_lasso._pairs.slots import Scores, padded
 from pvc_lasso._scenarios.program import Program
 from pvc_lasso._table.points import Points
 

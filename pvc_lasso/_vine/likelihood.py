@@ -6,9 +6,9 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Ints, Records
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._pairs import evaluate, hosted
+from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.pair import EDGE, HOSTED, INDEPENDENT
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees.structure import Conditionals
 from pvc_lasso._vine.model import Model

@@ -7,10 +7,10 @@ import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Bools, Ints, Records
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._pairs.edges import fit_edges
+from pvc_lasso._pairs.fitting.edges import fit_edges
 from pvc_lasso._pairs.pair import EDGE, HOSTED, INDEPENDENT, PAIR, Fits
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees.structure import Conditionals, Trees, depth_of
 

@@ -12,8 +12,8 @@ from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.limits import NARROW_STEP
 from pvc_lasso._base.workers import Workers, checkpoint
 from pvc_lasso._compiled.normal import to_scores
-from pvc_lasso._pairs import slopes
-from pvc_lasso._pairs.callbacks import Callbacks
+from pvc_lasso._pairs.applying import slopes
+from pvc_lasso._pairs.applying.callbacks import Callbacks
 from pvc_lasso._pairs.pair import EDGE
 from pvc_lasso._vine.model import Model
 from pvc_lasso._what_if.cases import Cases

@@ -11,10 +11,10 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats
 from pvc_lasso._base.workers import Workers, checkpoint
-from pvc_lasso._pairs import slopes
-from pvc_lasso._pairs.callbacks import Callbacks
+from pvc_lasso._pairs.applying import slopes
+from pvc_lasso._pairs.applying.callbacks import Callbacks
 from pvc_lasso._pairs.pair import CODES, PAIR, taus_of
-from pvc_lasso._pairs.scores import padded
+from pvc_lasso._pairs.slots import padded
 from pvc_lasso._scenarios.program import program_of
 from pvc_lasso._vine.model import Model
 from pvc_lasso._what_if.order import Order

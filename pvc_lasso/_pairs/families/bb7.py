@@ -2,9 +2,9 @@
 
 from pvc_lasso._compiled.compiler import inline
 from pvc_lasso._compiled.elementary import expm1, log, log1p
-from pvc_lasso._pairs.compound import Parameters, from_formula
 from pvc_lasso._pairs.families import joe
-from pvc_lasso._pairs.scales import MINUS_LOG_COMPLEMENT
+from pvc_lasso._pairs.families.compound import Parameters, from_formula
+from pvc_lasso._pairs.families.scales import MINUS_LOG_COMPLEMENT
 
 
 @inline

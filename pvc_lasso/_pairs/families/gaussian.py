@@ -8,8 +8,8 @@ from pvc_lasso._base.arrays import Floats
 from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
 from pvc_lasso._compiled.intrinsics import add, clip
 from pvc_lasso._compiled.orthants import normal_orthant
-from pvc_lasso._pairs.family import FIRST, MASS, Basic, report
-from pvc_lasso._pairs.scales import NORMAL
+from pvc_lasso._pairs.families.family import FIRST, MASS, Basic, report
+from pvc_lasso._pairs.families.scales import NORMAL
 
 #: As near to ±1 as the host's own optimiser goes.
 _RHO_LIMIT = 1 - 1.8e-13

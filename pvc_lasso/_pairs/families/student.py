@@ -11,8 +11,8 @@ from pvc_lasso._compiled.elementary import log
 from pvc_lasso._compiled.intrinsics import add, at, clip
 from pvc_lasso._compiled.orthants import add_t_orthant
 from pvc_lasso._pairs.families import gaussian
-from pvc_lasso._pairs.family import FIRST, HIGH, LOW, MASS, SECOND, Basic, report
-from pvc_lasso._pairs.scales import NORMAL
+from pvc_lasso._pairs.families.family import FIRST, HIGH, LOW, MASS, SECOND, Basic, report
+from pvc_lasso._pairs.families.scales import NORMAL
 
 _RHO_STEPS = 50
 

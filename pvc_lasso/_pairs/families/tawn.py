@@ -3,8 +3,8 @@
 from pvc_lasso._compiled.compiler import inline
 from pvc_lasso._compiled.elementary import exp, log
 from pvc_lasso._compiled.intrinsics import clip
-from pvc_lasso._pairs.compound import Parameters, from_formula, power_mean
-from pvc_lasso._pairs.scales import MINUS_LOG
+from pvc_lasso._pairs.families.compound import Parameters, from_formula, power_mean
+from pvc_lasso._pairs.families.scales import MINUS_LOG
 
 
 @inline

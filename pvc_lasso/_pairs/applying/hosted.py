@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from pvc_lasso._base.arrays import Bools, Floats
 from pvc_lasso._compiled.normal import to_scores
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 
 
 def _complete_rows(scores: Scores, edge: np.void) -> tuple[Floats, Bools]:

@@ -17,23 +17,23 @@ from pvc_lasso._base.tuning import (
     STEP_DRAWS,
 )
 from pvc_lasso._base.workers import Workers
+from pvc_lasso._folds.discrete_refit import refit_on_steps
 from pvc_lasso._folds.factors import Components, Shrinkage, best_shrinkage
 from pvc_lasso._folds.latent import is_complete, latent_scores, training_moments
+from pvc_lasso._folds.shrinking import Target, Walk
 from pvc_lasso._folds.split import Fold, folds_of
-from pvc_lasso._folds.steps import refit_on_steps
-from pvc_lasso._folds.walk import Target, Walk
 from pvc_lasso._mask.criteria import few_rows_factor, predictive_charge
+from pvc_lasso._pairs.fitting.targets import stand_in
 from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
-from pvc_lasso._pairs.targets import stand_in
 from pvc_lasso._table.correlation import moments, normal_scores
 from pvc_lasso._table.options import PathOptions
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees.gaussian import likelihood_ratios
 from pvc_lasso._trees.search import search_trees
 from pvc_lasso._trees.structure import Trees
-from pvc_lasso._vine.choice import Depth, Source, choose_path
 from pvc_lasso._vine.likelihood import score_edges
 from pvc_lasso._vine.model import Model
+from pvc_lasso._vine.paths import Depth, Source, choose_path
 
 
 class Request(NamedTuple):

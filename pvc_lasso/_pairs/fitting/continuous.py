@@ -11,14 +11,14 @@ from pvc_lasso._base.limits import RETRY_BELOW, TAU_WINDOW
 from pvc_lasso._base.tuning import LOPSIDED_MARGIN
 from pvc_lasso._compiled.compiler import Cube, Kernel, Matrix, Pointer, Vector, helper, inline
 from pvc_lasso._compiled.intrinsics import add, at, clip, scratch
-from pvc_lasso._pairs import contest
-from pvc_lasso._pairs.contest import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
 from pvc_lasso._pairs.families import BASIC
-from pvc_lasso._pairs.family import FIRST, HIGH, HOST_FIRST, LOGLIK, LOW, MASS, SECOND, WORK_RUNS
-from pvc_lasso._pairs.maximise import Problem, copy_state, maximise
+from pvc_lasso._pairs.families.family import FIRST, HIGH, HOST_FIRST, LOGLIK, LOW, MASS, SECOND, WORK_RUNS
+from pvc_lasso._pairs.families.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, SCALES, copy_scores, fill_scales
+from pvc_lasso._pairs.fitting import briefing
+from pvc_lasso._pairs.fitting.briefing import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
+from pvc_lasso._pairs.fitting.newton import Problem, copy_state, maximise
 from pvc_lasso._pairs.pair import PAIR, EdgeArray, PairArray
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, SCALES, copy_scores, fill_scales
 
 #: The runs of n floats that the kernel works in: both variables on all scales, the weights, and a family's own.
 _SECOND_RUN, _WEIGHTS_RUN, _FAMILY_RUN = SCALES, 2 * SCALES, 2 * SCALES + 1
@@ -30,14 +30,14 @@ def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, rule
     if len(edges) and any(family.name in rules.families for family in BASIC):
         families, curves = _tables(rules.families)
         work = np.empty((_FAMILY_RUN + WORK_RUNS) * scores.shape[1])
-        _choose(scores, edges, weights, hints, families, curves, contest.plan_of(rules, 1e-3), work, pairs)
+        _choose(scores, edges, weights, hints, families, curves, briefing.plan_of(rules, 1e-3), work, pairs)
     return pairs
 
 
 @cache
 def _tables(names: tuple[str, ...]) -> tuple[Any, Any]:
     chosen = [family for family in BASIC if family.name in names]
-    return contest.rivals_of([(family, (family.likelihood.address, 0), family.curve) for family in chosen])
+    return briefing.rivals_of([(family, (family.likelihood.address, 0), family.curve) for family in chosen])
 
 
 @helper

@@ -10,12 +10,13 @@ from pvc_lasso._base.arrays import Records
 from pvc_lasso._base.tuning import FOLLOWING_MARGIN, LOPSIDED_MARGIN
 from pvc_lasso._compiled.compiler import Cube, IntVector, Kernel, Matrix, Pointer, Vector, helper
 from pvc_lasso._compiled.intrinsics import at, clip, scratch
-from pvc_lasso._pairs import cells, climb, contest
-from pvc_lasso._pairs.contest import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
-from pvc_lasso._pairs.family import Family
+from pvc_lasso._pairs.applying import cells
+from pvc_lasso._pairs.families.family import Family
+from pvc_lasso._pairs.fitting import briefing, outer_products
+from pvc_lasso._pairs.fitting.briefing import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
 from pvc_lasso._pairs.pair import CODES, EdgeArray, PairArray, mirrored_by
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 
 _GAUSSIAN = CODES["gaussian"]
 _RETREATS_MOST = 10
@@ -28,8 +29,8 @@ def challenge(
     chosen = tuple(family for family in among if family.name in rules.families)
     if len(edges) and chosen:
         families, curves = _tables(chosen, not scores.is_continuous(edges).all(), rules.follows_host)
-        n, plans = len(scores.weights), contest.plan_of(rules, 1e-2)
-        space, work = np.empty(cells.space_for(n)), np.empty(climb.WORK_RUNS * n)
+        n, plans = len(scores.weights), briefing.plan_of(rules, 1e-2)
+        space, work = np.empty(cells.space_for(n)), np.empty(outer_products.WORK_RUNS * n)
         _challenge(
             scores.values, scores.left, edges, scores.weights, hints, families, curves, plans, space, work, pairs
         )
@@ -40,12 +41,12 @@ def challenge(
 def _tables(chosen: tuple[Family, ...], discrete: bool, thorough: bool) -> tuple[Any, Any]:
     starts = [(family, family.curve) for family in chosen]
     starts += [(family, curve) for family in chosen if thorough for curve in family.further_curves]
-    return contest.rivals_of([(f, (f.forward.address, f.cdf.address if discrete else 0), curve) for f, curve in starts])
+    return briefing.rivals_of([(f, (f.forward.address, f.cdf.address if discrete else 0), on) for f, on in starts])
 
 
 @helper
 def _fit(
-    problem: climb.Problem, family: Any, curve: Pointer, tau: float, bar: float, plan: Any, point: Pointer
+    problem: outer_products.Problem, family: Any, curve: Pointer, tau: float, bar: float, plan: Any, point: Pointer
 ) -> float:
     """A family that does not rotate takes the sign of τ into its parameter."""
     low, high, sign = scratch(), scratch(), math.copysign(1.0, tau) if family.tail == 0 else 1.0
@@ -58,10 +59,10 @@ def _fit(
             point[k] = clip(from_tau(sign * start, curve, k), low[k], high[k])
         if plan.inverts_tau:
             low[0], high[0], low[1] = point[0], point[0], family.second_low_inverted
-        value, start = climb.value_at(problem, point, problem[2]), 0.9 * start
+        value, start = outer_products.value_at(problem, point, problem[2]), 0.9 * start
         if plan.inverts_tau or not problem[0][cells.DOUBTFUL]:
             break
-    return climb.climb(problem, (family.npars, low, high), point, value, bar, plan.tolerance)
+    return outer_products.climb(problem, (family.npars, low, high), point, value, bar, plan.tolerance)
 
 
 @Kernel
@@ -112,6 +113,6 @@ def _challenge(
                 merit, parameters = loglik - price, at(pair.parameters, 0)
                 pair.family, pair.rotation, pair.loglik = family.code, rotation, loglik
                 pair.npars, pair.nobs = family.npars, int(rows)
-                climb.to_host(point, family.scale, parameters)
+                outer_products.to_host(point, family.scale, parameters)
                 if family.asymmetric and negative:
                     parameters[0], parameters[1] = parameters[1], parameters[0]

@@ -10,7 +10,7 @@ from pvc_lasso._base.arrays import Floats, Records
 from pvc_lasso._base.limits import TAIL_ASYMMETRY
 from pvc_lasso._compiled.compiler import Pointer, helper, inline
 from pvc_lasso._compiled.intrinsics import at, clip
-from pvc_lasso._pairs.family import CURVE_POINTS, Basic, Family
+from pvc_lasso._pairs.families.family import CURVE_POINTS, Basic, Family
 from pvc_lasso._pairs.pair import CODES
 from pvc_lasso._pairs.rules import Rules
 

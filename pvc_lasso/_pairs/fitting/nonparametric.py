@@ -12,10 +12,10 @@ from pvc_lasso._base.tuning import SHAPE_CLEAR, SHAPE_DEGREES, SHAPE_OVERFIT
 from pvc_lasso._compiled import normal
 from pvc_lasso._compiled.compiler import IntVector, Kernel, Matrix, Vector
 from pvc_lasso._compiled.intrinsics import at, clip
-from pvc_lasso._pairs import evaluate, hosted
+from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.pair import HOSTED, INDEPENDENT, EdgeArray, Fits
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 
 _BINS_MOST, _ROWS_A_CELL = 10, 6
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._base.tuning import FAMILY_SHARE, SCREEN_TAILS
-from pvc_lasso._pairs import concordance, evaluate
-from pvc_lasso._pairs.edges import choose_edges, deserves_fit, is_concordant, look, write_results
+from pvc_lasso._pairs.applying import evaluate
+from pvc_lasso._pairs.fitting import concordance
+from pvc_lasso._pairs.fitting.edges import choose_edges, deserves_fit, is_concordant, look, write_results
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 
 
 def fit_shrunk(scores: Scores, edges: Records, pairs: Records, seen: Bools | None, rules: Rules) -> tuple[Fits, Floats]:

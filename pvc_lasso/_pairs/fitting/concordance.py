@@ -8,8 +8,8 @@ from scipy.special import ndtri
 from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Vector
 from pvc_lasso._compiled.intrinsics import at
+from pvc_lasso._pairs.fitting.screen import correlation
 from pvc_lasso._pairs.pair import EdgeArray
-from pvc_lasso._pairs.screen import correlation
 
 
 def kendall_tau(scores: Floats, edges: Records, weights: Floats) -> Floats:

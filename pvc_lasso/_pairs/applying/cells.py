@@ -12,7 +12,7 @@ from pvc_lasso._compiled import normal
 from pvc_lasso._compiled.compiler import Kernel, Pointer, helper, inline
 from pvc_lasso._compiled.elementary import log
 from pvc_lasso._compiled.intrinsics import add, at, call, clip, to_bits
-from pvc_lasso._pairs.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, NORMAL, SCALES, fill_scales
+from pvc_lasso._pairs.families.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, NORMAL, SCALES, fill_scales
 
 #: An edge's scores: the first variable, its left limit, the second and its left limit.
 Inputs = tuple[Pointer, Pointer, Pointer, Pointer]

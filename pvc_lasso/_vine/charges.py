@@ -9,8 +9,8 @@ from pvc_lasso._base.workers import Workers
 from pvc_lasso._mask.criteria import Criterion, few_rows_factor
 from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
 from pvc_lasso._table.table import Table
-from pvc_lasso._vine.choice import Choice
 from pvc_lasso._vine.model import Fit, Model
+from pvc_lasso._vine.paths import Choice
 
 
 def _start(choice: Choice, table: Table, rules: Rules, charge: float) -> Fit:

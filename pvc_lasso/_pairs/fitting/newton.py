@@ -5,7 +5,7 @@ import math
 from pvc_lasso._base.tuning import HOPE_MARGIN, OPTIMISM
 from pvc_lasso._compiled.compiler import Pointer, helper, inline
 from pvc_lasso._compiled.intrinsics import call, clip
-from pvc_lasso._pairs.family import INFORMATION, LOGLIK, SCORE, STATE_SIZE
+from pvc_lasso._pairs.families.family import INFORMATION, LOGLIK, SCORE, STATE_SIZE
 
 #: The address of a family's ``likelihood``, and its arguments. The fifth is the state.
 Problem = tuple[int, tuple[Pointer, Pointer, Pointer, int, Pointer, Pointer]]

@@ -26,7 +26,7 @@ import numpy as np
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
 from pvc_lasso._compiled.intrinsics import add
-from pvc_lasso._pairs.scales import NORMAL, to_uniform
+from pvc_lasso._pairs.families.scales import NORMAL, to_uniform
 
 #: The places in ``state``. The search moves the last parameter. A family with two maximises the
 #: first itself, between ``LOW`` and ``HIGH``. ``MASS`` is the sum of the weights.

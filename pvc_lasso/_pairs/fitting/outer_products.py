@@ -9,8 +9,8 @@ import math
 from pvc_lasso._base.tuning import CLIMB_OPTIMISM, HOPE_MARGIN
 from pvc_lasso._compiled.compiler import Pointer, helper
 from pvc_lasso._compiled.intrinsics import add, at, clip, scratch
-from pvc_lasso._pairs import cells
-from pvc_lasso._pairs.scales import NORMAL
+from pvc_lasso._pairs.applying import cells
+from pvc_lasso._pairs.families.scales import NORMAL
 
 #: The runs of one float a cell that `climb` works in.
 WORK_RUNS = 4

@@ -7,14 +7,15 @@ from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._base.tuning import SCREEN_SHARE, SKEW_CLEAR, TAILS_CLEAR, WEAK_CORRELATION
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._pairs import concordance, evaluate, hosted, nonparametric, screen
-from pvc_lasso._pairs.choose import choose
-from pvc_lasso._pairs.choose_cells import challenge
-from pvc_lasso._pairs.contest import HINT
+from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
+from pvc_lasso._pairs.fitting import concordance, nonparametric, screen
+from pvc_lasso._pairs.fitting.briefing import HINT
+from pvc_lasso._pairs.fitting.continuous import choose
+from pvc_lasso._pairs.fitting.general import challenge
 from pvc_lasso._pairs.pair import PAIR, Fits, taus_of, to_bicop
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores
+from pvc_lasso._pairs.slots import Scores
 
 #: Edges times rows in one task. The most takes some milliseconds, and the least is just worth a thread.
 _FIT_CELLS, _SCREEN_CELLS = (100_000, 3_000), (8_000_000, 100_000)

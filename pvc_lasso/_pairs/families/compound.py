@@ -14,8 +14,8 @@ from pvc_lasso._base.limits import U_MARGIN
 from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
 from pvc_lasso._compiled.elementary import exp, expm1, log, log1p
 from pvc_lasso._compiled.intrinsics import SCRATCH, at, clip, scratch
-from pvc_lasso._pairs.family import CURVE_POINTS, Family
-from pvc_lasso._pairs.scales import MINUS_LOG
+from pvc_lasso._pairs.families.family import CURVE_POINTS, Family
+from pvc_lasso._pairs.families.scales import MINUS_LOG
 
 Parameters = tuple[float, float, float]
 Line = tuple[tuple[float, ...], ...]

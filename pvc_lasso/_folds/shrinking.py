@@ -14,12 +14,12 @@ from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._base.tuning import PATIENCE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.split import Fold
-from pvc_lasso._pairs import evaluate
+from pvc_lasso._pairs.applying import evaluate
+from pvc_lasso._pairs.fitting.shrunk import fit_shrunk
+from pvc_lasso._pairs.fitting.targets import sums_of, targets
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, taus_of
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores, padded
-from pvc_lasso._pairs.shrunk import fit_shrunk
-from pvc_lasso._pairs.targets import sums_of, targets
+from pvc_lasso._pairs.slots import Scores, padded
 from pvc_lasso._trees.structure import Conditionals, Trees
 from pvc_lasso._vine.model import Model
 

@@ -10,12 +10,12 @@ import numpy as np
 from pvc_lasso._base.tuning import STEP_CHARGES
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._mask.criteria import predictive_charge
-from pvc_lasso._pairs.edges import write_results
-from pvc_lasso._pairs.hosted import var_types
+from pvc_lasso._pairs.applying.hosted import var_types
+from pvc_lasso._pairs.fitting.edges import write_results
+from pvc_lasso._pairs.fitting.shrunk import fit_shrunk
 from pvc_lasso._pairs.pair import HOSTED, Fits
 from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._pairs.scores import Scores
-from pvc_lasso._pairs.shrunk import fit_shrunk
+from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._table.table import Table
 from pvc_lasso._vine.likelihood import walk_edges
 from pvc_lasso._vine.model import Model

@@ -1,0 +1,1 @@
+"""Apply fitted copulas to rows."""

@@ -1,0 +1,1 @@
+"""Choose and fit the copula of an edge."""
