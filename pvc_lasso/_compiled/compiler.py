@@ -56,6 +56,9 @@ def inline(function: Callable[P, T]) -> Callable[P, T]:
 class Kernel(Generic[P, T]):
     """A function that runs compiled and without the GIL. Python calls it, or other kernels do, by its `address`."""
 
+    #: One that works in its caller's arrays need not count references, which threads would contend for.
+    allocates = False
+
     def __init__(self, function: Callable[P, T]) -> None:
         self._function: Any = function
         self._dispatcher: Any = None
@@ -78,7 +81,7 @@ class Kernel(Generic[P, T]):
     def _compile(self, decorator: Any, **options: bool) -> Any:
         source = self._function
         *arguments, result = (_numba_type(kind) for kind in inspect.get_annotations(source).values())
-        signature, options = result(*arguments), options | _OPTIONS
+        signature, options = result(*arguments), options | _OPTIONS | {"_nrt": self.allocates}
         # The name makes the cache's file name. One file for each version of each kernel on each processor is never
         # stale, and two processes that write it at once write the same.
         function = FunctionType(source.__code__, source.__globals__, source.__name__, None, source.__closure__)
@@ -92,6 +95,10 @@ class Kernel(Generic[P, T]):
                     return decorator(signature, **options)(function)
         finally:
             numba.config.DISABLE_JIT = disabled
+
+
+class AllocatingKernel(Kernel[P, T]):
+    allocates = True
 
 
 def _numba_type(annotation: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._compiled.compiler import IntVector, Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._compiled.compiler import AllocatingKernel, IntVector, Matrix, Pointer, Vector, helper
 from pvc_lasso._compiled.intrinsics import at, clip
 
 #: Single precision halves the memory that each gradient reads.
@@ -62,7 +62,7 @@ def solve(gram: Gram, responses: Ints, penalties: Floats, ridge: float, toleranc
     _solve(gram, responses, penalties, ridge, tolerance, coefs, np.empty(4 * len(gram)), np.empty(len(gram), np.intp))
 
 
-@Kernel
+@AllocatingKernel
 def _solve(
     gram: Gram,
     responses: IntVector,

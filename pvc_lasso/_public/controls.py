@@ -1,5 +1,6 @@
 """The options of a fit, and `LassoControls`, which carries them through the host's estimators."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -8,10 +9,11 @@ import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._base.errors import InputError
+from pvc_lasso._base.tuning import SHAPE_ALONE
+from pvc_lasso._fit.judges import ByFits, ByFolds, ByHost, ByInformation, ByLambda
 from pvc_lasso._host.controls import Settings
-from pvc_lasso._mask import thresholds
+from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._table.options import PathOptions, check_sparsity
-from pvc_lasso._vine.paths import Depth
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,19 +55,21 @@ class FitOptions:
     def sets_sparsity(self) -> bool:
         return not (self.threshold is None and self.share is None and self.criterion is None)
 
-    def checked_criterion(self, settings: Settings) -> str | None:
-        """The caller's, "host" for that of the controls, or the method's default. None asks for a mask from Λ."""
+    def judge(self, settings: Settings) -> ByLambda | ByFits:
+        """The caller's, that of the host's controls, or the method's default."""
         check_sparsity(self.threshold, self.share, self.criterion)
         if self.criterion is None and self.sets_sparsity and settings.select_threshold:
             raise InputError("`select_threshold` and `threshold` or `share` each set the sparsity. Pass only one.")
-        automatic = settings.select_trunc_lvl or settings.select_threshold
-        if self.sets_sparsity or (self.method == "paper" and not automatic):
-            return self.criterion
-        return "host" if settings.criterion else "mbic"
-
-    def depth(self, d: int, settings: Settings) -> Depth:
-        least = 0 if self.share is None else thresholds.trees_for_share(self.share, d)
-        return Depth(least, settings.trunc_lvl, while_paying=self.checked_criterion(settings) is not None)
+        rules, truncates = settings.rules, settings.select_trunc_lvl
+        automatic = truncates or settings.select_threshold
+        if self.criterion is None and (self.sets_sparsity or (self.method == "paper" and not automatic)):
+            return ByLambda(rules, truncates, method=self.method, threshold=self.threshold, share=self.share)
+        if self.criterion is None and settings.criterion:
+            return ByHost(replace(rules, selection_criterion=settings.criterion), truncates)
+        # A named information criterion charges `tll` in full.
+        share = math.inf if self.predicts or self.criterion == "cv" else 0.0 if self.criterion else SHAPE_ALONE
+        rules = replace(rules, selection_criterion=Rules.selection_criterion, psi0=Rules.psi0, shape_share=share)
+        return ByFolds(rules) if self.criterion == "cv" else ByInformation(rules, name=self.criterion or "mbic")
 
 
 class LassoControls:

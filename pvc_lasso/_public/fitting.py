@@ -1,31 +1,25 @@
-"""The whole fit, behind `fit_vinecop`, `LassoVinecop.from_data` and `select_structure`."""
+"""The door to the fit: check the arguments of `fit_vinecop` and `LassoVinecop.from_data`, and warn of the result."""
 
-import math
-from dataclasses import replace
 from typing import Any
 
-from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.errors import InputError, warn
-from pvc_lasso._base.tuning import SHAPE_ALONE
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._folds.plans import Request, fit_by_folds
+from pvc_lasso._fit.judges import ByFits, ByHost, ByLambda, Judge
+from pvc_lasso._fit.pipeline import select_model
+from pvc_lasso._folds.plans import Request
 from pvc_lasso._host.conditioning import check_admissible
 from pvc_lasso._host.controls import Settings, carried_mask, read_controls
 from pvc_lasso._host.vinecop import to_vinecop
 from pvc_lasso._mask import thresholds
-from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._public.controls import FitOptions, is_default
 from pvc_lasso._scenarios.spread import start_check
 from pvc_lasso._table.columns import Names
-from pvc_lasso._table.options import PathOptions, check_running
+from pvc_lasso._table.options import check_running
 from pvc_lasso._table.table import Table, read_table
 from pvc_lasso._table.uniformity import warn_of_margins
-from pvc_lasso._trees import gaussian
-from pvc_lasso._trees.structure import Path, Trees
-from pvc_lasso._vine.charges import fit_by_charge, fit_by_criterion, truncated_by_mbicv
-from pvc_lasso._vine.model import Model, fit_masks
-from pvc_lasso._vine.paths import Choice, Source, choose_path, given_path
+from pvc_lasso._trees.structure import Trees
+from pvc_lasso._vine.paths import Depth, Source
 
 
 def fit_table(
@@ -37,7 +31,7 @@ def fit_table(
     settings = read_controls(
         controls, options.weights, options.num_threads, options.indep_test, with_mask=mask is not None
     )
-    path_options, criterion = options.path(settings), options.checked_criterion(settings)
+    path_options, judge = options.path(settings), options.judge(settings)
     table = read_table(u, settings.weights, options.var_types)
     if trees is not None:
         _check_given(trees, table, options, with_mask=mask is not None)
@@ -48,11 +42,14 @@ def fit_table(
     with Workers(settings.num_threads, settings.progress(options.progress)) as workers:
         if trees is not None and mask is not None:
             warn_of_margins(table)
-            model = _fit_mask(trees, mask[: trees.depth], table, settings, workers)
+            by_mask = Judge(settings.rules, settings.select_trunc_lvl)
+            model = by_mask.fit_masked(trees, mask[: trees.depth], table, workers)
         else:
-            _warn_of_overruled(options, settings, criterion)
-            model = _select_and_fit(table, trees, path_options, options, settings, workers)
-        chosen = mask is not None or options.sets_sparsity or criterion == "host" or settings.rules.threshold
+            _warn_of_overruled(options, settings, judge)
+            source = Source.from_table(table, path_options, workers)
+            request = read_request(options, settings, judge, table.dim, trees)
+            model = select_model(source, table, request, judge, workers)
+        chosen = mask is not None or options.sets_sparsity or isinstance(judge, ByHost) or settings.rules.threshold
         check = None if chosen else start_check(model, table, workers)
         vine = to_vinecop(model, table.var_types, table.rows, subclass)
         if check and (spread := check()):
@@ -66,82 +63,15 @@ def fit_table(
     return vine, table.names
 
 
-def _select_and_fit(
-    table: Table, trees: Trees | None, path: PathOptions, options: FitOptions, settings: Settings, workers: Workers
-) -> Model:
-    criterion, depth = options.checked_criterion(settings), options.depth(table.dim, settings)
-    source, rules = Source.from_table(table, path, workers), rules_under(criterion, options, settings)
-    if criterion == "cv":
-        model = fit_by_folds(source, table, Request(replace(path, ordering=None), depth, rules, trees), workers)
-        if model.npars:
-            return model
-        criterion = "mbic"  # few rows, or a few strong edges among many that are noise, can defeat the folds
-    choice = (
-        given_path(source, trees) if trees else choose_path(source, path, depth, workers, rules if criterion else None)
-    )
-    if criterion is None:
-        lambdas, n = choice.path.lambdas, source.moments.n
-        mask = thresholds.mask_of(lambdas, options.method, n, options.threshold, options.share)
-        return _fit_mask(choice.path.trees, mask, table, settings, workers)
-    model = fit_all_edges(choice, source, table, criterion, rules, workers)
-    return as_asked(model, table, settings) if criterion == "host" else model
+def read_request(options: FitOptions, settings: Settings, judge: Judge, d: int, trees: Trees | None = None) -> Request:
+    least = 0 if options.share is None else thresholds.trees_for_share(options.share, d)
+    depth = Depth(least, settings.trunc_lvl, while_paying=isinstance(judge, ByFits))
+    return Request(options.path(settings), depth, judge.rules, trees)
 
 
-def select_mask(
-    source: Source, table: Table, options: FitOptions, settings: Settings, workers: Workers
-) -> tuple[Path, Bools]:
-    """For the host's own fit."""
-    criterion, n = options.checked_criterion(settings), source.moments.n
-    rules = rules_under(criterion, options, settings)
-    depth, sought = options.depth(table.dim, settings), rules if criterion else None
-    choice = choose_path(source, options.path(settings), depth, workers, sought)
-    path = choice.path
-    if criterion is None:
-        mask = thresholds.mask_of(path.lambdas, options.method, n, options.threshold, options.share)
-        if settings.select_trunc_lvl:
-            mask = mask[: _fit_mask(path.trees, mask, table, settings, workers).trees.depth]
-        return path, mask
-    partial = path.lambdas
-    if options.method == "paper":  # its λ is no correlation
-        partial = gaussian.sequential_correlations(path.trees, source.moments, 0.0)
-    charged = Criterion("mbic" if criterion == "host" else criterion, n, table.dim)
-    mask = thresholds.best_threshold(path.lambdas, gaussian.likelihood_ratios(partial, n), charged)
-    paying = fit_all_edges(choice, source, table, criterion, rules, workers).dependent
-    mask[: len(paying)] |= paying
-    return path, mask
-
-
-def _fit_mask(trees: Trees, mask: Bools, table: Table, settings: Settings, workers: Workers) -> Model:
-    return as_asked(fit_masks(trees, [mask], table, settings.rules, workers)[0], table, settings)
-
-
-def as_asked(model: Model, table: Table, settings: Settings) -> Model:
-    return truncated_by_mbicv(model, table, settings.rules.psi0) if settings.select_trunc_lvl else model
-
-
-def rules_under(criterion: str | None, options: FitOptions, settings: Settings) -> Rules:
-    """A named information criterion charges `tll` in full."""
-    if criterion is None:
-        return settings.rules
-    share = math.inf if options.predicts or criterion == "cv" else 0.0 if options.criterion else SHAPE_ALONE
-    if criterion == "host":
-        return replace(settings.rules, selection_criterion=settings.criterion or "")
-    return replace(settings.rules, selection_criterion=Rules.selection_criterion, psi0=Rules.psi0, shape_share=share)
-
-
-def fit_all_edges(
-    choice: Choice, source: Source, table: Table, criterion: str, rules: Rules, workers: Workers
-) -> Model:
-    """Keep those that pay. "cv" stands for its charge alone."""
-    if criterion in ("mbic", "bic"):
-        return fit_by_criterion(choice, table, criterion, rules, workers)
-    charge = source.criterion("bic" if criterion == "host" else criterion).charge(0)
-    return fit_by_charge(choice, table, 0.0 if rules.selection_criterion == "loglik" else charge, rules, workers)
-
-
-def _warn_of_overruled(options: FitOptions, settings: Settings, criterion: str | None) -> None:
-    rules, used = settings.rules, settings.criterion if criterion == "host" else options.criterion
-    if criterion is None:
+def _warn_of_overruled(options: FitOptions, settings: Settings, judge: Judge) -> None:
+    rules, used = settings.rules, settings.criterion if isinstance(judge, ByHost) else options.criterion
+    if isinstance(judge, ByLambda):
         return
     if rules.selection_criterion not in ("aic", used) and (options.criterion or rules.selection_criterion != "bic"):
         winner = "`criterion`" if options.criterion else "`select_threshold`"

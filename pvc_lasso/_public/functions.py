@@ -7,12 +7,14 @@ import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
 from pvc_lasso._base.workers import Workers
+from pvc_lasso._fit.judges import ByHost, ByInformation
+from pvc_lasso._fit.pipeline import select_mask
 from pvc_lasso._host.controls import plain_controls, read_controls
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._host.vinecop import check_vine, from_vinecop
 from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._public.controls import FitOptions, LassoControls, merged
-from pvc_lasso._public.fitting import fit_table, select_mask
+from pvc_lasso._public.fitting import fit_table, read_request
 from pvc_lasso._public.path import VinePath
 from pvc_lasso._public.selection import Selection
 from pvc_lasso._table.correlation import Moments
@@ -136,13 +138,13 @@ def select_structure(
     table = read_table(u, weights, var_types)
     controls |= {"weights": weights, "num_threads": num_threads}
     settings = read_controls(plain_controls(controls), None, None, None)
-    criterion = options.checked_criterion(settings)
+    judge = options.judge(settings)
     with Workers(num_threads, settings.progress(progress)) as workers:
         source = Source.from_table(table, options.path(settings), workers)
-        path, mask = select_mask(source, table, options, settings, workers)
-    if criterion == "host":
+        path, mask = select_mask(source, table, read_request(options, settings, judge, table.dim), judge, workers)
+    if isinstance(judge, ByHost):
         controls["selection_criterion"] = settings.criterion
-    elif criterion in ("mbic", "bic"):
+    elif isinstance(judge, ByInformation):
         controls.setdefault("selection_criterion", "bic")
     controls |= {"select_trunc_lvl": None, "select_threshold": None}  # the mask has seen to them
     selection = Selection(path, Origin.of(table, path.trees, method, source.moments.n), mask)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.errors import warn
 from pvc_lasso._base.workers import Workers
+from pvc_lasso._fit.judges import Judge
 from pvc_lasso._host import labels
 from pvc_lasso._host.conditioning import check_admissible
 from pvc_lasso._host.controls import add_mask, plain_controls, read_controls
@@ -18,7 +19,6 @@ from pvc_lasso._host.mask import MaskCriterion
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._host.vinecop import to_vinecop
 from pvc_lasso._public import storage
-from pvc_lasso._public.fitting import as_asked
 from pvc_lasso._public.sem import Sem
 from pvc_lasso._table.options import check_running
 from pvc_lasso._table.table import Table, read_table_like
@@ -49,7 +49,8 @@ def fit_on_path(
     masks = [mask[: min(settings.trunc_lvl, len(mask))] for mask in masks]
     with Workers(settings.num_threads, settings.progress(progress)) as workers:
         models = fit_masks(path.trees, masks, table, settings.rules, workers)
-    return [to_vinecop(as_asked(model, table, settings), table.var_types, table.rows) for model in models], table
+    judge = Judge(settings.rules, settings.select_trunc_lvl)
+    return [to_vinecop(judge.truncated(model, table), table.var_types, table.rows) for model in models], table
 
 
 class Selection:

@@ -6,7 +6,7 @@ holds u in place of z. Then results stay on their family's scale, and the flags 
 
 import math
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,6 +85,55 @@ def _loglik(densities: Pointer, weights: Pointer, n: int) -> float:
     return total * rows / mass if rows > 0.0 else 0.0
 
 
+@helper
+def _continuous(
+    inputs: tuple[Pointer, Pointer],
+    uniform: tuple[bool, bool],
+    family: IntVector,
+    mirrored: int,
+    parameters: Pointer,
+    inverse: bool,
+    n: int,
+    work: Pointer,
+) -> None:
+    """Bring both inputs to the family's scale, and run its kernel."""
+    x, y, density = at(work, _X_RUN * n), at(work, _Y_RUN * n), at(work, _DENSITY_RUN * n)
+    first, second = at(work, _RESULTS_RUN * n), at(work, (_RESULTS_RUN + 2) * n)
+    for side in range(2):
+        sign = 1.0 - 2.0 * (mirrored >> side & 1)
+        on_scale(inputs[side], uniform[side], sign, family[_SCALE], n, y if side else x, density)
+    if inverse:
+        call(family[_ADDRESS], (x, y, n, parameters, first, second))
+    else:
+        call(family[_ADDRESS], (x, y, n, parameters, density, first, second))
+
+
+@helper
+def _add_densities(work: Pointer, n: int, total: Pointer) -> None:
+    gaps, density = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n)
+    for i in range(n):
+        density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + gaps[i]
+        total[i] += density[i]
+
+
+@helper
+def _store_results(
+    scores: Matrix, left: IntVector, uniform: IntVector, edge: Any, probabilities: bool, mirrored: int, work: Pointer
+) -> None:
+    """Each wanted variable, and its left limit if it has one."""
+    n, mixed = scores.shape[1], len(uniform) > 0
+    for result in range(4):
+        values, slot = at(work, (_RESULTS_RUN + result) * n), edge.second_out if result >> 1 else edge.first_out
+        if slot < 0 or (result & 1 and left[slot] == slot):
+            continue
+        slot, sign = left[slot] if result & 1 else slot, 1.0 - 2.0 * (mirrored >> (result >> 1) & 1)
+        if mixed:
+            uniform[slot] = probabilities
+        elif probabilities:
+            make_scores(values, n)
+        store(values, mixed and probabilities, sign, at(work, _GAPS_RUN * n), n, at(scores, slot * n))
+
+
 @Kernel
 def _apply(
     scores: Matrix,
@@ -95,21 +144,16 @@ def _apply(
     kernels: IntMatrix,
     inverse: bool,
     weights: Vector,
-    work: Vector,
+    space: Vector,
     sums: Vector,
     reports: Matrix,
 ) -> None:
-    n, mixed, parameters, total = scores.shape[1], len(uniform) > 0, scratch(), at(sums, 0)
-    x, y, gaps, density = at(work, 0), at(work, _Y_RUN * n), at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n)
-    first, second = at(work, _RESULTS_RUN * n), at(work, (_RESULTS_RUN + 2) * n)
+    n, mixed, parameters, work = scores.shape[1], len(uniform) > 0, scratch(), at(space, 0)
+    gaps, density, cell_space = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n), at(work, _RUNS * n)
     for index in range(len(edges)):
         edge, pair = edges[index], pairs[index]
-        address, scale, mirrored = (
-            kernels[pair.family, _ADDRESS],
-            kernels[pair.family, _SCALE],
-            mirrored_by(pair.rotation),
-        )
-        own, swap = at(pair.parameters, 0), kernels[pair.family, _ASYMMETRIC] & (mirrored ^ mirrored >> 1)
+        family, mirrored = kernels[pair.family], mirrored_by(pair.rotation)
+        own, swap, scale = at(pair.parameters, 0), family[_ASYMMETRIC] & (mirrored ^ mirrored >> 1), family[_SCALE]
         parameters[0], parameters[1], parameters[2] = own[swap], own[1 - swap], own[2]
         slots = edge.first, left[edge.first], edge.second, left[edge.second]
         stepped = slots[0] != slots[1] or slots[2] != slots[3]
@@ -117,54 +161,21 @@ def _apply(
             if mixed and uniform[slot] and (stepped or scale == NORMAL):
                 make_scores(at(scores, slot * n), n)
                 uniform[slot] = 0
-        a, a_left, b, b_left = (
-            at(scores, slots[0] * n),
-            at(scores, slots[1] * n),
-            at(scores, slots[2] * n),
-            at(scores, slots[3] * n),
-        )
+        a, a_left = at(scores, slots[0] * n), at(scores, slots[1] * n)
+        b, b_left = at(scores, slots[2] * n), at(scores, slots[3] * n)
         for i in range(n):
             gaps[i] = 0.0 * (a[i] + b[i] + a_left[i] + b_left[i])
 
         if stepped:
-            cdf, space = kernels[pair.family, _CDF], at(work, _RUNS * n)
-            call(
-                kernels[0, _ADDRESS],
-                (a, a_left, b, b_left, n, address, cdf, scale, mirrored, parameters, space, density),
-            )
-            mirrored = 0
+            address, cdf = family[_ADDRESS], family[_CDF]
+            arguments = a, a_left, b, b_left, n, address, cdf, scale, mirrored, parameters, cell_space, density
+            call(kernels[0, _ADDRESS], arguments)
         else:
-            for values, side, slot, out in ((a, 0, edge.first, x), (b, 1, edge.second, y)):
-                on_scale(
-                    values, mixed and uniform[slot] > 0, 1.0 - 2.0 * (mirrored >> side & 1), scale, n, out, density
-                )
-            if inverse:
-                call(address, (x, y, n, parameters, first, second))
-            else:
-                call(address, (x, y, n, parameters, density, first, second))
+            held = mixed and uniform[edge.first] > 0, mixed and uniform[edge.second] > 0
+            _continuous((a, b), held, family, mirrored, parameters, inverse, n, work)
         if not inverse:
-            for i in range(n):
-                density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + gaps[i]
-                total[i] += density[i]
+            _add_densities(work, n, at(sums, 0))
             if reports.shape[1]:
                 reports[0, index] = _loglik(density, at(weights, 0), n)
-                reports[1, index] = work[_RUNS * n + cells.DOUBTFUL] if stepped else 0.0
-
-        probabilities = stepped or scale != NORMAL
-        for result in range(4):
-            values, slot = at(first, result * n), edge.second_out if result >> 1 else edge.first_out
-            if slot < 0 or (result & 1 and left[slot] == slot):
-                continue
-            slot = left[slot] if result & 1 else slot
-            if mixed:
-                uniform[slot] = probabilities
-            elif probabilities:
-                make_scores(values, n)
-            store(
-                values,
-                mixed and probabilities,
-                1.0 - 2.0 * (mirrored >> (result >> 1) & 1),
-                gaps,
-                n,
-                at(scores, slot * n),
-            )
+                reports[1, index] = cell_space[cells.DOUBTFUL] if stepped else 0.0
+        _store_results(scores, left, uniform, edge, stepped or scale != NORMAL, 0 if stepped else mirrored, work)

@@ -1,0 +1,1 @@
+"""The whole fit, and what judges its edges."""

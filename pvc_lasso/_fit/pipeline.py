@@ -1,0 +1,59 @@
+"""From a checked table to a model, or to a structure with a mask for the host's own fit."""
+
+from dataclasses import replace
+
+from pvc_lasso._base.arrays import Bools
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._fit.judges import ByFits, ByFolds, ByInformation, ByLambda
+from pvc_lasso._folds.plans import Request, fit_by_folds
+from pvc_lasso._mask import thresholds
+from pvc_lasso._table.table import Table
+from pvc_lasso._trees import gaussian
+from pvc_lasso._trees.structure import Path
+from pvc_lasso._vine.model import Model
+from pvc_lasso._vine.paths import Choice, Source, choose_path, given_path
+
+
+def select_model(source: Source, table: Table, request: Request, judge: ByLambda | ByFits, workers: Workers) -> Model:
+    if isinstance(judge, ByLambda):
+        path = _start(source, request, judge, workers).path
+        return judge.fit_masked(path.trees, judge.mask(path, source.moments.n), table, workers)
+    if isinstance(judge, ByFolds):
+        model = fit_by_folds(source, table, request._replace(options=replace(request.options, ordering=None)), workers)
+        if model.npars:
+            return model
+        # Few rows, or a few strong edges among many that are noise, can defeat the folds.
+        judge = ByInformation(judge.rules, name="mbic")
+    return judge.truncated(_judged(source, table, request, judge, workers)[1], table)
+
+
+def select_mask(
+    source: Source, table: Table, request: Request, judge: ByLambda | ByFits, workers: Workers
+) -> tuple[Path, Bools]:
+    """Under a criterion: the threshold that is best with Gaussian pairs, and the edges whose real fit pays."""
+    n = source.moments.n
+    if isinstance(judge, ByLambda):
+        path = _start(source, request, judge, workers).path
+        mask = judge.mask(path, n)
+        return path, mask[: judge.fit_masked(path.trees, mask, table, workers).trees.depth] if judge.truncates else mask
+    path, model = _judged(source, table, request, judge, workers)
+    partial = path.lambdas
+    if request.options.method == "paper":  # its λ is no correlation
+        partial = gaussian.sequential_correlations(path.trees, source.moments, 0.0)
+    criterion = replace(judge.for_masks(table), n=n)
+    mask = thresholds.best_threshold(path.lambdas, gaussian.likelihood_ratios(partial, n), criterion)
+    mask[: model.trees.depth] |= model.dependent
+    return path, mask
+
+
+def _start(source: Source, request: Request, judge: ByLambda | ByFits, workers: Workers) -> Choice:
+    """The caller's trees, or the Lasso's."""
+    if request.trees:
+        return given_path(source, request.trees)
+    sought = judge.rules if isinstance(judge, ByFits) else None
+    return choose_path(source, request.options, request.depth, workers, sought)
+
+
+def _judged(source: Source, table: Table, request: Request, judge: ByFits, workers: Workers) -> tuple[Path, Model]:
+    choice = _start(source, request, judge, workers)
+    return choice.path, judge.fit(choice, table, workers)
