@@ -20,29 +20,55 @@ GAP_SHRINKAGE = 2.0
 
 # Its candidates
 
-#: Up to this many variables a search is cheap and chance matters more, so there are more candidates.
-FEW_VARIABLES = 160
-#: Two candidates are varied ``first / d²`` times, but between ``second`` and ``third`` times.
+#: For each unit of effort, two candidates are varied ``first / d²`` times, but between ``second`` and ``third`` times.
 VARIATIONS = 200_000, 1, 12
-#: After cross-validation, which takes far longer anyway, this number over d further candidates are varied.
-THOROUGH_VARIATIONS = 800
-#: Beyond this many variables, Kendall's τ of all pairs would cost more than the rest of the search.
-KENDALL_VARIABLES = 1_000
-#: Rows that each row is compared with for that τ. It adds about 2 / this to the variance.
-KENDALL_LAGS = 32
 #: A Gaussian vine has about this many times fewer parameters than the real fit of the same trees.
 PARAMETER_SURPLUS = 1.15
-#: The race starts with this budget over ``d (n + overhead)`` candidates, but no fewer than the last number.
-RACE_BUDGET, RACE_OVERHEAD_ROWS, RACE_WIDTH_LEAST = 800_000, 700, 4
-#: With discrete variables, edges cost more and that budget has this share.
-RACE_STEP_SHARE = 0.5
-#: The share of the field that goes on to the next tree.
+#: A pair fit takes as long as if it had so many rows more.
+OVERHEAD_ROWS = 700
+#: For each unit of effort, this budget over ``d (n + overhead)`` candidates are fitted in full.
+RACE_BUDGET = 100_000
+#: With more trees than the first number, the Gaussian gain is too poor a guide to vary candidates by, and that budget
+#: is so many times as large.
+DEEP_TREES, DEEP_RACE = 48, 4
+#: The share of further candidates, which discrete variables bring, that goes on to the next tree.
 RACE_NARROWING = 0.7
+
+# The improver, whose work is counted in pair fits
+
+#: A unit of effort is ``first + second d`` fits.
+BASE_FITS = 700, 3
+#: It has the first number more for each unit of log-likelihood gained per variable, up to the second times
+#: ``d / (n + overhead)``.
+EARNED_FITS = 300, 520_000
+#: A move must gain the first log-likelihood: less is mostly chance. After a climb that gained the second, all moves
+#: are tried again.
+GAIN_LEAST, RETRY_GAIN = 1.0, 5.0
+#: A kick off a summit is so many moves.
+KICK_MOVES = 3
+#: The work grows with this power of the effort, because a default fit spends much of its time before the moves.
+EFFORT_POWER = 1.25
+#: A move's trials look so many trees up, before the last one sees all.
+REACHES = 1, 3, 7
+#: In one cycle each trial gets ``first + second d`` fits.
+CYCLE_FITS = 60, 0.6
+#: Of the edges that meet in one node, each is offered so many at a time to slide along.
+HUB_OFFERS = 8
+#: For each node that a move breaks, about so many pairs of unchanged nodes are screened.
+REPAIR_SCREENS = 4
+#: Moves may fill so many trees above the last dependent one.
+SPARE_TREES = 2
+#: They are judged on about this many rows times the root of the effort.
+MOVE_ROWS = 2_000
 
 # Pair copulas
 
 #: An edge is fitted when its moment statistic reaches this share of one parameter's charge.
 SCREEN_SHARE = 0.6
+#: Under a criterion, a fit ends with this much log-likelihood left to gain.
+FIT_TOLERANCE = 1e-3
+#: These two without effort.
+HASTY_SCREEN_SHARE, HASTY_TOLERANCE = 1.0, 0.1
 #: The weights of tail asymmetry and of joint tails in that statistic, beside 1 for the correlation.
 SCREEN_SKEW, SCREEN_TAILS = 0.25, 0.75
 #: Against an elliptical target, another family may still gain this share of what the correlation gains.

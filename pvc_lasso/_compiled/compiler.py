@@ -102,6 +102,8 @@ class AllocatingKernel(Kernel[P, T]):
 
 
 def _numba_type(annotation: Any) -> Any:
+    if hasattr(annotation, "_fields"):
+        return numba.types.NamedTuple(list(map(_numba_type, annotation.__annotations__.values())), annotation)
     return annotation.__metadata__[0] if hasattr(annotation, "__metadata__") else _SCALARS[annotation]
 
 

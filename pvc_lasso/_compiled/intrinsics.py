@@ -30,6 +30,17 @@ def count_bits(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def take_ticket(_: Any, counter: Any) -> Any:
+    """Add 1 to ``counter[0]`` and return what it held, which no other thread gets."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        start = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", start, _INT(1), "monotonic")
+
+    return types.int64(counter), build
+
+
+@intrinsic
 def add(_: Any, total: Any, term: Any) -> Any:
     """``total + term`` in a sum over rows that may be taken in any order, and so in vector lanes."""
 

@@ -10,7 +10,7 @@ from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees.structure import Path, Trees
-from pvc_lasso._vine.charges import fit_by_charge, fit_by_criterion, truncated_by_mbicv
+from pvc_lasso._vine.charges import fit_by_charge, fit_by_criterion, truncated_by_mbicv, value_of
 from pvc_lasso._vine.model import Model, fit_masks
 from pvc_lasso._vine.paths import Choice
 
@@ -60,6 +60,12 @@ class ByFits(Judge, ABC):
     def fit(self, choice: Choice, table: Table, workers: Workers) -> Model:
         return fit_by_charge(choice, table, self.charge(table, 0), self.rules, workers)
 
+    def value(self, model: Model, table: Table) -> float:
+        """Lower is better."""
+        entries = sum(self.rules.entry(tree) * row.sum() for tree, row in enumerate(model.dependent))
+        cost = self.charge(table, 0) * model.size + model.surcharge(self.rules)
+        return float(cost - 2 * (model.loglik - entries) / table.inflation)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ByInformation(ByFits):
@@ -72,6 +78,9 @@ class ByInformation(ByFits):
 
     def fit(self, choice: Choice, table: Table, workers: Workers) -> Model:
         return fit_by_criterion(choice, table, self.name, self.rules, workers)
+
+    def value(self, model: Model, table: Table) -> float:
+        return value_of(model, table, self.criterion(table), self.rules)
 
 
 class ByHost(ByFits):

@@ -6,7 +6,9 @@ from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._fit.judges import ByFits, ByFolds, ByInformation, ByLambda
 from pvc_lasso._folds.plans import Request, fit_by_folds
+from pvc_lasso._improve.improver import Improver
 from pvc_lasso._mask import thresholds
+from pvc_lasso._pairs.fitting.edges import is_inexact
 from pvc_lasso._table.table import Table
 from pvc_lasso._trees import gaussian
 from pvc_lasso._trees.structure import Path
@@ -55,5 +57,34 @@ def _start(source: Source, request: Request, judge: ByLambda | ByFits, workers: 
 
 
 def _judged(source: Source, table: Table, request: Request, judge: ByFits, workers: Workers) -> tuple[Path, Model]:
+    """The structure is sought with the basic families. Further ones come last, and only where the whole gains."""
     choice = _start(source, request, judge, workers)
-    return choice.path, judge.fit(choice, table, workers)
+    if request.trees or request.options.method == "paper":
+        return choice.path, judge.fit(choice, table, workers)
+    basic = replace(judge, rules=judge.rules.basic())
+    choice, model = _improved(choice, source, table, request, basic, workers)
+    if basic == judge:
+        return choice.path, model
+    results = [(choice.path, model)] if set(basic.rules.families) <= set(judge.rules.families) else []
+    choice = choice.with_shapes(table, judge.rules, workers)
+    results.append((choice.path, judge.fit(choice, table, workers)))
+    return min(results, key=lambda result: judge.value(result[1], table))
+
+
+def _improved(
+    choice: Choice, source: Source, table: Table, request: Request, judge: ByFits, workers: Workers
+) -> tuple[Choice, Model]:
+    """The fit of the Lasso's vine, or of the improver's if the judge prefers that."""
+    start, options, depth = judge.fit(choice, table, workers), request.options, choice.path.trees.depth
+    if not (options.effort and start.npars):
+        return choice, start
+    charge = judge.charge(table, start.size)
+    improver = Improver(table, source.tiers, replace(judge.rules, charge=charge), options.effort, options.seed)
+    model = improver.improve(start.on(choice.path.trees), workers)
+    if model is None:
+        return choice, start
+    better = given_path(source, model.trees.completed(depth))._replace(charge=charge, shaped=choice.shaped)
+    if not improver.is_exact or is_inexact(model.pairs.ravel()).any():
+        model = judge.fit(better, table, workers)
+    model = model.trimmed()
+    return (better, model) if judge.value(model, table) < judge.value(start, table) else (choice, start)

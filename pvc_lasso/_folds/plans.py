@@ -78,10 +78,10 @@ class _Problem:
     def sparse_trees(self) -> Trees:
         """The caller's, or those of the other criteria."""
         request = self.request
-        return (
-            request.trees
-            or choose_path(self.source, request.options, request.depth, self.workers, request.rules).path.trees
-        )
+        if request.trees:
+            return request.trees
+        choice = choose_path(self.source, request.options, request.depth, self.workers, request.rules)
+        return choice.with_shapes(self.fold.training, request.rules, self.workers).path.trees
 
     @cached_property
     def dense_trees(self) -> Trees:
@@ -119,7 +119,6 @@ def fit_by_folds(source: Source, table: Table, request: Request, workers: Worker
     gains = workers.send(_try_plans, tasks, "Cross-validating")
     plan, depth = _winner(plans, gains, np.concatenate([fold.weights[fold.test] for fold in folds]))
 
-    request = request._replace(options=replace(request.options, thorough=True))
     problem = _Problem(
         Fold(table, np.zeros(table.rows, bool), request.options.seed), source, request, shrinkage, workers
     )

@@ -80,7 +80,7 @@ class Walk:
         slots = self._scores.allocate(np.zeros(len(columns) + int(needed.sum()), bool), busy)
         edges["first_out"], edges["second_out"][needed] = slots[: len(columns)], slots[len(columns) :]
 
-        size = max(_TASK_CELLS // (self._copies * table.rows * self._rules.effort), 1)
+        size = max(_TASK_CELLS // (self._copies * table.rows * self._rules.cost), 1)
         parts = [slice(start, start + size) for start in range(0, len(columns), size)]
         pairs = np.zeros(len(columns), PAIR)
         if self._target:

@@ -33,6 +33,10 @@ class Criterion:
     n: float
     d: int
 
+    @property
+    def _size(self) -> float:
+        return self.n * max(self.d * (self.d - 1.0), 1.0) ** 2
+
     def penalties(self, most: int) -> Floats:
         """The penalty for 0, 1, ..., ``most`` parameters.
 
@@ -41,10 +45,9 @@ class Criterion:
         p = np.arange(most + 1.0)
         if self.name != "mbic":
             return p * (np.log(self.n) if self.name == "bic" else predictive_charge(self.n, self.d))
-        size = self.n * max(self.d * (self.d - 1.0), 1.0) ** 2
         # Nonparametric pairs can have more parameters than the formula allows for.
-        loglogs = np.log(np.log(np.maximum(size / p[1:], np.e)))
-        return p * np.log(size) - 2 * gammaln(p + 1) - np.concatenate([[0.0], loglogs.cumsum()])
+        loglogs = np.log(np.log(np.maximum(self._size / p[1:], np.e)))
+        return p * np.log(self._size) - 2 * gammaln(p + 1) - np.concatenate([[0.0], loglogs.cumsum()])
 
     def value(self, loglik: float, npars: float) -> float:
         if self.name == "bic":
@@ -53,7 +56,10 @@ class Criterion:
 
     def charge(self, npars: float) -> float:
         """What one further parameter costs a model that has ``npars``."""
-        return float(np.diff(self.penalties(round(npars) + 1)[-2:])[0])
+        if self.name != "mbic":
+            return float(self.penalties(1)[1])
+        odds = self._size / (round(npars) + 1)
+        return float(np.log(odds / (round(npars) + 1)) - np.log(np.log(max(odds, np.e))))
 
     def best_prefix(self, gains: Floats) -> tuple[int, float]:
         """How many of these one-parameter likelihood ratios to keep, in order, and the criterion then."""

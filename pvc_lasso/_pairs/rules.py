@@ -1,6 +1,6 @@
 """How pair copulas are chosen. Plain values that any worker can take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Rules:
     indep_test: float | None = None
     #: `tll` pays a lower charge where the best other family gains less than this share of its log-likelihood.
     shape_share: float = 0.0
+    #: Under a charge, fewer edges get a fit, and a rougher one.
+    hasty: bool = False
 
     @property
     def follows_host(self) -> bool:
@@ -57,9 +59,19 @@ class Rules:
         return "tll" in self.families
 
     @property
-    def effort(self) -> int:
+    def trusts_moments(self) -> bool:
+        """Whether they may rule out families on a weak edge, which always leaves one."""
+        return not self.follows_host and self.allow_rotations and "gaussian" in self.families
+
+    @property
+    def cost(self) -> int:
         """Roughly how many times as long an edge takes as with the default families."""
         return 1 if set(self.families) <= set(DEFAULT_FAMILIES) else 10
+
+    def basic(self) -> "Rules":
+        """With the allowed families of the default set, or with all of that set if none is allowed."""
+        families = tuple(name for name in self.families if name in DEFAULT_FAMILIES)
+        return replace(self, families=families if set(families) - {"indep"} else DEFAULT_FAMILIES)
 
     def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
         """In units of loglik: the price of a parameter on each edge, and of leaving independence."""

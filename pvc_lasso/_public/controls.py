@@ -23,6 +23,7 @@ class FitOptions:
     threshold: float | None = None
     share: float | None = None
     criterion: str | None = None
+    effort: float = 1.0
     indep_test: float | None = None
     method: str = "search"
     ordering: Any = None
@@ -49,7 +50,7 @@ class FitOptions:
     def path(self, settings: Settings) -> PathOptions:
         options = PathOptions(self.method, self.ordering, self.trunc_lvl, self.l1_ratio, self.cv_rule, self.seed)
         given, seed = tuple(settings.conditioning_set), settings.seed(self.seed)
-        return replace(options, given=given, seed=seed, algorithm=settings.tree_algorithm)
+        return replace(options, given=given, seed=seed, algorithm=settings.tree_algorithm, effort=self.effort)
 
     @property
     def sets_sparsity(self) -> bool:
@@ -60,7 +61,7 @@ class FitOptions:
         check_sparsity(self.threshold, self.share, self.criterion)
         if self.criterion is None and self.sets_sparsity and settings.select_threshold:
             raise InputError("`select_threshold` and `threshold` or `share` each set the sparsity. Pass only one.")
-        rules, truncates = settings.rules, settings.select_trunc_lvl
+        rules, truncates = replace(settings.rules, hasty=not self.effort), settings.select_trunc_lvl
         automatic = truncates or settings.select_threshold
         if self.criterion is None and (self.sets_sparsity or (self.method == "paper" and not automatic)):
             return ByLambda(rules, truncates, method=self.method, threshold=self.threshold, share=self.share)

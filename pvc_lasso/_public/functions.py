@@ -112,6 +112,7 @@ def select_structure(
     threshold: float | None = None,
     share: float | None = None,
     criterion: str | None = None,
+    effort: float = 1.0,
     method: str = "search",
     ordering: Ordering = None,
     trunc_lvl: int | None = None,
@@ -133,7 +134,7 @@ def select_structure(
     """
     sparsity = {"threshold": threshold, "share": share, "criterion": criterion}
     path_options = {"method": method, "ordering": ordering, "l1_ratio": l1_ratio, "cv_rule": cv_rule, "seed": seed}
-    options = FitOptions.read(sparsity | path_options | {"trunc_lvl": trunc_lvl})
+    options = FitOptions.read(sparsity | path_options | {"trunc_lvl": trunc_lvl, "effort": effort})
     check_running(num_threads, progress)
     table = read_table(u, weights, var_types)
     controls |= {"weights": weights, "num_threads": num_threads}
@@ -158,6 +159,7 @@ def fit_vinecop(
     threshold: float | None = None,
     share: float | None = None,
     criterion: str | None = None,
+    effort: float = 1.0,
     indep_test: float | None = None,
     method: str = "search",
     ordering: Ordering = None,
@@ -187,6 +189,10 @@ def fit_vinecop(
         Judge each edge by its real fit, and choose families and truncation by this criterion.
         "cv" is for simulation and prediction: it shrinks edges as cross-validation finds best, and
         is seldom sparse. The search defaults to "mbic", and then warns if the scenarios lack spread.
+    effort : float
+        How long a better structure is sought: 0 is the fastest fit, and 10 about ten times the default's
+        search. It counts work, not seconds, so results repeat. Real fits improve the structure only under a
+        criterion; a given structure and the paper's method are left alone.
     indep_test : float, optional
         The level of a test on Kendall's τ that an edge must also pass.
 
@@ -197,6 +203,7 @@ def fit_vinecop(
         threshold=threshold,
         share=share,
         criterion=criterion,
+        effort=effort,
         indep_test=indep_test,
         method=method,
         ordering=ordering,

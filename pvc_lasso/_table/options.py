@@ -15,6 +15,7 @@ from pvc_lasso._table.columns import Names, describe, read_matrix
 
 METHODS = ("search", "paper")
 CRITERIA = ("mbic", "bic", "cv")
+_EFFORT_MOST = 10_000
 
 
 def check_choice(value: Any, argument: str, choices: Sequence[str | None]) -> None:
@@ -57,7 +58,7 @@ def check_running(num_threads: Any, progress: Any) -> None:
 
 @dataclass(frozen=True)
 class PathOptions:
-    """How the path is selected. ``thorough`` asks for more candidates.
+    """How the path is selected.
 
     ``given`` and ``algorithm`` are the host's ``conditioning_set`` and ``tree_algorithm``.
     """
@@ -70,13 +71,14 @@ class PathOptions:
     seed: int
     given: tuple[int, ...] = ()
     algorithm: str = "mst_prim"
-    thorough: bool = False
+    effort: float = 1.0
 
     def __post_init__(self) -> None:
         check_choice(self.method, "method", METHODS)
         check_count(self.trunc_lvl, "trunc_lvl", 0)
         check_number(self.l1_ratio, "l1_ratio", 1, above_zero=True)
         check_choice(self.cv_rule, "cv_rule", ("1se", "min", None))
+        check_number(self.effort, "effort", _EFFORT_MOST)
         check_count(self.seed, "seed", 0, optional=False)
 
 

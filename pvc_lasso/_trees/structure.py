@@ -53,11 +53,11 @@ class Trees:
     def truncated(self, depth: int) -> "Trees":
         return self if depth >= self.depth else Trees(self.order, self.regressors[:depth])
 
-    def completed(self) -> "Trees":
-        """All d - 1 trees: the missing ones take the first regressor that the proximity condition admits."""
+    def completed(self, depth: int | None = None) -> "Trees":
+        """So many trees, or all. The missing ones take the first regressor that the proximity condition admits."""
         rows = list(self.regressors) or [np.arange(-1, self.dim - 1)][: self.dim - 1]
         partners = np.max(rows, axis=0, initial=-1)
-        for tree in range(len(rows), self.dim - 1):
+        for tree in range(len(rows), self.dim - 1 if depth is None else depth):
             # A column may always follow its partner's. One whose partner has ended joins the shortest column.
             row = np.where(partners >= tree, rows[-1][partners], tree)
             row[: tree + 1] = -1

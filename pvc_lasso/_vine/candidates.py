@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.tuning import FEW_VARIABLES, PARAMETER_SURPLUS, THOROUGH_VARIATIONS, VARIATIONS
+from pvc_lasso._base.tuning import DEEP_TREES, PARAMETER_SURPLUS, VARIATIONS
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._ordering import lasso, rivals
-from pvc_lasso._table.correlation import Moments, repaired
+from pvc_lasso._table.correlation import Moments
 from pvc_lasso._trees import gaussian
 from pvc_lasso._trees.search import search_trees
 from pvc_lasso._trees.structure import Path
@@ -35,12 +35,8 @@ class _Recipe(NamedTuple):
 
 
 class Views(NamedTuple):
-    """Further matrices of the strength of all pairs, where they apply.
+    """Further matrices of the strength of all pairs: behind discrete steps, and of `shapes.hidden_strengths`."""
 
-    They are ``sin(π τ / 2)``, the correlations behind discrete steps, and those of `shapes.hidden_strengths`.
-    """
-
-    kendall: Floats | None = None
     latent: Floats | None = None
     shapes: Floats | None = None
 
@@ -73,7 +69,7 @@ class Contest:
             path = replace(path, lambdas=np.abs(gaussian.sequential_correlations(path.trees, self._source, 0.0)))
         return self._scored(path)._replace(view=recipe.view)
 
-    def _improve(self, best: Candidate, rounds: int, rng: np.random.Generator) -> Candidate:
+    def _vary(self, best: Candidate, rounds: int, rng: np.random.Generator) -> Candidate:
         """Vary the ordering, and keep each change that raises the Gaussian gain."""
         for attempt in range(rounds):
             trees, lambdas = best.path.trees, best.path.lambdas
@@ -86,23 +82,18 @@ class Contest:
             best = max(best, self._build(_Recipe(order)), key=total_gain)
         return best
 
-    def _robust(self, views: Views, few: bool) -> dict[str, _Recipe]:
-        corr, lasso_order, recipes = self._source.corr, self.first.path.trees.order, {}
+    def _from_views(self, views: Views) -> list[_Recipe]:
+        corr, recipes = self._source.corr, []
         if views.shapes is not None:
             tree = rivals.prim_tree(np.maximum(np.abs(corr), views.shapes), self._tiers)
-            recipes["Prim with shapes"] = _Recipe(*tree, view="shapes")
-            recipes["Lasso with shapes"] = self._with_shapes(views.shapes)
+            recipes += [_Recipe(*tree, view="shapes"), self._with_shapes(views.shapes)]
         if views.latent is not None:
-            recipes["Latent tree"] = _Recipe(*rivals.prim_tree(views.latent, self._tiers), views.latent, "latent")
-            recipes["Lasso by size, latent"] = _Recipe(lasso_order, matrix=views.latent, view="latent")
-        if views.kendall is not None:
-            recipes["Kendall's tree"] = _Recipe(*rivals.prim_tree(views.kendall, self._tiers), view="kendall")
-        if views.kendall is not None and few:
-            blend = (repaired(views.kendall) + corr) / 2
-            recipes["Kendall's tree, blended"] = recipes["Kendall's tree"]._replace(matrix=blend)
-            recipes["Lasso by size, blended"] = _Recipe(lasso_order, matrix=blend)
-            recipes["Prim, blended"] = _Recipe(rivals.prim_tree(blend, self._tiers)[0], matrix=blend)
+            recipes += [_Recipe(*rivals.prim_tree(views.latent, self._tiers), views.latent, "latent")]
+            recipes += [self._with_latent(views.latent)]
         return recipes
+
+    def _with_latent(self, latent: Floats) -> _Recipe:
+        return _Recipe(self.first.path.trees.order, matrix=latent, view="latent")
 
     def _with_shapes(self, shapes: Floats) -> _Recipe:
         order = self.first.path.trees.order
@@ -110,49 +101,28 @@ class Contest:
 
     def field_of_one_ordering(self, views: Views) -> list[Candidate]:
         recipes = [] if views.shapes is None else [self._with_shapes(views.shapes)]
-        recipes += [] if views.latent is None else [_Recipe(self.first.path.trees.order, matrix=views.latent)]
+        recipes += [] if views.latent is None else [self._with_latent(views.latent)]
         return [self.first, *map(self._build, recipes)]
 
     def field(
-        self,
-        use: lasso.Use,
-        views: Callable[[], Views],
-        rng: np.random.Generator,
-        workers: Workers,
-        thorough: bool,
+        self, use: lasso.Use, views: Callable[[], Views], effort: float, rng: np.random.Generator, workers: Workers
     ) -> list[Candidate]:
-        """All candidates, the best by Gaussian gain first. ``views`` may wait for its result.
-
-        A ``thorough`` field varies every candidate of a small problem, and some of them twice.
-        """
+        """All candidates, the best by Gaussian gain first. ``views`` may wait for its result."""
         corr = self._source.corr
-        few = len(corr) <= FEW_VARIABLES
-        merits = {
-            "Lasso by count": use.counts + use.sizes / len(corr),
-            "Lasso by roots": use.roots,
-            "close hubs": rivals.hub_strength(corr, 4),
-        }
-        if few:
-            merits["hubs"] = rivals.hub_strength(corr)
-        recipes = {name: _Recipe(lasso.by_count(merit, rng)) for name, merit in merits.items()}
-        started = {name: workers.start(self._build, recipe) for name, recipe in recipes.items()}
-        started["Prim"] = workers.start(self._build, _Recipe(rivals.prim_tree(corr, self._tiers)[0]))
-        started |= {name: workers.start(self._build, recipe) for name, recipe in self._robust(views(), few).items()}
-        field = {"Lasso by size": self.first}
-        with workers.bar("Searching orderings", len(started)) as advance:
-            for name, result in started.items():
-                field[name] = result()
-                advance()
+        merits = use.counts + use.sizes / len(corr), use.roots
+        started = [workers.start(self._build, _Recipe(lasso.by_count(merit, rng))) for merit in merits]
+        started.append(workers.start(self._build, _Recipe(rivals.prim_tree(corr, self._tiers)[0])))
+        started += [workers.start(self._build, recipe) for recipe in self._from_views(views())]
+        field = [self.first, *workers.collect(started, "Searching orderings")]
+        field.sort(key=total_gain, reverse=True)
 
-        rounds = int(np.clip(VARIATIONS[0] // len(corr) ** 2, *VARIATIONS[1:]))
-        runner_up, leader = sorted(field, key=lambda name: total_gain(field[name]))[-2:]
-        starts = [leader, "Prim" if few and leader != "Prim" else runner_up]
-        starts += [*field, *field][: THOROUGH_VARIATIONS // len(corr) if thorough and few else 0]
-        tasks = [(field[name], rounds, child) for name, child in zip(starts, rng.spawn(len(starts)), strict=True)]
-        for number, (name, varied) in enumerate(zip(starts, workers.map(self._improve, tasks), strict=True)):
-            if varied is not field[name]:
-                field[f"{name}, variation {number}"] = varied
-        return sorted(field.values(), key=total_gain, reverse=True)
+        rounds = round(effort * np.clip(VARIATIONS[0] // len(corr) ** 2, *VARIATIONS[1:]))
+        if not rounds or len(self.first.gains) > DEEP_TREES:
+            return field
+        tasks = [(start, rounds, child) for start, child in zip(field, rng.spawn(2), strict=False)]
+        varied = workers.map(self._vary, tasks, "Varying orderings")
+        field += [new for new, old in zip(varied, field[:2], strict=True) if new is not old]
+        return sorted(field, key=total_gain, reverse=True)
 
 
 def total_gain(candidate: Candidate) -> float:

@@ -49,11 +49,13 @@ def fit_by_criterion(choice: Choice, table: Table, name: str, rules: Rules, work
             break
     if name == "bic" or try_both:
         models.append(fit_by_charge(choice, table, criteria["bic"].charge(0), rules, workers))
+    return min(models, key=lambda model: value_of(model, table, criteria[name], rules))
+
+
+def value_of(model: Model, table: Table, criterion: Criterion, rules: Rules) -> float:
+    """Lower is better."""
     scale = table.inflation * few_rows_factor(table.effective_rows)
-    return min(
-        models,
-        key=lambda model: criteria[name].value(model.loglik / scale - model.surcharge(rules) / 2, model.size),
-    )
+    return criterion.value(model.loglik / scale - model.surcharge(rules) / 2, model.size)
 
 
 def _follow_size(fit: Fit, mbic: Criterion, charge: float, inflation: float, workers: Workers) -> float:

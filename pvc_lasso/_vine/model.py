@@ -57,6 +57,12 @@ class Model:
         model.pairs, model.hosted = self.pairs[:depth], self.hosted
         return model
 
+    def on(self, trees: Trees) -> "Model":
+        """On trees that go on above its own, with independence there."""
+        model = Model(trees)
+        model.pairs[: self.trees.depth], model.hosted = self.pairs, self.hosted
+        return model
+
     def trimmed(self) -> "Model":
         """Without the trees after the last dependent edge."""
         return self.truncated(depth_of(self.dependent))

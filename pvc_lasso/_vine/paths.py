@@ -1,6 +1,7 @@
 """From checked data to a path: the ordering, the trees and, for the search, the choice among candidates."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,14 +9,13 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
 from pvc_lasso._base.errors import warn
-from pvc_lasso._base.tuning import FIRST_DEPTH, KENDALL_VARIABLES, ROWS_PER_TREE
+from pvc_lasso._base.tuning import FIRST_DEPTH, ROWS_PER_TREE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._ordering import lasso, rivals
 from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._table import degenerate
 from pvc_lasso._table.correlation import Moments, moments, normal_scores
-from pvc_lasso._table.kendall import kendall_correlation
 from pvc_lasso._table.options import PathOptions, read_tiers
 from pvc_lasso._table.polychoric import latent_correlation
 from pvc_lasso._table.shapes import hidden_strengths
@@ -26,7 +26,7 @@ from pvc_lasso._trees.paper import paper_trees
 from pvc_lasso._trees.structure import Path, Trees
 from pvc_lasso._vine.candidates import Contest, Views, expected_charge
 from pvc_lasso._vine.model import Fit
-from pvc_lasso._vine.race import race
+from pvc_lasso._vine.race import race, race_with_shapes
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,21 @@ class Depth(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A path, the mBIC's likely charge per parameter on it, and the start of its fit if there was a race."""
+    """A path, the mBIC's likely charge per parameter on it, and the start of its fit if there was a race.
+
+    The ``shaped`` rivals are for `tll`, and have yet to meet it.
+    """
 
     path: Path
     charge: float
     fit: Fit | None = None
+    shaped: Sequence[Path] = ()
+
+    def with_shapes(self, table: Table, rules: Rules, workers: Workers) -> "Choice":
+        if not self.shaped:
+            return self
+        path, fit = race_with_shapes([self.path, *self.shaped], table, self.charge, rules, workers)
+        return Choice(path, self.charge, fit)
 
 
 def _lasso_use(source: Source, options: PathOptions, rng: np.random.Generator, workers: Workers) -> lasso.Use:
@@ -136,26 +146,26 @@ def _search(source: Source, options: PathOptions, least: int, most: int, rules: 
     criterion, table = source.criterion("mbic"), source.table
     rng = np.random.default_rng(options.seed)
     use = None if source.order is not None else _lasso_use(source, options, rng, workers)
-    shuffle = rng.permutation(table.rows) if table and use and table.dim <= KENDALL_VARIABLES else None
-    views = workers.start(_views, source, rules, shuffle, workers)
-    if use is None:
-        contest = Contest(source.moments, criterion, np.arange(criterion.d), source.tiers, least, most)
+    views = workers.start(_views, source, rules, workers)
+    if use is None or not options.effort:  # alone, the ordering by roots is the steadiest
+        order = np.arange(criterion.d) if use is None else lasso.by_count(use.roots, rng)
+        contest = Contest(source.moments, criterion, order, source.tiers, least, most)
         field = contest.field_of_one_ordering(views())
     else:
         contest = Contest(source.moments, criterion, lasso.by_count(use.sizes, rng), source.tiers, least, most)
-        field = contest.field(use, views, rng, workers, options.thorough)
+        field = contest.field(use, views, options.effort, rng, workers)
     if table is None or len(field) == 1:
         return Choice(field[0].path, contest.charge)
-    path, fit = race(field, table, contest.charge, rules, workers)
-    return Choice(path, contest.charge, fit)
+    shaped, plain = ([one for one in field if (one.view == "shapes") == flag] for flag in (True, False))
+    path, fit = race(plain, table, contest.charge, options.effort, rules, workers)
+    return Choice(path, contest.charge, fit, [one.path for one in shaped])
 
 
-def _views(source: Source, rules: Rules, shuffle: Ints | None, workers: Workers) -> Views:
+def _views(source: Source, rules: Rules, workers: Workers) -> Views:
     table, scores = source.table, source.scores
     if table is None or scores is None:
         return Views()
     return Views(
-        None if shuffle is None else kendall_correlation(scores, table.weights, shuffle),
         latent_correlation(table, scores, source.moments.corr) if table.discrete.any() else None,
         hidden_strengths(scores, table.weights, source.moments, workers) if rules.has_shapes else None,
     )

@@ -22,7 +22,7 @@ from pvc_lasso._pairs.slots import Scores
 #: The host keeps each edge's density above the least positive float.
 _LOG_DENSITY_LEAST = math.log(sys.float_info.min)
 #: The runs of n floats that the kernel works in. Four results follow the density: each input and its left limit.
-_X_RUN, _Y_RUN, _GAPS_RUN, _DENSITY_RUN, _RESULTS_RUN, _RUNS = 0, 1, 2, 3, 4, 8
+_X_RUN, _Y_RUN, _GAPS_RUN, _DENSITY_RUN, _RESULTS_RUN, RUNS = 0, 1, 2, 3, 4, 8
 #: The columns of the table of families. Its first row has the address of `cells.forward`.
 _ADDRESS, _CDF, _SCALE, _ASYMMETRIC = range(4)
 
@@ -59,13 +59,13 @@ def _run(
     total = np.zeros(n)
     if len(edges):
         stepped = pairs["family"][~scores.is_continuous(edges)]
-        kernels = _kernels(pairs["family"], stepped, inverse)
-        work = np.empty(_RUNS * n + (cells.space_for(n) if len(stepped) else 0))
+        kernels = kernels_for(pairs["family"], stepped, inverse)
+        work = np.empty(RUNS * n + (cells.space_for(n) if len(stepped) else 0))
         _apply(scores.values, scores.left, flags, edges, pairs, kernels, inverse, scores.weights, work, total, reports)
     return total
 
 
-def _kernels(codes: Ints, stepped: Ints, inverse: bool) -> Ints:
+def kernels_for(codes: Ints, stepped: Ints, inverse: bool) -> Ints:
     """Only what occurs is compiled. ``stepped`` are the codes on edges with a discrete variable."""
     table = np.zeros((len(FAMILIES) + 1, 4), np.intp)
     for code in np.flatnonzero(np.bincount(codes)).tolist():
@@ -109,6 +109,21 @@ def _continuous(
 
 
 @helper
+def condition(
+    a: Pointer, b: Pointer, pair: Any, side: int, kernels: IntMatrix, n: int, work: Pointer, out: Pointer
+) -> None:
+    """One of two continuous variables given the other, under a basic family."""
+    family, mirrored, gaps = kernels[pair.family], mirrored_by(pair.rotation), at(work, _GAPS_RUN * n)
+    for i in range(n):
+        gaps[i] = 0.0 * (a[i] + b[i])
+    _continuous((a, b), (False, False), family, mirrored, at(pair.parameters, 0), False, n, work)
+    values = at(work, (_RESULTS_RUN + 2 * side) * n)
+    if family[_SCALE] != NORMAL:
+        make_scores(values, n)
+    store(values, False, 1.0 - 2.0 * (mirrored >> side & 1), gaps, n, out)
+
+
+@helper
 def _add_densities(work: Pointer, n: int, total: Pointer) -> None:
     gaps, density = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n)
     for i in range(n):
@@ -149,7 +164,7 @@ def _apply(
     reports: Matrix,
 ) -> None:
     n, mixed, parameters, work = scores.shape[1], len(uniform) > 0, scratch(), at(space, 0)
-    gaps, density, cell_space = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n), at(work, _RUNS * n)
+    gaps, density, cell_space = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n), at(work, RUNS * n)
     for index in range(len(edges)):
         edge, pair = edges[index], pairs[index]
         family, mirrored = kernels[pair.family], mirrored_by(pair.rotation)

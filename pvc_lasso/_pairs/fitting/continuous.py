@@ -2,13 +2,13 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Records
 from pvc_lasso._base.limits import RETRY_BELOW, TAU_WINDOW
-from pvc_lasso._base.tuning import LOPSIDED_MARGIN
+from pvc_lasso._base.tuning import FIT_TOLERANCE, HASTY_TOLERANCE, LOPSIDED_MARGIN
 from pvc_lasso._compiled.compiler import Cube, Kernel, Matrix, Pointer, Vector, helper, inline
 from pvc_lasso._compiled.intrinsics import add, at, clip, scratch
 from pvc_lasso._pairs.families import BASIC
@@ -22,16 +22,27 @@ from pvc_lasso._pairs.rules import Rules
 
 #: The runs of n floats that the kernel works in: both variables on all scales, the weights, and a family's own.
 _SECOND_RUN, _WEIGHTS_RUN, _FAMILY_RUN = SCALES, 2 * SCALES, 2 * SCALES + 1
+RUNS = _FAMILY_RUN + WORK_RUNS
+
+
+class Menu(NamedTuple):
+    """The families to choose from, and how."""
+
+    families: Rivals
+    curves: Cube
+    plans: Plans
 
 
 def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, rules: Rules) -> Records:
     """The best basic family of each edge, or independence where that wins or no family applies."""
     pairs = np.zeros(len(edges), PAIR)
     if len(edges) and any(family.name in rules.families for family in BASIC):
-        families, curves = _tables(rules.families)
-        work = np.empty((_FAMILY_RUN + WORK_RUNS) * scores.shape[1])
-        _choose(scores, edges, weights, hints, families, curves, briefing.plan_of(rules, 1e-3), work, pairs)
+        _choose(scores, edges, weights, hints, menu_of(rules), np.empty(RUNS * scores.shape[1]), pairs)
     return pairs
+
+
+def menu_of(rules: Rules) -> Menu:
+    return Menu(*_tables(rules.families), briefing.plan_of(rules, HASTY_TOLERANCE if rules.hasty else FIT_TOLERANCE))
 
 
 @cache
@@ -89,47 +100,49 @@ def _fit(problem: Problem, family: Any, curve: Pointer, tau: float, bar: float, 
         windowed = False
 
 
+@helper
+def choose_edge(
+    a: Pointer, b: Pointer, weights: Pointer, n: int, hint: Any, menu: Menu, work: Pointer, pair: Any
+) -> None:
+    """``pair`` comes as independence, and stays so unless a family wins."""
+    families, curves, plan = menu.families, menu.curves, menu.plans[0]
+    state, fitted, best = scratch(), scratch(), scratch()
+    lost = scratch()  # above 0 for the lower and the upper tail once a mild family with that tail has lost
+    negative = hint.tau <= 0.0
+    rows = _load_edge(a, b, negative, weights, n, work)
+    state[MASS], merit, winner = rows, 0.0 if plan.may_be_independent else -math.inf, -1
+    leader, lost[0], lost[1] = -math.inf, 0.0, 0.0
+    for rival in range(2 * len(families)):  # each family as it is, and turned
+        family, turned, curve = families[rival >> 1], rival & 1 == 1, at(curves, (rival >> 1) * CURVE_SIZE)
+        tail = 1 if (family.tail > 0) != turned else 0
+        if is_barred(family, turned, hint, plan) or (family.lopsided and lost[tail] > 0.0):
+            continue
+        price = hint.entry + hint.per_parameter * family.npars
+        _fit(_problem(family, turned, n, state, work), family, curve, abs(hint.tau), merit + price, plan, fitted)
+        if family.npars == 1:
+            leader = clip(fitted[LOGLIK], leader, math.inf)
+            if family.tail != 0 and not (family.lopsided or plan.follows_host):
+                lost[tail] = leader - fitted[LOGLIK] - LOPSIDED_MARGIN
+        if fitted[LOGLIK] - price > merit:
+            merit, winner = fitted[LOGLIK] - price, rival
+            copy_state(fitted, best)
+    if winner < 0:
+        return
+    family, turned = families[winner >> 1], winner & 1 == 1
+    pair.family, pair.loglik, pair.npars, pair.nobs = family.code, best[LOGLIK], family.npars, int(rows)
+    parameters = at(pair.parameters, 0)
+    parameters[0], parameters[1] = best[HOST_FIRST], best[HOST_FIRST + 1]
+    if family.tail != 0:
+        pair.rotation = rotation_of(negative, turned)
+    elif negative:
+        parameters[0] = -parameters[0]
+
+
 @Kernel
 def _choose(
-    scores: Matrix,
-    edges: EdgeArray,
-    weights: Vector,
-    hints: Hints,
-    families: Rivals,
-    curves: Cube,
-    plans: Plans,
-    space: Vector,
-    pairs: PairArray,
+    scores: Matrix, edges: EdgeArray, weights: Vector, hints: Hints, menu: Menu, space: Vector, pairs: PairArray
 ) -> None:
-    n, plan, work, state, fitted, best = scores.shape[1], plans[0], at(space, 0), scratch(), scratch(), scratch()
-    lost = scratch()  # above 0 for the lower and the upper tail once a mild family with that tail has lost
+    n = scores.shape[1]
     for index in range(len(edges)):
-        edge, hint, pair = edges[index], hints[index], pairs[index]
-        negative = hint.tau <= 0.0
-        rows = _load_edge(at(scores, edge.first * n), at(scores, edge.second * n), negative, at(weights, 0), n, work)
-        state[MASS], merit, winner = rows, 0.0 if plan.may_be_independent else -math.inf, -1
-        leader, lost[0], lost[1] = -math.inf, 0.0, 0.0
-        for rival in range(2 * len(families)):  # each family as it is, and turned
-            family, turned, curve = families[rival >> 1], rival & 1 == 1, at(curves, (rival >> 1) * CURVE_SIZE)
-            tail = 1 if (family.tail > 0) != turned else 0
-            if is_barred(family, turned, hint, plan) or (family.lopsided and lost[tail] > 0.0):
-                continue
-            price = hint.entry + hint.per_parameter * family.npars
-            _fit(_problem(family, turned, n, state, work), family, curve, abs(hint.tau), merit + price, plan, fitted)
-            if family.npars == 1:
-                leader = clip(fitted[LOGLIK], leader, math.inf)
-                if family.tail != 0 and not (family.lopsided or plan.follows_host):
-                    lost[tail] = leader - fitted[LOGLIK] - LOPSIDED_MARGIN
-            if fitted[LOGLIK] - price > merit:
-                merit, winner = fitted[LOGLIK] - price, rival
-                copy_state(fitted, best)
-        if winner < 0:
-            continue
-        family, turned = families[winner >> 1], winner & 1 == 1
-        pair.family, pair.loglik, pair.npars, pair.nobs = family.code, best[LOGLIK], family.npars, int(rows)
-        parameters = at(pair.parameters, 0)
-        parameters[0], parameters[1] = best[HOST_FIRST], best[HOST_FIRST + 1]
-        if family.tail != 0:
-            pair.rotation = rotation_of(negative, turned)
-        elif negative:
-            parameters[0] = -parameters[0]
+        a, b = at(scores, edges[index].first * n), at(scores, edges[index].second * n)
+        choose_edge(a, b, at(weights, 0), n, hints[index], menu, at(space, 0), pairs[index])

@@ -5,7 +5,7 @@ import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Bools, Floats, Records
 from pvc_lasso._base.limits import TOO_FEW_ROWS
-from pvc_lasso._base.tuning import SCREEN_SHARE, SKEW_CLEAR, TAILS_CLEAR, WEAK_CORRELATION
+from pvc_lasso._base.tuning import HASTY_SCREEN_SHARE, SCREEN_SHARE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
@@ -20,7 +20,7 @@ from pvc_lasso._pairs.slots import Scores
 #: Edges times rows in one task. The most takes some milliseconds, and the least is just worth a thread.
 _FIT_CELLS, _SCREEN_CELLS = (100_000, 3_000), (8_000_000, 100_000)
 #: About how many times as long an edge with a discrete variable takes.
-_STEP_EFFORT = 12
+_STEP_COST = 12
 _HOST_EXACT_TO = np.array([np.inf, *(family.host_exact_to for family in FAMILIES)])
 
 
@@ -29,11 +29,11 @@ def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: 
     fits = Fits(np.zeros(len(edges), PAIR), {})
     if not len(edges):
         return fits
-    rows = len(scores.weights) * (1 if scores.is_continuous(edges).all() else _STEP_EFFORT)
+    rows = len(scores.weights) * (1 if scores.is_continuous(edges).all() else _STEP_COST)
     parts = workers.split(len(edges), *(cells // rows for cells in _SCREEN_CELLS))
     looks = np.concatenate(workers.map(look, [(scores, edges[part], rules) for part in parts]))
     live = np.flatnonzero(deserves_fit(looks, rules, tree))
-    count = len(workers.split(len(live), *(cells // (rows * rules.effort) for cells in _FIT_CELLS)))
+    count = len(workers.split(len(live), *(cells // (rows * rules.cost) for cells in _FIT_CELLS)))
     live = live[looks["evidence"][live].argsort()]  # dealt out in turn, these make batches of equal work
     batches = [live[start::count] for start in range(count)]
     if workers.remote:
@@ -51,7 +51,8 @@ def fit_edges(scores: Scores, edges: Records, rules: Rules, tree: int, workers: 
 
 
 def deserves_fit(looks: Records, rules: Rules, tree: int = 0) -> Bools:
-    promising = rules.follows_host | (looks["evidence"] > SCREEN_SHARE * ((rules.charge or 0) + 2 * rules.entry(tree)))
+    share = HASTY_SCREEN_SHARE if rules.hasty else SCREEN_SHARE
+    promising = rules.follows_host | (looks["evidence"] > share * ((rules.charge or 0) + 2 * rules.entry(tree)))
     return (looks["rows"] > TOO_FEW_ROWS) & promising
 
 
@@ -86,19 +87,17 @@ def _hints(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: i
     else:
         latent = np.where(continuous, looks["correlation"], (looks["correlation"] / looks["spreads"]).clip(-0.9, 0.9))
         hints["tau"] = 2 / np.pi * np.arcsin(latent)
-    if not rules.follows_host and rules.allow_rotations:
-        # On a weak edge, moments rule out the wrong tail and a parameter for the tails.
-        root, rho = np.sqrt(looks["effective_rows"]), looks["correlation"]
-        weak = (np.abs(rho) < WEAK_CORRELATION) & ((hints["tau"] > 0) == (rho > 0)) & continuous
-        weak &= "gaussian" in rules.families
-        hints["asymmetry"] = np.sign(looks["skew"]) * (weak & (np.abs(looks["skew"]) * root > SKEW_CLEAR))
-        hints["light_tails"] = weak & ((looks["tails"] - rho**2) * root < TAILS_CLEAR)
+    if rules.trusts_moments:
+        trusted = ((hints["tau"] > 0) == (looks["correlation"] > 0)) & continuous
+        hints["asymmetry"], hints["light_tails"] = looks["asymmetry"] * trusted, looks["light_tails"] * trusted
     return hints
 
 
 def _fit(scores: Scores, edges: Records, looks: Records, rules: Rules, tree: int) -> Fits:
     fits = choose_edges(scores, edges, looks, rules, tree)
     write_results(scores, edges, fits)
+    if rules.may_be_independent:  # with the digits that the host keeps, a copula on tiny steps can lose all it gained
+        fits.pairs[(fits.pairs["loglik"] < 0) & is_inexact(fits.pairs)] = 0
     return fits
 
 
@@ -126,7 +125,7 @@ def _try_compound(scores: Scores, edges: Records, pairs: Records, live: Bools, h
     agrees = (taus := taus_of(basic)) * hints["tau"] > 0
     hints["tau"][agrees] = taus[agrees]
     pairs[live] = challenge(scores, edges[live], pairs[live], hints[live], rules, COMPOUND)
-    for index in np.flatnonzero(_inexact(pairs) & (pairs["family"] != basic["family"])).tolist():
+    for index in np.flatnonzero(is_inexact(pairs) & (pairs["family"] != basic["family"])).tolist():
         edge, pair, held = edges[index].copy(), pairs[index], basic[index]
         edge["first_out"] = edge["second_out"] = -1
         densities = hosted.forward(scores, edge, _as_hosted(scores, edge, pair))
@@ -136,7 +135,7 @@ def _try_compound(scores: Scores, edges: Records, pairs: Records, live: Bools, h
             pairs[index] = held if held["family"] or rules.may_be_independent else pair
 
 
-def _inexact(pairs: Records) -> Bools:
+def is_inexact(pairs: Records) -> Bools:
     """Where the host may lose digits."""
     return (pairs["family"] > 0) & (np.abs(pairs["parameters"][:, 0]) > _HOST_EXACT_TO[pairs["family"]])
 
@@ -154,7 +153,7 @@ def write_results(scores: Scores, edges: Records, fits: Fits, *, rescore: bool =
     """
     pairs, total = fits.pairs, np.zeros(len(scores.weights))
     ours, continuous = pairs["family"] > 0, scores.is_continuous(edges)
-    by_host = _inexact(pairs)
+    by_host = is_inexact(pairs)
     for index, bicop in fits.hosted.items():
         total += hosted.forward(scores, edges[index], bicop)
     if rescore or not continuous.all():  # on steps, a fit's own log-likelihood has penalties
@@ -167,7 +166,7 @@ def write_results(scores: Scores, edges: Records, fits: Fits, *, rescore: bool =
     for index in np.flatnonzero(by_host).tolist():
         densities = hosted.forward(scores, edges[index], _as_hosted(scores, edges[index], pairs[index]))
         pairs["loglik"][index] = hosted.loglik(densities, scores.weights)
-        total += densities if _inexact(pairs[index : index + 1]).item() else 0.0
+        total += densities if is_inexact(pairs[index : index + 1]).item() else 0.0
     if rescore:
         pairs["nobs"][ours] = np.count_nonzero(scores.weights)
     return total

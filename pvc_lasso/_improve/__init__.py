@@ -1,0 +1,1 @@
+"""The local search that improves a structure by real fits."""

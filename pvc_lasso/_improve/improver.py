@@ -1,0 +1,93 @@
+"""From a fitted vine to better trees.
+
+The moves know the basic families on continuous variables. For anything else they work on a stand-in, and their
+result is only a proposal for the real fit.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pvc_lasso._base.arrays import Ints, Records
+from pvc_lasso._base.tuning import BASE_FITS, EARNED_FITS, EFFORT_POWER, MOVE_ROWS, OVERHEAD_ROWS, SPARE_TREES
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._improve.climb import ascent
+from pvc_lasso._improve.nodes import to_model, to_nodes
+from pvc_lasso._improve.rounds import Rounds
+from pvc_lasso._improve.scoring import FIT_WORK
+from pvc_lasso._mask.criteria import few_rows_factor
+from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._table.table import Table
+from pvc_lasso._trees.structure import Trees
+from pvc_lasso._vine.model import Fit, Model
+
+
+@dataclass(frozen=True)
+class Improver:
+    """``rules`` have the basic families, and the criterion's charge. Lower ``tiers`` stay first."""
+
+    table: Table
+    tiers: Ints
+    rules: Rules
+    effort: float
+    seed: int
+
+    @cached_property
+    def _table(self) -> Table:
+        """Some of the rows, with each discrete value at a random place in its step."""
+        table, rng, most = self.table, np.random.default_rng(self.seed), MOVE_ROWS * math.sqrt(max(self.effort, 1))
+        if table.effective_rows > 1.25 * most:
+            table = table.take(rng.permutation(table.rows) < most * table.inflation)
+        if not table.discrete.any():
+            return table
+        u = table.left + rng.random(table.u.shape) * (table.u - table.left)
+        u[table.constant] = table.u[table.constant]
+        return Table(u, u, ("c",) * table.dim, table.names, table.weights)
+
+    @cached_property
+    def _rules(self) -> Rules:
+        charge = (self.rules.charge or 0) * self._table.inflation
+        return replace(self.rules, charge=charge, parametric_method="mle", threshold=0.0, indep_test=None)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the moves' copulas are those of the real fit."""
+        return self._table is self.table and self.rules.parametric_method == "mle" and not self.rules.tests_tau
+
+    def improve(self, start: Model | Trees, workers: Workers) -> Model | None:
+        """None if nothing gains."""
+        table = self._table
+        if not (isinstance(start, Model) and self.is_exact):
+            start = self._fit(start.trees if isinstance(start, Model) else start, workers)
+        if table.dim < 3 or not start.npars:
+            return None
+        depth = min(start.trimmed().trees.depth + SPARE_TREES, start.trees.depth)
+        scores = Scores.of(table.u, table.left, table.discrete, table.weights)
+        scores.values[np.flatnonzero(table.constant)] = np.nan
+        state = self._state(start.truncated(depth))
+        rounds, gain = Rounds(state, scores, self._rules, self._allowance(math.inf), workers), 0.0
+        turns, shown = math.ceil(self.effort * table.dim), 0  # in a tiny vine, all is soon known and costs no work
+        with workers.bar("Improving the structure", 100) as advance:
+            for progress in ascent(state, rounds, self._allowance, turns, self.seed):
+                advance(steps := int(np.clip(100 * progress.spent, shown, 100)) - shown)
+                state, gain, shown = progress.state, progress.gain, shown + steps
+        return to_model(state, start.trees.order) if gain else None
+
+    def _allowance(self, gain: float) -> float:
+        """A search that finds much is given more."""
+        table, d = self._table, self.table.dim
+        earned = min(EARNED_FITS[0] * gain / table.inflation / d, EARNED_FITS[1] * d / (table.rows + OVERHEAD_ROWS))
+        return float(FIT_WORK * self.effort**EFFORT_POWER * (BASE_FITS[0] + BASE_FITS[1] * d + earned))
+
+    def _fit(self, trees: Trees, workers: Workers) -> Model:
+        return Fit(self._table, [(trees, trees.exists)], self._rules).finish(workers)[0]
+
+    def _state(self, model: Model) -> Records:
+        state, rules = to_nodes(model, self.tiers), self._rules
+        pairs, entries = state["pair"], np.array([0.0, *map(rules.entry, range(len(state) - 1))])
+        prices = (rules.charge or 0) / 2 * few_rows_factor(np.maximum(pairs["nobs"] / self._table.inflation, 1))
+        state["gain"] = pairs["loglik"] - prices * pairs["npars"] - entries[:, None] * (pairs["npars"] > 0)
+        return state
