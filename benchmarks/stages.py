@@ -12,12 +12,12 @@ import pvc_lasso
 STAGES = {
     "input checks, normal scores, correlations": ("read_table", "from_table"),
     "Lasso ordering": ("use_as_regressor",),
-    "Kendall's τ": ("kendall_correlation",),
     "whole-column searches": ("search_trees",),
     "Gaussian scores of the candidates": ("sequential_correlations",),
     "screening edges": ("look_at",),
     "fitting families": ("choose_edges",),
     "h-functions": ("write_results",),
+    "the improver": ("improve",),
     "checking the spread": ("start_check", "simulate"),
     "building the Vinecop": ("to_vinecop",),
 }

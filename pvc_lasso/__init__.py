@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pvc_lasso._base.errors import DataWarning, InputError
     from pvc_lasso._host.r_matrix import from_r_matrix, to_r_matrix
     from pvc_lasso._public.controls import LassoControls
+    from pvc_lasso._public.cross_validation import CrossValidation
     from pvc_lasso._public.diagnosis import Diagnosis, diagnose
     from pvc_lasso._public.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
     from pvc_lasso._public.gaussian_sem import GaussianSem, gaussian_sem
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "CrossValidation",
     "DataWarning",
     "Diagnosis",
     "GaussianSem",

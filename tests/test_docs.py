@@ -43,6 +43,7 @@ def test_the_reference_names_everything_public():
         pvc_lasso.Sem,
         pvc_lasso.LassoVinecop,
         pvc_lasso.Diagnosis,
+        pvc_lasso.CrossValidation,
         pvc_lasso.LassoVinedist,
     )
     names = pvc_lasso.__all__ + [name for owner in classes for name in vars(owner) if not name.startswith("_")]

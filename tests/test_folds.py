@@ -59,24 +59,24 @@ def test_independent_data_gets_next_to_no_dependence(shape):
 
 
 def test_folds_are_blocks_that_cover_each_row_once():
-    table = read_table(factor_data(480, 3))
-    tests = np.array([fold.test for fold in folds_of(table, 0)])
+    table, firsts = read_table(factor_data(480, 3)), np.arange(480)
+    tests = np.array([fold.test for fold in folds_of(table, firsts, 1.0, 0)])
     assert (tests.sum(axis=0) == 1).all() and (tests.sum(axis=1) == 80).all()
     assert (np.ptp(tests.reshape(6, 24, 20).astype(int), axis=2) == 0).all()
-    assert not np.array_equal(tests, [fold.test for fold in folds_of(table, 1)])
+    assert not np.array_equal(tests, [fold.test for fold in folds_of(table, firsts, 1.0, 1)])
 
 
 @pytest.mark.parametrize("kind", ["complete", "gaps", "steps"])
 def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
     u, walks = factor_data(240, 8), []
-    fold = folds_of(read_table(u), 0)[0]
+    fold = folds_of(read_table(u), np.arange(240), 1.0, 0)[0]
     finish = Walk.finish
     monkeypatch.setattr("pvc_lasso._folds.shrinking.PATIENCE", (99, 1))
     monkeypatch.setattr(Walk, "finish", lambda walk, workers: walks.append(walk) or finish(walk, workers))
     options = plans.PathOptions("search", None, None, 1.0, None, 0)
     request, tried = (
         plans.Request(options, plans.Depth(), Rules(), None),
-        [plans.Plan(*p) for p in plans.PLANS.values()],
+        [plans.SPARSE, plans.FACTORS, *plans.IMPROVED],
     )
     gains = []
     for values in (u[fold.test], factor_data(40, 8, seed=1)):
@@ -85,7 +85,7 @@ def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
         x[::7, 1] = np.nan if kind == "gaps" else x[::7, 1]
         changed = fold._replace(table=read_table(x, None, types))
         gains.append(
-            plans._try_plans(changed, np.zeros(changed.table.dim, int), request, factors.Shrinkage(2, 50.0), tried)[
+            plans.try_plans(changed, np.zeros(changed.table.dim, int), request, factors.Shrinkage(2, 50.0), tried)[
                 0
             ].sum()
         )
@@ -96,7 +96,8 @@ def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
 
 
 @pytest.mark.parametrize(("n", "d"), [(100, 12), (20, 30)])
-def test_the_held_out_density_of_a_shrunk_matrix_is_scipys(n, d):
+def test_the_held_out_density_of_a_shrunk_matrix_is_scipys(n, d, monkeypatch):
+    monkeypatch.setattr(factors, "SPREAD_WEIGHT", 0.0)
     z = norm.ppf(factor_data(n + 9, d)).T
     components = factors.Components(moments(z[:, :n], None))
     scores = components.held_out(z[:, n:], np.ones(9), n)
@@ -123,7 +124,7 @@ def test_with_gaussian_pairs_the_walk_gives_the_shrunk_matrixs_partial_correlati
 @pytest.mark.parametrize(("rho", "nu"), [(0.0, 6), (0.5, 10), (-0.8, 20), (0.3, 50)])
 def test_the_moment_estimate_of_the_tails(rho, nu):
     z = norm.ppf(pv.Bicop(F.student, 0, np.array([[rho], [nu]], float)).sample(100_000, seeds=[1])).T.copy()
-    sums = sums_of(z, np.array([(0, 1, -1, -1)], EDGE), np.full(100_000, 1e-5), True)[0]
+    sums = sums_of(z, np.array([(0, 1, -1, -1)], EDGE), np.full(100_000, 1e-5), True, True)[0]
     assert sums["tails"] == pytest.approx(1 / nu, rel=0.25, abs=0.008)
     assert sums["product"] == pytest.approx(np.cov(z, ddof=0)[0, 1])
 

@@ -5,11 +5,10 @@ import math
 import numpy as np
 import pytest
 import pyvinecopulib as pv
-from helpers import both_methods, controls, dependent, factor_data, pairs, score_correlation
-from scipy.stats import kendalltau, norm
+from helpers import both_methods, controls, dependent, edges, factor_data, pairs, score_correlation
+from scipy.stats import norm
 
 import pvc_lasso
-from pvc_lasso._table.kendall import kendall_correlation
 from pvc_lasso._trees.search import search_trees
 
 
@@ -35,15 +34,6 @@ def test_each_column_is_the_best_of_all_admissible_ones(d, depth):
         assert chosen in columns
         assert gain(response, chosen) == pytest.approx(max(gain(response, column) for column in columns))
         unions.update(frozenset([response, *chosen[: t + 1]]) for t in range(len(chosen)))
-
-
-@pytest.mark.parametrize(("n", "tolerance"), [(61, 1e-6), (600, 0.04)])
-def test_kendall_correlation(n, tolerance):
-    u = factor_data(n, 5)
-    exact = np.sin(np.pi / 2 * np.array([[kendalltau(a, b).statistic for a in u.T] for b in u.T]))
-    np.testing.assert_allclose(
-        kendall_correlation(u.T, None, np.random.default_rng(0).permutation(n)), exact, atol=tolerance
-    )
 
 
 def test_mbic_is_the_papers_formula(u):
@@ -94,6 +84,11 @@ def test_select_structure_cuts_lambda_where_the_criterion_says(method):
         )
         kept = dependent(pv.Vinecop.from_data(u, options, structure=structure))
         lambdas = pvc_lasso.select_path(u, method=method).lambdas[: len(kept)]
+        if method == "search":  # the improver may have changed the trees, and Λ with them
+            corr, lambdas = score_correlation(u), np.zeros(kept.shape)
+            for tree, edge, a, b, given in edges(structure):
+                precision = np.linalg.inv(corr[np.ix_(*[[a, b, *given]] * 2)])
+                lambdas[tree, edge] = abs(precision[0, 1]) / np.sqrt(precision[0, 0] * precision[1, 1])
         assert (lambdas[kept] > lambdas[~kept].max()).sum() >= 19  # the rest joined by their real fit
         sizes.append(kept.sum())
     assert 19 < sizes[0] <= sizes[1] <= sizes[2] < 190

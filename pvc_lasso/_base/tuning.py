@@ -120,20 +120,32 @@ PREDICTIVE_CHARGE = 3.5, 1.8, 6.5
 
 # Cross-validation
 
-#: Each fold holds out this many blocks of neighbouring rows. Folds stop once they have held out this many cells.
+#: Each fold holds out at most this many blocks of neighbouring rows. Folds stop once they hold this many cells.
 FOLDS, BLOCKS_A_FOLD, HELD_OUT_CELLS = 6, 4, 150_000
-#: What the folds choose from: whether the trees are searched on the shrunk matrix, a multiple of the rows that the
-#: factor model counts for (0 shrinks towards independence), and a multiple of the charge above for a free fit.
-PLANS = {
-    "sparser": (False, 0, 2.0),
-    "sparse": (False, 0, 1.0),
-    "factors on the sparse trees": (False, 1, 1.5),
-    "factors": (True, 1, 3.5),
-}
+#: A row's density falls by this multiple of the squared logarithm of the spread that a shrunk matrix keeps.
+SPREAD_WEIGHT = 10.0
+#: Multiples of the charge above for a free fit: against independence, against the factor model, and against that on
+#: trees which were searched for it.
+PLAN_CHARGES = 1.0, 1.5, 3.5
 #: Those trees hold this share of the shrunk matrix's information, but no more than so many edges.
 DENSE_SHARE, DENSE_EDGES_MOST = 0.999, 300_000
+#: From this weight beside the rows, the factor model first meets the sparse plan in a heat of so many trees.
+HEAT_SHARE, HEAT_TREES = 0.2, 8
+#: With fewer rows than this for each variable, deep trees hold much of the factor model, and its vine is not cut.
+WIDE_ROWS = 2
+#: From this persistence of the rows, the leading plan meets a copy that discounts them.
+PERSISTENT = 1.5
+#: Folds go on until they have held out so many cells: for a plan that is left alone, and for the factor model.
+#: A fold with the latter can settle the plans by itself.
+CELLS_LEAST, FACTOR_CELLS = 20_000, 30_000
+#: A plan is out when it is this many standard errors behind, or cannot be ahead by this share of the density.
+BEHIND, NEGLIGIBLE = 2.0, 0.003
+#: Below this log-density for each variable, a plan with the mBIC's charge joins.
+WEAK_DENSITY = 0.1
+#: A fold improves its trees with the first share of the effort, unless the sparse plan is the second share behind.
+FOLD_EFFORT, IMPROVEMENT_MOST = 0.4, 0.04
 #: A fold stops this many trees, plus this multiple of its best depth, into the vine.
-PATIENCE = 6, 1.4
+PATIENCE = 5, 1.25
 #: A factor model must beat independence by this many standard errors, plus this much in log-likelihood.
 #: Other plans need half of that.
 CLEAR_GAIN = 2.0, 3.0

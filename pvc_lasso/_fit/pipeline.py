@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._fit.judges import ByFits, ByFolds, ByInformation, ByLambda
-from pvc_lasso._folds.plans import Request, fit_by_folds
+from pvc_lasso._fit.judges import ByFits, ByFolds, ByLambda
+from pvc_lasso._folds.plans import Request
+from pvc_lasso._folds.verdict import Verdict, fit_by_folds
 from pvc_lasso._improve.improver import Improver
 from pvc_lasso._mask import thresholds
 from pvc_lasso._pairs.fitting.edges import is_inexact
@@ -16,17 +17,16 @@ from pvc_lasso._vine.model import Model
 from pvc_lasso._vine.paths import Choice, Source, choose_path, given_path
 
 
-def select_model(source: Source, table: Table, request: Request, judge: ByLambda | ByFits, workers: Workers) -> Model:
+def select_model(
+    source: Source, table: Table, request: Request, judge: ByLambda | ByFits, workers: Workers
+) -> tuple[Model, Verdict | None]:
+    """With what the folds said, if there were any."""
     if isinstance(judge, ByLambda):
         path = _start(source, request, judge, workers).path
-        return judge.fit_masked(path.trees, judge.mask(path, source.moments.n), table, workers)
+        return judge.fit_masked(path.trees, judge.mask(path, source.moments.n), table, workers), None
     if isinstance(judge, ByFolds):
-        model = fit_by_folds(source, table, request._replace(options=replace(request.options, ordering=None)), workers)
-        if model.npars:
-            return model
-        # Few rows, or a few strong edges among many that are noise, can defeat the folds.
-        judge = ByInformation(judge.rules, name="mbic")
-    return judge.truncated(_judged(source, table, request, judge, workers)[1], table)
+        return fit_by_folds(source, table, request._replace(options=replace(request.options, ordering=None)), workers)
+    return judge.truncated(_judged(source, table, request, judge, workers)[1], table), None
 
 
 def select_mask(
@@ -59,7 +59,7 @@ def _start(source: Source, request: Request, judge: ByLambda | ByFits, workers: 
 def _judged(source: Source, table: Table, request: Request, judge: ByFits, workers: Workers) -> tuple[Path, Model]:
     """The structure is sought with the basic families. Further ones come last, and only where the whole gains."""
     choice = _start(source, request, judge, workers)
-    if request.trees or request.options.method == "paper":
+    if not request.searches:
         return choice.path, judge.fit(choice, table, workers)
     basic = replace(judge, rules=judge.rules.basic())
     choice, model = _improved(choice, source, table, request, basic, workers)
@@ -76,7 +76,7 @@ def _improved(
 ) -> tuple[Choice, Model]:
     """The fit of the Lasso's vine, or of the improver's if the judge prefers that."""
     start, options, depth = judge.fit(choice, table, workers), request.options, choice.path.trees.depth
-    if not (options.effort and start.npars):
+    if not (options.effort and start.npars) or isinstance(judge, ByFolds):  # a mask has no folds to confirm it
         return choice, start
     charge = judge.charge(table, start.size)
     improver = Improver(table, source.tiers, replace(judge.rules, charge=charge), options.effort, options.seed)

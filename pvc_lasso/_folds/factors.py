@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.tuning import SPREAD_WEIGHT
 from pvc_lasso._table.correlation import Moments, tidy
 
 #: What the folds choose from: factors, the rows from F for each real one, and degrees of freedom.
@@ -54,7 +55,8 @@ class Components:
     def held_out(self, z: Floats, weights: Floats, n: float) -> Floats:
         """The log-likelihood of new scores, shape (d, rows), for each of `FACTORS`, `ODDS` and some tails.
 
-        The odds are to n rows. The density is a multivariate t, so that a few wild rows do not decide.
+        The odds are to n rows. The density is a multivariate t, so that a few wild rows do not decide. A matrix that
+        takes spread from the equal-weight portfolio pays for it, which decides where the rows are few.
         """
         (d, rank), nu = self.source.factor.shape, _DEGREES[:, None]
         shares = (ODDS * n / (ODDS * n + self.source.n))[:, None]
@@ -62,14 +64,17 @@ class Components:
         out = np.full((len(FACTORS), len(ODDS), len(nu)), -np.inf)
         for index, factors in enumerate(k for k in FACTORS if 2 * k <= min(d, n)):
             # Where F is the identity, one decomposition of S serves all shares.
-            log_det, (root, test) = _whitened(*self.model(factors), self.source.factor, z)
+            loadings, uniquenesses = self.model(factors)
+            log_det, (root, test) = _whitened(loadings, uniquenesses, self.source.factor, z)
             values, vectors = np.linalg.eigh(root.T @ root)
             blended = (1 - shares) * np.maximum(values, 0) + shares
             explained = ((1 - shares) / blended) @ (vectors.T @ (root.T @ test)) ** 2
             distances = np.maximum((test * test).sum(axis=0) - explained, 0) / shares
             log_dets = log_det + np.log(blended).sum(axis=1, keepdims=True) + (d - rank) * np.log(shares)
             densities = constants - (nu + d) / 2 * np.log1p(distances[:, None] / (nu - 2))
-            out[index] = densities @ weights - log_dets / 2 * weights.sum()
+            kept = (np.sum(loadings.sum(axis=0) ** 2) + uniquenesses.sum()) / max(self.source.corr.sum(), 1e-9)
+            lost = np.log(np.minimum(1 - shares + shares * kept, 1)) / 2
+            out[index] = densities @ weights - (log_dets / 2 + SPREAD_WEIGHT * lost**2) * weights.sum()
         return out
 
 

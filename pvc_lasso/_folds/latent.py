@@ -28,9 +28,11 @@ def is_complete(table: Table) -> bool:
 
 
 def training_moments(fold: Fold, z: Floats) -> Moments:
-    """Several draws of the rows count as one."""
+    """Several draws of the rows count as one. They are centred as in `targets.sums_of`."""
     copies = z.shape[1] // fold.table.rows
-    pooled = moments(z[:, np.tile(~fold.test, copies)], np.tile(fold.weights[~fold.test], copies))
+    pooled = moments(
+        z[:, np.tile(~fold.test, copies)], np.tile(fold.weights[~fold.test], copies), centre=bool(fold.test.any())
+    )
     return replace(pooled, n=pooled.n / copies)
 
 

@@ -1,39 +1,26 @@
-"""Let the folds choose among ways to shrink, and fit the winner on all rows."""
+"""The ways to shrink a vine that the folds choose from, and their fits on one fold."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.tuning import (
-    CLEAR_GAIN,
-    DENSE_EDGES_MOST,
-    DENSE_SHARE,
-    FIRST_DEPTH,
-    PILOT_SHRINKAGE,
-    PLANS,
-    STEP_DRAWS,
-)
+from pvc_lasso._base.tuning import DENSE_EDGES_MOST, DENSE_SHARE, FIRST_DEPTH, FOLD_EFFORT, PLAN_CHARGES, STEP_DRAWS
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._folds.discrete_refit import refit_on_steps
-from pvc_lasso._folds.factors import Components, Shrinkage, best_shrinkage
-from pvc_lasso._folds.latent import is_complete, latent_scores, training_moments
+from pvc_lasso._folds.factors import Components, Shrinkage
+from pvc_lasso._folds.latent import latent_scores, training_moments
 from pvc_lasso._folds.shrinking import Target, Walk
-from pvc_lasso._folds.split import Fold, folds_of
-from pvc_lasso._mask.criteria import few_rows_factor, predictive_charge
-from pvc_lasso._pairs.fitting.targets import stand_in
-from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
+from pvc_lasso._folds.split import Fold
+from pvc_lasso._improve.improver import Improver
+from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._table.correlation import moments, normal_scores
 from pvc_lasso._table.options import PathOptions
-from pvc_lasso._table.table import Table
 from pvc_lasso._trees.gaussian import likelihood_ratios
 from pvc_lasso._trees.search import search_trees
 from pvc_lasso._trees.structure import Trees
-from pvc_lasso._vine.likelihood import score_edges
-from pvc_lasso._vine.model import Model
-from pvc_lasso._vine.paths import Depth, Source, choose_path
+from pvc_lasso._vine.paths import Depth, Source, choose_path, given_path
 
 
 class Request(NamedTuple):
@@ -44,24 +31,51 @@ class Request(NamedTuple):
     rules: Rules
     trees: Trees | None
 
+    @property
+    def searches(self) -> bool:
+        """Whether the structure is ours to change: it is neither given nor the paper's."""
+        return self.trees is None and self.options.method == "search"
+
 
 class Plan(NamedTuple):
-    """One way to shrink. ``pull`` multiplies the factor model's rows, and 0 shrinks towards independence."""
+    """One way to shrink: towards the factor model or towards independence, on some trees.
 
-    dense_trees: bool
-    pull: float
+    ``charge`` multiplies that of its ``criterion``. In a heat, only the first trees are walked, ``depth`` of them.
+    """
+
+    name: str
+    trees: Literal["lasso", "dense", "improved"]
+    factors: bool
     charge: float
+    criterion: str = "cv"
+    depth: int | None = None
+
+    def discounted(self, persistence: float) -> "Plan":
+        """For rows that count for less."""
+        return self._replace(name=f"{self.name}, rows discounted", charge=self.charge * persistence)
+
+
+SPARSE = Plan("sparse", "lasso", False, PLAN_CHARGES[0])
+SPARSEST = Plan("very sparse", "lasso", False, 1.0, "mbic")
+FACTORS = Plan("factors", "dense", True, PLAN_CHARGES[2])
+#: Where the trees are the caller's or the paper's.
+FACTORS_ON_FIXED = Plan("factors", "lasso", True, PLAN_CHARGES[1])
+IMPROVED = (
+    Plan("sparse, improved", "improved", False, PLAN_CHARGES[0]),
+    Plan("factors, improved", "improved", True, PLAN_CHARGES[1]),
+)
 
 
 @dataclass
-class _Problem:
-    """What the plans share on one fold."""
+class Problem:
+    """What the plans share on one fold. A ``hasty`` one takes the Lasso's first ordering without a contest."""
 
     fold: Fold
     source: Source
     request: Request
     shrinkage: Shrinkage
     workers: Workers
+    hasty: bool
 
     @cached_property
     def scores(self) -> Floats:
@@ -75,26 +89,35 @@ class _Problem:
         return Components(training_moments(self.fold, self.scores))
 
     @cached_property
-    def sparse_trees(self) -> Trees:
-        """The caller's, or those of the other criteria."""
-        request = self.request
+    def lasso_trees(self) -> Trees:
+        """The caller's, or those from which the other criteria start."""
+        request, options = self.request, self.request.options
         if request.trees:
             return request.trees
-        choice = choose_path(self.source, request.options, request.depth, self.workers, request.rules)
+        options = replace(options, effort=0) if self.hasty else options
+        choice = choose_path(self.source, options, request.depth, self.workers, request.rules)
         return choice.with_shapes(self.fold.training, request.rules, self.workers).path.trees
+
+    @cached_property
+    def improved_trees(self) -> Trees:
+        trees, options, source = self.lasso_trees, self.request.options, self.source
+        rules = replace(self.request.rules.basic(), charge=given_path(source, trees).charge)
+        effort = options.effort * (FOLD_EFFORT if self.fold.test.any() else 1)
+        model = Improver(self.fold.training, source.tiers, rules, effort, options.seed).improve(trees, self.workers)
+        return model.trees.completed(trees.depth) if model else trees
 
     @cached_property
     def dense_trees(self) -> Trees:
         """The same ordering and first tree, searched on the shrunk matrix until nearly all of it is in the vine."""
-        sparse, request = self.sparse_trees, self.request
-        if request.trees or request.options.method == "paper" or sparse.depth == 0:
+        sparse, request = self.lasso_trees, self.request
+        if sparse.depth == 0:
             return sparse
         corr, d = self.components.shrunk(self.shrinkage), sparse.dim
         asked = request.options.trunc_lvl
         most = min(max(DENSE_EDGES_MOST // d, sparse.depth) if asked is None else asked, request.depth.most, d - 1)
-        wanted, depth = -DENSE_SHARE * np.linalg.slogdet(corr)[1], 4 * FIRST_DEPTH
+        wanted, depth = -DENSE_SHARE * np.linalg.slogdet(corr)[1] if most > FIRST_DEPTH else np.inf, 4 * FIRST_DEPTH
         while True:
-            depth = depth if 1.25 * depth < most else most
+            depth = depth if 2 * depth < most else most
             path = search_trees(corr, sparse.order, depth, self.source.moments.n, 0.0, sparse.regressors[0])
             held = likelihood_ratios(path.lambdas, 1).sum(axis=1).cumsum()
             if depth == most or held[-1] >= wanted:
@@ -102,79 +125,23 @@ class _Problem:
             depth *= 2
 
     def walk(self, plan: Plan, rules: Rules, depth: int | None = None) -> Walk:
-        n, target = self.source.criterion("cv").n, None
-        if plan.pull:
-            pulled = self.shrinkage._replace(rows=plan.pull * self.shrinkage.rows)
-            target = Target(*self.components.model(pulled.factors), pulled.share(n))
-        trees = self.dense_trees if plan.dense_trees else self.sparse_trees
-        rules = replace(rules, charge=plan.charge * predictive_charge(n, trees.dim))
-        return Walk(self.fold, self.scores, trees if depth is None else trees.truncated(depth), target, rules)
+        trees, target = getattr(self, f"{plan.trees}_trees"), None
+        if plan.factors:
+            share = self.shrinkage.share(self.components.source.n)
+            target = Target(*self.components.model(self.shrinkage.factors), share)
+        charge = plan.charge * self.source.criterion(plan.criterion).charge(0)
+        trees = trees if depth is None else trees.truncated(depth)
+        return Walk(self.fold, self.scores, trees, target, replace(rules, charge=charge))
 
 
-def fit_by_folds(source: Source, table: Table, request: Request, workers: Workers) -> Model:
-    folds = folds_of(table, request.options.seed)
-    shrinkage = _choose_shrinkage(folds, table, workers)
-    plans = [Plan(*plan) for plan in PLANS.values() if stand_in(request.rules) or not Plan(*plan).pull]
-    tasks = [(fold, source.tiers, request, shrinkage, plans) for fold in folds]
-    gains = workers.send(_try_plans, tasks, "Cross-validating")
-    plan, depth = _winner(plans, gains, np.concatenate([fold.weights[fold.test] for fold in folds]))
-
-    problem = _Problem(
-        Fold(table, np.zeros(table.rows, bool), request.options.seed), source, request, shrinkage, workers
-    )
-    walk = problem.walk(plan, request.rules, depth)
-    walk.finish(workers)
-    if table.discrete.any():
-        refit_on_steps(walk.model, table, request.rules, workers)
-    model = walk.model.trimmed()
-    if not is_complete(table):
-        score_edges(model, table, workers)
-    return model
-
-
-def _choose_shrinkage(folds: list[Fold], table: Table, workers: Workers) -> Shrinkage:
-    """Drawn values lean towards the copula that they were drawn from, so with them the choice is repeated."""
-    n = table.effective_rows
-    shrinkage = Shrinkage(min(PILOT_SHRINKAGE[0], table.dim // 2), PILOT_SHRINKAGE[1] * table.dim)
-    for _ in range(1 if is_complete(table) else 2):
-        scores = workers.send(_try_shrinkages, [(fold, shrinkage, n) for fold in folds], "Counting factors")
-        shrinkage = best_shrinkage(np.sum(scores, axis=0), n)
-    return shrinkage
-
-
-def _try_shrinkages(fold: Fold, pilot: Shrinkage, n: float) -> Floats:
-    z = latent_scores(fold, pilot)
-    return Components(training_moments(fold, z)).held_out(z[:, fold.test], fold.weights[fold.test], n)
-
-
-def _try_plans(fold: Fold, tiers: Ints, request: Request, shrinkage: Shrinkage, plans: list[Plan]) -> list[Floats]:
-    """Each plan's gains on the held-out rows, by tree. BB and Tawn copulas take no part."""
-    training, workers = fold.training, Workers()
-    scores = normal_scores(training, workers)
-    problem = _Problem(
-        fold, Source(moments(scores, training.weights), tiers, training, scores), request, shrinkage, workers
-    )
-    families = tuple(name for name in request.rules.families if name in DEFAULT_FAMILIES)
-    families = (families if stand_in(request.rules) else DEFAULT_FAMILIES) + ("tll",) * request.rules.has_shapes
-    rules = replace(request.rules, families=families)
-    return [problem.walk(plan, rules).finish(workers) for plan in plans]
-
-
-def _winner(plans: list[Plan], gains: list[list[Floats]], weights: Floats) -> tuple[Plan, int | None]:
-    """The plan and depth with the highest held-out density. None is all trees.
-
-    It must beat independence clearly, and a factor model, which makes every edge dependent, the more so.
-    """
-    best: tuple[float, Plan, int | None] = 0.0, plans[0], 0
-    for index, plan in enumerate(plans):
-        depth = max(len(fold[index]) for fold in gains)
-        rows = np.hstack([np.pad(fold[index], ((1, depth - len(fold[index])), (0, 0))) for fold in gains]).cumsum(
-            axis=0
-        )
-        means = (rows @ weights / weights.sum()).round(9)
-        top = int(means.argmax())
-        error = np.linalg.norm((rows[top] - means[top]) * weights) / weights.sum()
-        clear = (CLEAR_GAIN[0] * error + CLEAR_GAIN[1] / len(weights)) * few_rows_factor(len(weights))
-        if means[top] > max(best[0], clear if plan.pull else clear / 2):
-            best = means[top], plan, None if top == depth else top
-    return best[1:]
+def try_plans(
+    fold: Fold, tiers: Ints, request: Request, shrinkage: Shrinkage, plans: list[Plan], threads: int = 1
+) -> list[Floats]:
+    """Each plan's gains on the held-out rows, shape (trees, rows). BB and Tawn copulas take no part."""
+    training, rules = fold.training, request.rules.basic()
+    rules = replace(rules, families=rules.families + ("tll",) * request.rules.has_shapes)
+    with Workers(threads) as workers:
+        scores = normal_scores(training, workers)
+        source = Source(moments(scores, training.weights), tiers, training, scores).discounted(training)
+        problem = Problem(fold, source, request, shrinkage, workers, hasty=True)
+        return [problem.walk(plan, rules, plan.depth).finish(workers) for plan in plans]

@@ -35,6 +35,11 @@ class Target(NamedTuple):
     share: float
 
 
+def has_stalled(walked: int, best: int) -> bool:
+    """From the number of trees so far, and the best one."""
+    return walked > PATIENCE[0] + PATIENCE[1] * best
+
+
 class Walk:
     """``z`` are the fold's latent scores. Without a ``target``, edges are shrunk towards independence."""
 
@@ -62,8 +67,8 @@ class Walk:
             for tree in range(len(gains)):
                 gains[tree] = self._fit_tree(tree, workers)[: len(test)][test]
                 totals.append(totals[-1] + gains[tree] @ self._fold.weights[test])
-                if test.any() and tree >= PATIENCE[0] + PATIENCE[1] * np.argmax(totals):
-                    break
+                if test.any() and has_stalled(tree + 1, int(np.argmax(totals))):
+                    return gains[: tree + 1]
                 advance()
         return gains
 
@@ -97,7 +102,7 @@ class Walk:
 
     def _sums(self, edges: Records) -> Records:
         weights = self._scores.weights / self._scores.weights.sum()
-        real = sums_of(self._scores.values, edges, weights, True)
+        real = sums_of(self._scores.values, edges, weights, True, bool(self._fold.test.any()))
         return np.array([real, sums_of(self._made_up, edges, np.ones(self._made_up.shape[1]), False)])
 
     def _fit(self, edges: Records, pairs: Records, seen: Bools | None) -> tuple[Fits, Floats]:

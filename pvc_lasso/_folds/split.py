@@ -1,10 +1,10 @@
-"""Folds that keep neighbouring rows together."""
+"""Folds that keep neighbouring and repeated rows together."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Bools, Floats
+from pvc_lasso._base.arrays import Bools, Floats, Ints
 from pvc_lasso._base.tuning import BLOCKS_A_FOLD, FOLDS, HELD_OUT_CELLS
 from pvc_lasso._table.table import Table
 
@@ -25,15 +25,16 @@ class Fold(NamedTuple):
         return self.table.row_weights
 
 
-def folds_of(table: Table, seed: int) -> list[Fold]:
-    """The rows are cut into stretches, and each stretch into one block for each fold.
+def folds_of(table: Table, firsts: Ints, persistence: float, seed: int) -> list[Fold]:
+    """The rows are cut into stretches, and each stretch into one block for each fold. Repeats follow their ``firsts``.
 
-    So a fold sees every period, and few of its test rows have a training row beside them. Blocks have
-    equal weight. A large table runs only as many folds, in pairs, as it takes to hold out enough cells.
+    So a fold sees every period, and few of its test rows have a training row beside them. Blocks have equal weight,
+    and are longer where rows persist. A large table runs only as many folds, in pairs, as hold out enough cells.
     """
-    rng, weights = np.random.default_rng(seed), table.row_weights
-    blocks = ((weights.cumsum() - weights / 2) * (FOLDS * BLOCKS_A_FOLD / weights.sum())).astype(np.intp)
-    owners = np.concatenate([rng.permutation(FOLDS) for _ in range(BLOCKS_A_FOLD + 1)])[blocks]
+    rng, weights = np.random.default_rng(seed), np.bincount(firsts, table.row_weights, table.rows)
+    stretches = int(np.clip(len(np.unique(firsts)) ** 0.5 / persistence, 1, BLOCKS_A_FOLD))
+    blocks = ((weights.cumsum() - weights / 2) * (FOLDS * stretches / weights.sum())).astype(np.intp)
+    owners = np.concatenate([rng.permutation(FOLDS) for _ in range(stretches + 1)])[blocks][firsts]
     wanted = 2 * int(np.ceil(HELD_OUT_CELLS * FOLDS / (2 * table.dim * table.effective_rows)))
     tests = [owners == fold for fold in np.unique(owners)[:wanted]]
     return [Fold(table, test, seed) for test in tests if (~test).sum() > 1]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.arrays import Floats, Records
 from pvc_lasso._base.errors import InputError
 from pvc_lasso._base.memory import check_room
 from pvc_lasso._host import labels
@@ -26,12 +26,21 @@ def _template(family: str, first: str = "c", second: str = "c") -> dict[str, Any
     return json.loads(pv.Bicop(getattr(pv.families, family), var_types=[first, second]).to_json())
 
 
-def _bicop(types: str, code: int, rotation: int, parameters: Any, loglik: float, npars: float, nobs: int) -> pv.Bicop:
-    family = FAMILIES[code - 1]
-    return pv.Bicop.from_json(
-        f'{{"fam":"{_template(family.name)["fam"]}","rot":{rotation},"vt":{types},"ll":{loglik},"nobs":{nobs},'
-        f'"npars":{npars},"par":{{"data":{parameters.tolist()[: family.npars]},"shape":[{family.npars},1]}}}}'
-    )
+def _bicops(pairs: Records, types: list[int]) -> list[pv.Bicop | None]:
+    """None for a hosted pair. ``types`` index `_TYPES`."""
+    names = ("family", "rotation", "parameters", "loglik", "npars", "nobs")
+    forms = {code: (_template(family.name)["fam"], family.npars) for code, family in enumerate(FAMILIES, 1)}
+    return [
+        pv.Bicop.from_json(
+            f'{{"fam":"{form[0]}","rot":{rotation},"vt":{_TYPES[kind]},"ll":{loglik},"nobs":{nobs},'
+            f'"npars":{npars},"par":{{"data":{parameters[: form[1]]},"shape":[{form[1]},1]}}}}'
+        )
+        if (form := forms.get(code))
+        else None
+        for kind, code, rotation, parameters, loglik, npars, nobs in zip(
+            types, *(pairs[name].tolist() for name in names), strict=True
+        )
+    ]
 
 
 def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any = None) -> Any:
@@ -47,11 +56,11 @@ def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any 
     ]
     copulas = []
     for tree, regressors in enumerate(trees.regressors):
-        types = (2 * kinds + kinds[regressors]).tolist()
-        row = [independent[index] for index in types]
-        columns = np.flatnonzero(model.pairs["family"][tree])
-        for column, pair in zip(columns.tolist(), model.pairs[tree, columns].tolist(), strict=True):
-            row[column] = model.hosted[tree, column] if pair[0] == HOSTED else _bicop(_TYPES[types[column]], *pair)
+        types, columns = 2 * kinds + kinds[regressors], np.flatnonzero(model.pairs["family"][tree])
+        row = [independent[index] for index in types.tolist()]
+        made = _bicops(model.pairs[tree, columns], types[columns].tolist())
+        for column, bicop in zip(columns.tolist(), made, strict=True):
+            row[column] = model.hosted[tree, column] if bicop is None else bicop
         copulas.append(labels.in_edge_order(row, tree))
     # Not `check=False`: pyvinecopulib 1.0.1 then misreads the labels of the structure.
     vine = pv.Vinecop.from_json(

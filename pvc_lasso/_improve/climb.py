@@ -64,7 +64,7 @@ class Climb:
 
         The first is drawn for a low tree, a strong edge to slide along, and a small loss.
         """
-        state, known, backs, climb = self.state.copy(), self._offers.copy(), [], self
+        state, known, backs, climb = self.state.copy(), self._offers.copy(), list[Ints](), self
         moves, known["trials"] = known["move"], _LAST + 1
         strengths = np.sqrt(state["gain"][moves["level"], moves["along"]].clip(0) + 5)
         weights = strengths / (np.abs(known["promise"]) + 5) / moves["level"] ** 2 + 1e-12

@@ -45,7 +45,7 @@ class Improver:
             return table
         u = table.left + rng.random(table.u.shape) * (table.u - table.left)
         u[table.constant] = table.u[table.constant]
-        return Table(u, u, ("c",) * table.dim, table.names, table.weights)
+        return replace(table, u=u, left=u, var_types=("c",) * table.dim)
 
     @cached_property
     def _rules(self) -> Rules:

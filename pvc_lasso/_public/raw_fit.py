@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from pyvinecopulib.margins import resolve_margin_controls
 
-from pvc_lasso._base.errors import InputError
+from pvc_lasso._base.errors import InputError, warn
 from pvc_lasso._base.limits import U_MARGIN
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._host.vinecop import from_vinecop, to_vinecop
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._public.controls import FitOptions
-from pvc_lasso._raw import margins, reading, writing
+from pvc_lasso._raw import fidelity, margins, reading, writing
 from pvc_lasso._raw.coding import Coding
 from pvc_lasso._raw.column import Column, by_column, plain, read_kinds
 from pvc_lasso._raw.encoding import Encoded, Request, encode
@@ -109,7 +109,7 @@ def fit_raw(
         encoded = encode(raw, request, workers)
         layout = [row.clip(U_MARGIN, 1 - U_MARGIN) for row in (*encoded.high, *encoded.low[encoded.stepped])]
         vine = fit(Named(layout, _variable_names(encoded.coding, names)), var_types=_types(encoded.stepped))
-        return _settled(vine, encoded, raw.values, weights, workers), encoded.coding
+        return _settled(vine, encoded, raw.values, weights, names, workers), encoded.coding
 
 
 def _types(discrete: Any) -> list[str]:
@@ -128,7 +128,7 @@ def _variable_names(coding: Coding, names: Names) -> Names:
     return tuple(every)
 
 
-def _settled(vine: Any, encoded: Encoded, table: Any, weights: Any, workers: Workers) -> Any:
+def _settled(vine: Any, encoded: Encoded, table: Any, weights: Any, names: Names, workers: Workers) -> Any:
     """Cut the splits so that the vine draws each level's share, and let the vine speak of the real rows and types."""
     coding, n, u = encoded.coding, table.shape[1], None
     if coding.is_nested:
@@ -136,6 +136,9 @@ def _settled(vine: Any, encoded: Encoded, table: Any, weights: Any, workers: Wor
         u = vine.sample(count, True, seeds=[1], num_threads=workers.threads).T
     for group, shares in zip(coding.groups, encoded.shares, strict=True):
         group.cut(shares, u)
+    if u is not None:
+        for message in fidelity.level_warnings(encoded, table, np.ones(n) if weights is None else weights, u, names):
+            warn(message)
     if (encoded.stepped == coding.discrete).all() and not any(column["gaps_corrected"] for column in coding.columns):
         return vine
     model, types = from_vinecop(vine), _types(coding.discrete)
@@ -144,5 +147,5 @@ def _settled(vine: Any, encoded: Encoded, table: Any, weights: Any, workers: Wor
         model.pairs["npars"][model.pairs["family"] == code] = FAMILIES[code - 1].npars
     score_edges(model, rows, workers)
     typed = to_vinecop(model, types, rows.rows, type(vine))
-    typed._var_names = vine.var_names
+    typed._var_names, typed._cross_validation = vine.var_names, vine.cross_validation
     return typed

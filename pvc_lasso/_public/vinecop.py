@@ -19,6 +19,7 @@ from pvc_lasso._host import conditioning, labels
 from pvc_lasso._host.vinecop import check_vine, from_vinecop, uniforms
 from pvc_lasso._public import storage, what_if
 from pvc_lasso._public.controls import EstimatorControls, LassoControls, merged
+from pvc_lasso._public.cross_validation import CrossValidation
 from pvc_lasso._public.fitting import fit_table
 from pvc_lasso._scenarios import cdf, transforms
 from pvc_lasso._table.columns import Names, check_names
@@ -62,6 +63,7 @@ class LassoVinecop(pv.Vinecop):
 
     __module__ = "pvc_lasso"  # pickles name the public place
     _var_names: Names = None
+    _cross_validation: CrossValidation | None = None
     #: `VineRegressor` weighs values of the first variable by `pdf`, for which only their ratios count.
     _weighs_first = False
     #: The host's estimators make their default controls from this class.
@@ -71,6 +73,7 @@ class LassoVinecop(pv.Vinecop):
         check_vine(vine)
         super().__setstate__(pv.Vinecop.__getstate__(vine))  # type: ignore[misc]
         self._var_names = getattr(vine, "var_names", None)
+        self._cross_validation = getattr(vine, "cross_validation", None)
 
     @classmethod
     def from_data(
@@ -86,11 +89,12 @@ class LassoVinecop(pv.Vinecop):
         """`fit_vinecop` with its options, in place of ``pv.Vinecop.from_data``.
 
         With a ``structure`` or its ``matrix``, the sparsity and the pair copulas are chosen on its
-        trees alone. Controls from `select_structure` bring their mask along.
+        trees alone. Controls from `select_structure` bring their mask along. As for the host, a structure
+        without trees means that none is given.
         """
         trees = labels.read_structure(structure, matrix)
-        vine, names = fit_table(u, *merged(controls, options | {"var_types": var_types}), trees, cls)
-        vine._var_names = names
+        vine, names, report = fit_table(u, *merged(controls, options | {"var_types": var_types}), trees, cls)
+        vine._var_names, vine._cross_validation = names, report
         return vine
 
     @classmethod
@@ -107,6 +111,11 @@ class LassoVinecop(pv.Vinecop):
     def var_names(self) -> tuple[str, ...] | None:
         """The column names of the frame that was fitted, or None."""
         return self._var_names
+
+    @property
+    def cross_validation(self) -> CrossValidation | None:
+        """What the folds chose and why, after a fit with ``criterion="cv"``. Pickles keep it, and JSON does not."""
+        return self._cross_validation
 
     def to_host(self) -> pv.Vinecop:
         """A plain copy, without the names."""

@@ -1,4 +1,4 @@
-"""The quick check behind the default fit's warning: do its scenarios give a portfolio the data's spread?"""
+"""The quick check behind a fit's warning: do its scenarios give a portfolio the data's spread?"""
 
 import math
 from collections.abc import Callable
@@ -21,9 +21,10 @@ _SHORT, _SCENARIOS = 0.9, 512
 _SURELY_ENOUGH = 0.98
 
 
-def start_check(model: Model, table: Table, workers: Workers) -> Callable[[], float | None]:
+def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> Callable[[], float | None]:
     """The result is the scenarios' share of the data's spread, if it is short by a tenth and by two standard errors.
 
+    A ``strict`` check does without the second condition, which few rows never meet.
     The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise.
     """
     likeness = Likeness(table)
@@ -45,7 +46,7 @@ def start_check(model: Model, table: Table, workers: Workers) -> Callable[[], fl
         spread = joined([parts[start] for start in sorted(parts)]).spread() * gaussian / float((exposures @ z).std())
         if spread >= _SHORT * data.spread():
             return None
-        return spread / data.spread() if data.spread() - spread > 2 * data.spread_error() else None
+        return spread / data.spread() if strict or data.spread() - spread > 2 * data.spread_error() else None
 
     return workers.start(simulate)
 

@@ -68,14 +68,14 @@ def _score_ranks(u: Matrix, orders: IntMatrix, weights: Vector, scores: Matrix) 
             out[row] = normal.score(rank / (start + 1))
 
 
-def moments(scores: Floats, weights: Floats | None) -> Moments:
+def moments(scores: Floats, weights: Floats | None, *, centre: bool = True) -> Moments:
     """Pearson correlations of the rows of ``scores``. A constant is uncorrelated with everything."""
     weights = np.ones(scores.shape[1]) if weights is None else weights
     present = ~np.isnan(scores)
     n = float(weights.sum() ** 2 / (weights @ weights))
     if not present.all():
         return _pairwise(np.where(present, scores, 0.0), present.astype(float), weights, n)
-    centred = (scores - (scores @ weights / weights.sum())[:, None]) * np.sqrt(weights)
+    centred = (scores - centre * (scores @ weights / weights.sum())[:, None]) * np.sqrt(weights)
     lengths = np.sqrt(np.vecdot(centred, centred))
     centred /= np.where(np.ptp(scores, axis=1) > 0, lengths, np.inf)[:, None]
     return Moments(tidy(centred @ centred.T), n, centred)

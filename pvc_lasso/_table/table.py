@@ -1,7 +1,7 @@
 """From the caller's table to checked copula data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ class Table:
     """Copula data of shape (d, n), without the rows of weight 0.
 
     ``left`` holds the left limits, which equal ``u`` for a continuous variable. ``weights`` have
-    mean 1, and are None when all are equal.
+    mean 1, and are None when all are equal. Rows that repeat count for 1 / ``redundancy`` each.
     """
 
     u: Floats
@@ -26,6 +26,7 @@ class Table:
     var_types: tuple[str, ...]
     names: Names
     weights: Floats | None
+    redundancy: float = 1.0
 
     @property
     def dim(self) -> int:
@@ -42,12 +43,13 @@ class Table:
 
     @cached_property
     def effective_rows(self) -> float:
-        """Kish's effective sample size."""
-        return float(self.rows if self.weights is None else self.rows**2 / (self.weights @ self.weights))
+        """Kish's effective sample size, over the redundancy."""
+        kish = self.rows if self.weights is None else self.rows**2 / (self.weights @ self.weights)
+        return float(kish / self.redundancy)
 
     @property
     def inflation(self) -> float:
-        """Unequal weights inflate every likelihood ratio by this factor."""
+        """Unequal weights and redundancy inflate every likelihood ratio by this factor."""
         return self.rows / self.effective_rows
 
     @cached_property
@@ -68,16 +70,14 @@ class Table:
 
     def take(self, rows: Bools) -> "Table":
         weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
-        return Table(
-            self.u.compress(rows, axis=1), self.left.compress(rows, axis=1), self.var_types, self.names, weights
-        )
+        return replace(self, u=self.u.compress(rows, axis=1), left=self.left.compress(rows, axis=1), weights=weights)
 
     def as_continuous(self) -> "Table":
         """Each discrete value at the middle of its step."""
         if not self.discrete.any():
             return self
         middles = (self.u + self.left) / 2
-        return Table(middles, middles, ("c",) * self.dim, self.names, self.weights)
+        return replace(self, u=middles, left=middles, var_types=("c",) * self.dim)
 
 
 def read_table(u: Any, weights: Any = None, var_types: Sequence[str] | None = None, *, fitting: bool = True) -> Table:

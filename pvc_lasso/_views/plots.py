@@ -133,3 +133,21 @@ def criteria(thresholds: Floats, npars: Floats, curves: dict[str, Floats], ax: A
     ax.set(xlabel="parameters", ylabel="criterion (lower is better)", title="Models along the path")
     ax.legend()
     return ax
+
+
+def fold_curves(curves: dict[str, Floats], chosen: str, ax: Any) -> Any:
+    """Each curve has a mean and its error for 0, 1, 2, ... trees."""
+    ax = _axes(ax)
+    for name, curve in curves.items():
+        trees, (means, errors) = np.arange(1, len(curve)), curve[1:].T
+        label, width = (f"{name} (chosen)", 2.5) if name == chosen else (name, 1.2)
+        (line,) = ax.plot(
+            trees, means, label=label, linewidth=width, marker="o", markevery=[means.argmax()] if len(means) else []
+        )
+        ax.fill_between(trees, means - errors, means + errors, color=line.get_color(), alpha=0.12, linewidth=0)
+    if chosen not in curves:
+        ax.axhline(0, color="black", linewidth=2.5, label=f"{chosen} (chosen)")
+    ax.set(xlabel="trees", ylabel="held-out log-density of a row")
+    _whole_ticks(ax.xaxis)
+    ax.legend()
+    return ax

@@ -92,6 +92,9 @@ class Contest:
             recipes += [self._with_latent(views.latent)]
         return recipes
 
+    def _prim(self) -> _Recipe:
+        return _Recipe(rivals.prim_tree(self._source.corr, self._tiers)[0])
+
     def _with_latent(self, latent: Floats) -> _Recipe:
         return _Recipe(self.first.path.trees.order, matrix=latent, view="latent")
 
@@ -99,10 +102,11 @@ class Contest:
         order = self.first.path.trees.order
         return _Recipe(order, rivals.strongest_before(order, shapes), view="shapes")
 
-    def field_of_one_ordering(self, views: Views) -> list[Candidate]:
+    def small_field(self, views: Views, *, with_prim: bool) -> list[Candidate]:
         recipes = [] if views.shapes is None else [self._with_shapes(views.shapes)]
         recipes += [] if views.latent is None else [self._with_latent(views.latent)]
-        return [self.first, *map(self._build, recipes)]
+        recipes += [self._prim()] if with_prim else []
+        return sorted([self.first, *map(self._build, recipes)], key=total_gain, reverse=True)
 
     def field(
         self, use: lasso.Use, views: Callable[[], Views], effort: float, rng: np.random.Generator, workers: Workers
@@ -111,7 +115,7 @@ class Contest:
         corr = self._source.corr
         merits = use.counts + use.sizes / len(corr), use.roots
         started = [workers.start(self._build, _Recipe(lasso.by_count(merit, rng))) for merit in merits]
-        started.append(workers.start(self._build, _Recipe(rivals.prim_tree(corr, self._tiers)[0])))
+        started.append(workers.start(self._build, self._prim()))
         started += [workers.start(self._build, recipe) for recipe in self._from_views(views())]
         field = [self.first, *workers.collect(started, "Searching orderings")]
         field.sort(key=total_gain, reverse=True)

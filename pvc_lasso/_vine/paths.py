@@ -9,7 +9,7 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
 from pvc_lasso._base.errors import warn
-from pvc_lasso._base.tuning import FIRST_DEPTH, ROWS_PER_TREE
+from pvc_lasso._base.tuning import DEEP_START_VARIABLES, FIRST_DEPTH, ROWS_PER_TREE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._mask.criteria import Criterion
 from pvc_lasso._ordering import lasso, rivals
@@ -58,6 +58,10 @@ class Source:
     def order(self) -> Ints | None:
         """The ordering, if the caller left no choice."""
         return np.argsort(self.tiers) if len(np.unique(self.tiers)) == len(self.tiers) else None
+
+    def discounted(self, table: Table) -> "Source":
+        """For the same rows with their redundancy."""
+        return replace(self, table=table, moments=replace(self.moments, n=max(self.moments.n / table.redundancy, 2)))
 
     def criterion(self, name: str) -> Criterion:
         return Criterion(name, self.table.effective_rows if self.table else self.moments.n, len(self.moments.corr))
@@ -150,7 +154,7 @@ def _search(source: Source, options: PathOptions, least: int, most: int, rules: 
     if use is None or not options.effort:  # alone, the ordering by roots is the steadiest
         order = np.arange(criterion.d) if use is None else lasso.by_count(use.roots, rng)
         contest = Contest(source.moments, criterion, order, source.tiers, least, most)
-        field = contest.field_of_one_ordering(views())
+        field = contest.small_field(views(), with_prim=use is not None and criterion.d <= DEEP_START_VARIABLES)
     else:
         contest = Contest(source.moments, criterion, lasso.by_count(use.sizes, rng), source.tiers, least, most)
         field = contest.field(use, views, options.effort, rng, workers)

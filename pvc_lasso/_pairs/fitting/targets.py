@@ -23,24 +23,25 @@ _TAILS_FROM, _TAILS_LEAST, _TAILS_MOST = 0.01, 0.02, 1 / 3
 _RHO_LEAST, _RHO_MOST = 1e-5, 1 - 1e-9
 
 
-def sums_of(scores: Floats, edges: Records, weights: Floats, real: bool) -> Records:
-    """``real`` rows have weights that sum to 1, and 0 for gaps. Only they are centred, and only they have tails.
+def sums_of(scores: Floats, edges: Records, weights: Floats, real: bool, centre: bool = False) -> Records:
+    """``real`` rows have weights that sum to 1, and 0 for gaps. Only they have tails.
 
-    Ranks sum to a constant, so the training rows' mean would tell about the held-out rows.
+    A copula's scores have the mean 0. But a fold must ``centre`` them: ranks sum to a constant, so its training rows'
+    mean would tell about the held-out rows.
     """
     sums = np.zeros(len(edges), SUMS)
-    _sum(scores, edges, weights, real, sums)
+    _sum(scores, edges, weights, real, centre, sums)
     return sums
 
 
 @Kernel
-def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, real: bool, sums: _Sums) -> None:
+def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, real: bool, centre: bool, sums: _Sums) -> None:
     """The tails are one scoring step in 1 / ν from the Gaussian copula, on scores at unit variance."""
     n, w = scores.shape[1], at(weights, 0)
     for index in range(len(edges)):
         a, b, out = at(scores, edges[index].first * n), at(scores, edges[index].second * n), sums[index]
         a_mean = b_mean = aa = bb = ab = total = squares = 0.0
-        for i in range(n if real else 0):
+        for i in range(n if centre else 0):
             x, y = (a[i], b[i]) if w[i] > 0.0 else (0.0, 0.0)
             a_mean, b_mean = add(a_mean, w[i] * x), add(b_mean, w[i] * y)
         for i in range(n):

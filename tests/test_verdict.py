@@ -1,0 +1,110 @@
+"""What the folds decide with repeated, persistent and few rows, and the report on it."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+import pyvinecopulib as pv
+from helpers import discretised, one_factor, spread
+from scipy.signal import lfilter
+from scipy.stats import norm
+
+import pvc_lasso
+from pvc_lasso._folds import redundancy
+from pvc_lasso._folds.split import folds_of
+from pvc_lasso._table.table import read_table
+
+
+def fit(u, **options):
+    return pvc_lasso.LassoVinecop.from_data(u, criterion="cv", **options)
+
+
+def noise(n, d, memory=0.0):
+    return pv.to_pseudo_obs(lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(n, d)), axis=0))
+
+
+def test_repeated_rows_stay_in_one_fold_wherever_they_stand():
+    rows = np.random.default_rng(0).permutation(np.arange(120).repeat(3))
+    table = read_table(noise(120, 4)[rows])
+    firsts = redundancy.originals(table)
+    assert (rows[firsts] == rows).all() and redundancy.repetition(table, firsts) == 3
+    for fold in folds_of(table, firsts, 1.0, 0):
+        assert fold.test.any() and not set(rows[fold.test]) & set(rows[~fold.test])
+
+
+def test_rows_that_are_equal_by_chance_are_no_repeats():
+    u, types = discretised(one_factor(500, 4, 0.5), [0, 1, 2, 3], levels=3)
+    np.testing.assert_array_equal(redundancy.originals(read_table(u, None, types)), np.arange(500))
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.5, 0.8])
+def test_persistence_is_bartletts_factor(memory):
+    found = redundancy.persistence(read_table(noise(3000, 10, memory)), np.arange(3000))
+    assert found == pytest.approx((1 + memory**2) / (1 - memory**2), rel=0.12)
+
+
+@pytest.mark.filterwarnings("ignore:.*spread")
+@pytest.mark.parametrize("kind", ["shuffled repeats", "persistent"])
+def test_independent_columns_stay_independent_with_dependent_rows(kind):
+    u = (
+        noise(600, 20, 0.85)
+        if kind == "persistent"
+        else np.random.default_rng(0).permutation(noise(120, 20).repeat(5, 0))
+    )
+    assert pvc_lasso.fit_vinecop(u, criterion="mbic", effort=0).npars > 15
+    assert fit(u).npars == 0 and fit(u).cross_validation.chosen == "independence"
+
+
+def test_trends_get_a_warning():
+    with pytest.warns(pvc_lasso.DataWarning, match="fit their changes"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(spread|linearly dependent)")
+        fit(noise(400, 6, 1.0))
+
+
+def test_a_few_strong_pairs_in_noise_get_just_those():
+    z = norm.ppf(noise(150, 80))
+    z[:, :3] = z[:, 3:6] + 0.5 * z[:, :3]
+    assert 3 <= fit(pv.to_pseudo_obs(z)).npars <= 6
+
+
+@pytest.mark.parametrize(("n", "d", "rho"), [(15, 30, 0.4), (24, 12, 0.4), (20, 100, 0.2), (15, 10, 0.15)])
+def test_few_rows_keep_the_spread_or_say_that_they_do_not(n, d, rho):
+    kept = []
+    for seed in range(4):
+        u = one_factor(n, d, rho, seed)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            kept.append(spread(fit(u), u) > 0.85)
+        assert kept[-1] or any("spread" in str(warning.message) for warning in said)
+    assert sum(kept) >= 3 or d == 10
+
+
+def test_a_structure_without_trees_is_none_unless_a_mask_says_otherwise():
+    u, empty = one_factor(200, 5, 0.5), pv.Vinecop(5).structure
+    assert fit(u, structure=empty).to_json() == fit(u).to_json()
+    structure, carried = pvc_lasso.select_structure(u, threshold=0.99)
+    assert pvc_lasso.LassoVinecop.from_data(u, carried, structure=structure).npars == 0
+    with pytest.raises(pvc_lasso.InputError, match="has 4 variables"):
+        fit(u, structure=pv.Vinecop(4).structure)
+
+
+def test_the_report_gives_the_density_that_new_rows_have():
+    u = one_factor(4600, 8, 0.5)
+    vine = fit(u[:600])
+    report = vine.cross_validation
+    frame = report.to_frame().set_index("plan")
+    best = frame.loc[report.chosen]
+    assert frame["chosen"].sum() == 1 and best["chosen"] and best["behind"] == 0 and len(frame) > 1
+    rows = vine.logpdf(u[600:])
+    assert abs(best["score"] - rows.mean()) < 3 * best["error"]
+    assert best["error"] == pytest.approx(rows.std() / np.sqrt(100 * best["folds"]), rel=0.25)
+    assert [line.get_label() for line in report.plot().lines].count(f"{report.chosen} (chosen)") == 1
+    assert report.chosen in repr(report) and "<table>" in report._repr_html_()
+    assert repr(pickle.loads(pickle.dumps(vine)).cross_validation) == repr(report)
+    assert pvc_lasso.LassoVinecop.from_data(u[:600], criterion="mbic").cross_validation is None
+
+
+def test_the_report_on_independence():
+    report = fit(noise(300, 5)).cross_validation
+    assert not report.to_frame()["chosen"].any() and "independence" in report.plot().lines[-1].get_label()
