@@ -1,6 +1,7 @@
 """Sparse vine copulas in high dimensions with the Lasso, for pyvinecopulib."""
 
 import importlib
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from pvc_lasso import _stored
@@ -65,6 +66,11 @@ _MODULES = (
 )
 
 _stored.register_former_modules()
+
+# joblib needs these, and they cannot be imported once the main script has ended, which a thread can outlive.
+for _name in ("process", "thread"):
+    with suppress(RuntimeError):
+        importlib.import_module(f"concurrent.futures.{_name}")
 
 if not TYPE_CHECKING:
 

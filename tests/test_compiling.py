@@ -1,6 +1,8 @@
 """Compilation on first use, and the cache on disk."""
 
 import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -23,6 +25,31 @@ FACTOR = {factor}
 def scaled(x: float) -> float:
     return x {operator} FACTOR
 """
+#: File modes do not stop the superuser, and this does.
+READ_ONLY = """
+import os, sys
+
+def refuse(event, arguments):
+    writes = event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))
+    if writes and str(arguments[0]).startswith({folder!r}):
+        raise PermissionError(arguments[0])
+
+sys.addaudithook(refuse)
+"""
+EVERYTHING = """
+import warnings, helpers, numpy as np, pandas as pd, pvc_lasso, pyvinecopulib as pv
+warnings.simplefilter("ignore")
+sys.modules["ipykernel"] = sys
+u = helpers.factor_data(200, 6)
+for x, types in ((u, None), helpers.discretised(u, [0, 2])):
+    for options in ({}, {"criterion": "cv"}, {"threshold": 0.05}, {"method": "paper"}):
+        vine = pvc_lasso.LassoVinecop.from_data(x, pv.FitControlsVinecop(), var_types=types, **options)
+        vine.logpdf(x), vine.cdf(x[:3]), vine.sample(50, given={2: 0.3, 5: slice(0, 0.1)}), pvc_lasso.diagnose(vine, x)
+frame = pd.DataFrame(u).assign(kind=np.array(list("abcd"))[u[:, :4].argmax(axis=1)]).mask(np.eye(200, 7) > 0)
+dist = pvc_lasso.LassoVinedist.from_data(frame)
+dist.sample_frame(9), dist.impute(frame), dist.logpdf(frame)
+print("done")
+"""
 
 
 @pytest.fixture
@@ -34,6 +61,7 @@ def project(tmp_path):
     def call(interactive=True, **environment):
         script = f"import sys, kernel\nif {interactive}: sys.modules['ipykernel'] = sys\nprint(kernel.answer(3.0))"
         defaults = {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": ""}
+        defaults["XDG_CACHE_HOME"] = str(tmp_path / "home")
         done = run_python(script, **defaults | environment)
         return float(done.stdout), done.stderr
 
@@ -69,13 +97,53 @@ def test_no_folder_needs_to_be_writable(project, tmp_path):
     assert project(HOME=os.devnull, XDG_CACHE_HOME=os.devnull, MPLCONFIGDIR=str(tmp_path))[0] == 6
 
 
-def test_a_damaged_cache_is_survived(project, tmp_path):
+@pytest.mark.parametrize("damage", [lambda data: data[:40], lambda data: data[:-999] + bytes(999), lambda _: b""])
+def test_a_damaged_cache_is_replaced(project, tmp_path, damage):
     project()
-    files = list((tmp_path / "__pycache__").glob("*.nb?"))
-    assert len(files) == 2
-    for file in files:
-        file.write_bytes(file.read_bytes()[:40])
-    assert project()[0] == 6
+    (file,) = (tmp_path / "__pycache__").glob("*.nbc")
+    file.write_bytes(damage(file.read_bytes()))
+    value, said = project()
+    assert value == 6 and "compiling" in said and project() == (6, "")
+
+
+def test_a_cache_is_valid_whatever_the_dates_and_places_and_needs_no_writing(project, tmp_path):
+    project(NUMBA_CACHE_DIR=str(tmp_path / "built"))
+    (tmp_path / "built").rename(tmp_path / "moved")
+    os.utime(tmp_path / "kernel.py", (0, 0))
+    (tmp_path / "sitecustomize.py").write_text(READ_ONLY.format(folder=str(tmp_path / "moved")))
+    places = {"NUMBA_CACHE_DIR": str(tmp_path / "moved"), "XDG_CACHE_HOME": str(tmp_path / "home")}
+    assert project(**places) == (6, "") and not (tmp_path / "home").exists()
+    # Another processor compiles for itself, and keeps that where it can.
+    assert "compiling" in project(NUMBA_CPU_NAME="generic", **places)[1]
+    assert project(NUMBA_CPU_NAME="generic", **places) == (6, "")
+    assert len(list((tmp_path / "moved").rglob("*.nbc"))) == 1
+
+
+def test_each_call_that_compiles_says_so(tmp_path):
+    script = """
+import sys, numpy as np
+from pvc_lasso._base.workers import Workers
+from pvc_lasso._compiled import normal, steps
+sys.modules["ipykernel"] = sys
+for work in [lambda: normal.to_scores(np.ones(3) / 2), lambda: steps.step_means(np.ones((1, 2)), np.zeros((1, 2)))] * 2:
+    with Workers():
+        work()
+"""
+    done = run_python(script, NUMBA_CACHE_DIR=str(tmp_path), XDG_CACHE_HOME=str(tmp_path))
+    assert done.stderr.count("compiling") == 2
+
+
+@pytest.mark.slow
+def test_after_the_command_nothing_is_left_to_compile(tmp_path):
+    """The manual's recipe for an image."""
+    built = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "built"), "XDG_CACHE_HOME": str(tmp_path)}
+    command = [sys.executable, "-m", "pvc_lasso", "compile"]
+    done = subprocess.run(command, env=os.environ | built, capture_output=True, text=True, timeout=900, check=True)
+    assert str(tmp_path / "built") in done.stdout
+    (tmp_path / "built").rename(tmp_path / "image")
+    script = READ_ONLY.format(folder=str(tmp_path / "image")) + EVERYTHING
+    done = run_python(script, **built | {"NUMBA_CACHE_DIR": str(tmp_path / "image")})
+    assert done.stdout == "done\n" and "compiling" not in done.stderr
 
 
 def test_only_the_families_in_use_are_compiled():
@@ -85,6 +153,6 @@ from pvc_lasso._pairs.families import FAMILIES
 u = helpers.factor_data(100, 4)
 pvc_lasso.fit_vinecop(u, helpers.controls(family_set=[pv.families.frank]), ordering=[1, 2, 3, 4], criterion="mbic")
 kinds = "likelihood", "forward", "inverse", "cdf"
-print([(f.name, k) for f in FAMILIES for k in kinds if k in vars(f) and vars(f)[k]._callback])
+print([(f.name, k) for f in FAMILIES for k in kinds if k in vars(f) and vars(f)[k]._compiled])
 """
     assert run_python(script).stdout == "[('frank', 'likelihood'), ('frank', 'forward')]\n"

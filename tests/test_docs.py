@@ -1,6 +1,7 @@
 """The notebooks, and the code in the manual."""
 
 import re
+import subprocess
 
 import nbclient
 import nbformat
@@ -34,6 +35,23 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
+@pytest.mark.parametrize("release", ["12a13b6", "ea9747f"])
+def test_a_releases_manual_still_runs(release, tmp_path, monkeypatch):
+    def git(*arguments):
+        return subprocess.run(["git", "-C", ROOT, *arguments], capture_output=True, encoding="utf-8").stdout
+
+    if not (files := git("ls-tree", "-r", "--name-only", release).split()):
+        pytest.skip("the history is absent")
+    monkeypatch.chdir(tmp_path)
+    for file in (file for file in files if file.endswith(".md")):
+        names = {"__name__": "__main__"}
+        for block in re.findall(r"```python\n(.*?)```", git("show", f"{release}:{file}"), re.DOTALL):
+            exec(compile(block, file, "exec"), names)
+        assert file != "README.md" or names["pvc_lasso"] is pvc_lasso
+
+
 def test_the_reference_names_everything_public():
     reference = (DOCS / "api.md").read_text(encoding="utf-8")
     classes = (
@@ -50,6 +68,7 @@ def test_the_reference_names_everything_public():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tour", "worked_example", "portfolio_risk"])
 def test_notebooks_run(name, tmp_path, monkeypatch):
     monkeypatch.setenv("PVC_LASSO_SMALL", "1")
@@ -68,6 +87,11 @@ def test_the_portfolio_notebook_reads_a_csv_file_or_says_why_not(tmp_path):
     table = pd.DataFrame({"A": [0.01, np.nan, -0.02], "B": [0.0, 0.03, 0.01]}, index=pd.date_range("2024", periods=3))
     table.to_csv(file, encoding="utf-8-sig")
     np.testing.assert_array_equal(read(file), table)
+    for dates in ("%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y"):
+        table[::-1].to_csv(file, date_format=dates)
+        np.testing.assert_array_equal(names["oldest_first"](read(file)), table)
+    with pytest.raises(ValueError, match="out of order"):
+        names["oldest_first"](table.iloc[[1, 0, 2]])
     for title in ("", "Renditen für 2024, in Euro\n\n", "Daily returns;;\nAs of;31.12.2024;\n"):
         for dialect in ({}, {"sep": ";", "decimal": ","}, {"decimal": ","}, {"sep": "\t"}):
             file.write_text(title + table.to_csv(**dialect), encoding="cp1252")

@@ -187,6 +187,7 @@ def test_controls(u, method, options):
     assert vine.loglik() == pytest.approx(vine.loglik(u), abs=0.01) and vine.loglik() > 50
 
 
+@pytest.mark.filterwarnings("ignore:.*spread")
 def test_an_ordering_and_the_independence_test_are_kept():
     u = one_factor(200, 12, 0.17)
     vine = fit(u, ordering=range(1, 13), indep_test=0.01, trunc_lvl=1)

@@ -29,6 +29,7 @@ def test_any_thread_count_gives_the_same_model(method):
     assert len({fit(method=method, num_threads=count) for count in (1, 2, 5)}) == 1
 
 
+@pytest.mark.slow
 def test_dask_workers_give_the_same_model():
     distributed = pytest.importorskip("distributed")
     choices = {"method": "search"}, {"method": "paper"}, {"criterion": "cv"}

@@ -269,6 +269,7 @@ def test_only_close_sums_are_called_linearly_dependent():
 
 @needs_shared
 @pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
+@pytest.mark.slow
 def test_the_whole_table_of_houses():
     houses = pd.read_csv(SHARED / "data" / "houses.csv.gz")
     rows = LassoVinedist.from_data(houses, criterion="cv").sample_frame(20_000, seeds=[1])

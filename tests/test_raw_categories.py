@@ -194,5 +194,5 @@ def test_groups_too_far_apart_for_one_vine_get_a_warning():
     rng = np.random.default_rng(12)
     means, levels = 1.5 * rng.normal(size=(12, 6)), rng.integers(12, size=3000)
     frame = pd.DataFrame(means[levels] + rng.normal(size=(3000, 6)), columns=list("abcdef"))
-    with pytest.warns(pvc_lasso.DataWarning, match="levels of 'group'.*fit its rows alone"):
-        pvc_lasso.LassoVinedist.from_data(frame.assign(group=[f"g{k}" for k in levels]), criterion="mbic", effort=0)
+    with pytest.warns(DataWarning, match="levels of 'group'.*fit its rows alone"):
+        LassoVinedist.from_data(frame.assign(group=[f"g{k}" for k in levels]), criterion="mbic", effort=0)

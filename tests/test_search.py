@@ -55,7 +55,9 @@ def test_the_default_beats_the_hosts_automatic_fit():
 def test_each_criterion_wins_on_its_own_measure(method):
     u = factor_data(4250, 30)
     train, test = u[:250], u[250:]
-    fits = {name: pvc_lasso.fit_vinecop(train, method=method, criterion=name) for name in ("mbic", "bic", "cv")}
+    # Two climbs end on different summits, so the search's criteria meet on one structure.
+    options = {"method": method} if method == "paper" else {"structure": pvc_lasso.select_path(train).structure}
+    fits = {name: pvc_lasso.LassoVinecop.from_data(train, criterion=name, **options) for name in ("mbic", "bic", "cv")}
     fits["dense"] = pvc_lasso.fit_vinecop(train, method=method, share=1.0)
     assert min(pvc_lasso.mbic(vine, train) for vine in fits.values()) == pvc_lasso.mbic(fits["mbic"], train)
     assert min(vine.bic(train) for vine in fits.values()) == fits["bic"].bic(train)

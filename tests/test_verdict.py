@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 import pvc_lasso
-from pvc_lasso._folds import redundancy
+from pvc_lasso._folds import repeats, serial
 from pvc_lasso._folds.split import folds_of
 from pvc_lasso._table.table import read_table
 
@@ -27,20 +27,43 @@ def noise(n, d, memory=0.0):
 def test_repeated_rows_stay_in_one_fold_wherever_they_stand():
     rows = np.random.default_rng(0).permutation(np.arange(120).repeat(3))
     table = read_table(noise(120, 4)[rows])
-    firsts = redundancy.originals(table)
-    assert (rows[firsts] == rows).all() and redundancy.repetition(table, firsts) == 3
+    firsts = repeats.originals(table)
+    assert (rows[firsts] == rows).all() and repeats.repetition(table, firsts) == 3
     for fold in folds_of(table, firsts, 1.0, 0):
         assert fold.test.any() and not set(rows[fold.test]) & set(rows[~fold.test])
 
 
-def test_rows_that_are_equal_by_chance_are_no_repeats():
-    u, types = discretised(one_factor(500, 4, 0.5), [0, 1, 2, 3], levels=3)
-    np.testing.assert_array_equal(redundancy.originals(read_table(u, None, types)), np.arange(500))
+@pytest.mark.parametrize("kind", ["gaps", "one column differs", "yes and no"])
+def test_copies_are_found_that_are_not_the_same_to_the_bit_or_have_few_levels(kind):
+    rng = np.random.default_rng(0)
+    rows = rng.permutation(np.arange(60).repeat(4))
+    u, types = noise(60, 14)[rows], None
+    if kind == "gaps":
+        u[rng.random(u.shape) < 0.1] = np.nan
+    elif kind == "yes and no":
+        u, types = discretised(u, list(range(14)), levels=2)
+    else:
+        u[:, 5] = rng.random(240)
+    assert 58 <= len(np.unique(repeats.originals(read_table(u, None, types)))) <= 62
+
+
+@pytest.mark.parametrize(("d", "rho", "levels"), [(4, 0.5, 3), (16, 0.8, 2), (30, 0.9, 2), (8, 0.0, 2), (5, 0.0, 3)])
+def test_rows_that_are_equal_by_chance_are_no_repeats(d, rho, levels):
+    u, types = discretised(one_factor(500, d, rho), list(range(d)), levels=levels)
+    np.testing.assert_array_equal(repeats.originals(read_table(u, None, types)), np.arange(500))
+
+
+@pytest.mark.filterwarnings("ignore:.*spread")
+def test_independent_columns_that_start_late_stay_independent():
+    for seed in range(4):
+        x = np.random.default_rng(seed).normal(size=(300, 30))
+        x[:200, :15] = np.nan
+        assert fit(pvc_lasso.copula_data(x)[0]).npars <= 2
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.5, 0.8])
 def test_persistence_is_bartletts_factor(memory):
-    found = redundancy.persistence(read_table(noise(3000, 10, memory)), np.arange(3000))
+    found = serial.persistence(read_table(noise(3000, 10, memory)), np.arange(3000))
     assert found == pytest.approx((1 + memory**2) / (1 - memory**2), rel=0.12)
 
 
@@ -57,9 +80,9 @@ def test_independent_columns_stay_independent_with_dependent_rows(kind):
 
 
 def test_trends_get_a_warning():
-    with pytest.warns(pvc_lasso.DataWarning, match="fit their changes"), warnings.catch_warnings():
+    with pytest.warns(pvc_lasso.DataWarning, match="columns 1, 2, 3, 4,.*fit their changes"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(spread|linearly dependent)")
-        fit(noise(400, 6, 1.0))
+        fit(np.c_[noise(400, 4, 0.99), np.random.default_rng(1).random((400, 20))])
 
 
 def test_a_few_strong_pairs_in_noise_get_just_those():

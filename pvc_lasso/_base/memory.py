@@ -1,31 +1,70 @@
-"""Refuse a result that cannot fit in memory, before the system kills the process for it."""
+"""Refuse a request that cannot fit in memory, before the system kills the process for it."""
 
-import pathlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
 from pvc_lasso._base.errors import TooLargeError
 
-_CHECKED_FROM = 100_000_000
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+#: Smaller peaks are not checked, and larger ones get this much more for blocks, kernels and threads.
+_CHECKED_FROM, _RESERVE = 30_000_000, 150_000_000
+#: Address space that threads and libraries take without using it.
+_ADDRESS_RESERVE = 250_000_000
+_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+#: For versions 2 and 1 of control groups: their folder, limit and use, and the prefix of their statistics.
+_VERSIONS = (
+    ("", "memory.max", "memory.current", ""),
+    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+)
+
+
+def _free_in_system() -> int:
+    free = psutil.virtual_memory().available
+    with suppress(RuntimeError, OSError):  # Windows without its performance counters
+        free += psutil.swap_memory().free
+    return int(free)
+
+
+def _free_in_groups() -> Iterator[int]:
+    """Under each limit of a container or a service. Pages of files, mapped or cached, are given up on demand."""
+    paths = {Path()}
+    with suppress(OSError, IndexError):
+        own = [Path(line.split(":", 2)[2].lstrip("/")) for line in _OWN_GROUPS.read_text().splitlines()]
+        paths |= {folder for path in own for folder in (path, *path.parents)}
+    for path in paths:
+        for root, limit, use, prefix in _VERSIONS:
+            with suppress(OSError, ValueError):  # no such group, or no limit
+                folder = _GROUPS / root / path
+                free = int((folder / limit).read_text()) - int((folder / use).read_text())
+                stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+                yield free + sum(int(stats.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
+
+
+def _free_in_process() -> Iterator[int]:
+    """Under ``ulimit -v`` and ``ulimit -d``."""
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, used.vms + _ADDRESS_RESERVE), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                yield limit - size
 
 
 def _available() -> int:
-    free = [psutil.virtual_memory().available + psutil.swap_memory().free]
-    for name in _CONTAINER_LIMITS:
-        try:
-            free.append(int(pathlib.Path(name).read_text()) - psutil.Process().memory_info().rss)
-        except (OSError, ValueError):  # no container, or no limit
-            continue
-    return int(max(min(free), 0))
+    return max(min(_free_in_system(), *_free_in_groups(), *_free_in_process(), 2**62) - _RESERVE, 0)
 
 
-def check_room(rows: int, columns: int, remedy: str = "") -> None:
-    """For a table of floats."""
-    size = 8 * int(rows) * int(columns)
+def check_room(rows: int, columns: int, remedy: str = "", *, copies: float = 1.0) -> None:
+    """For a table of floats, of which the work holds so many ``copies`` at its peak."""
+    size = 8 * int(rows) * int(columns) * copies
     if size > _CHECKED_FROM and size > (free := _available()):
-        remedy = remedy or f"Work in batches of at most {free // (16 * columns):,} rows, each with its own `seeds`."
+        batch = int(free / 2 / (size / rows))
+        remedy = (
+            remedy or f"Work in batches of at most {batch:,} rows, each with its own `seeds`, or use `sample_dask`."
+        )
         raise TooLargeError(
-            f"{rows:,} rows of {columns:,} variables take {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
-            f"are free. {remedy}"
+            f"{rows:,} rows of {columns:,} variables take {size / 1e9:,.2f} GB of memory at the peak, and "
+            f"{free / 1e9:,.2f} GB are free. {remedy}"
         )

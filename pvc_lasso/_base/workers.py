@@ -1,58 +1,23 @@
-"""Where tasks run: on the standard library's threads, or on the joblib backend that the caller configured."""
+"""Where tasks run: on threads, or on the joblib backend that the caller configured."""
 
 import itertools
 import pickle
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
+
+from pvc_lasso._base.blas import calls
+from pvc_lasso._base.pool import Pool, checkpoint
 
 T = TypeVar("T")
 
 #: Seconds that a stage runs before an automatic bar appears.
 _BAR_DELAY = 2.0
-
-#: In one of our threads, ``abandoned`` is the event that tells it that nobody waits any more.
-_thread = threading.local()
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _SerialBlas:
-    """Hold BLAS to one thread while any call is running.
-
-    The cores go to our own tasks, and the order of sums does not depend on the machine's
-    thread count. The limit is global to the process, so the last call to leave lifts it.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._limit = _blas().limit(limits=1)
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limit.restore_original_limits()
-
-
-_serial_blas = _SerialBlas()
 
 
 def is_interactive() -> bool:
@@ -77,20 +42,14 @@ def default_threads() -> int:
     return int(max(joblib.cpu_count() + 1 + jobs if jobs < 0 else jobs, 1))
 
 
-def checkpoint() -> None:
-    """End a long task of a call that was interrupted. Ctrl-C itself reaches only the main thread."""
-    if hasattr(_thread, "abandoned") and _thread.abandoned.is_set():
-        raise CancelledError
-
-
 def _run_remotely(function: Callable[..., object], packed: bytes) -> bytes:
     """Arguments and result travel as one block each. Dask would inspect and frame every array in them."""
-    with _serial_blas:
+    with calls.running():
         return pickle.dumps(function(*pickle.loads(packed)))
 
 
 class Workers:
-    """The workers of one public call. Tasks that a task starts run in turn, on its own thread."""
+    """The workers of one public call. It has threads only inside ``with``. Tasks that a task starts run in turn."""
 
     def __init__(self, num_threads: int | None = 1, progress: bool | None = False) -> None:
         backend, jobs = joblib.parallel.get_active_backend(prefer="threads")
@@ -98,29 +57,26 @@ class Workers:
         self._jobs = 0 if getattr(backend, "supports_sharedmem", False) or _in_dask_worker() else jobs or -1
         self._progress = progress
         self._exits = ExitStack()
-        self._abandoned = threading.Event()
-        self._pool = ThreadPoolExecutor(self._threads, "pvc_lasso", self._join)
+        self._pool: Pool | None = None
         self._backend: joblib.Parallel | None = None
 
     def __enter__(self) -> Self:
-        self._exits.enter_context(_serial_blas)
+        self._exits.enter_context(calls.running())
+        self._pool = Pool(self._threads)
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._abandoned.set()
-        self._pool.shutdown(wait=False, cancel_futures=True)
-        self._exits.close()
-
-    def _join(self) -> None:
-        _thread.abandoned = self._abandoned
+    def __exit__(self, error: object, *_: object) -> None:
+        with self._exits:
+            if self._pool:
+                self._pool.close(wait=error is None)
 
     @property
     def _in_task(self) -> bool:
-        return getattr(_thread, "abandoned", None) is self._abandoned
+        return bool(self._pool and self._pool.is_caller)
 
     @property
     def threads(self) -> int:
-        return 1 if self._in_task else self._threads
+        return self._threads if self._pool and not self._in_task else 1
 
     @property
     def remote(self) -> bool:
@@ -129,16 +85,16 @@ class Workers:
 
     def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
         """Begin a task beside the caller's own work, and return the function to call, once, for its result."""
-        if self.threads == 1:
+        if self.threads == 1 or not self._pool:
             return partial(function, *arguments)
-        future = self._pool.submit(function, *arguments)
+        future = self._pool.submit(partial(function, *arguments))
         return lambda: _result(future)
 
     def map(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "") -> list[T]:
         """``[function(*task) for task in tasks]`` on this machine's threads. A label asks for a progress bar."""
-        if self.threads == 1 or len(tasks) <= 1:
+        if self.threads == 1 or len(tasks) <= 1 or not self._pool:
             return self._collect((function(*task) for task in tasks), len(tasks), label)
-        futures = [self._pool.submit(function, *task) for task in tasks]
+        futures = [self._pool.submit(partial(function, *task)) for task in tasks]
         return self._collect(map(_result, futures), len(tasks), label)
 
     def send(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "") -> list[T]:
@@ -175,7 +131,10 @@ class Workers:
         # The text bar also works in notebooks, and needs no widgets there.
         from tqdm import tqdm
 
-        with tqdm(desc=label, total=total, delay=0 if self._progress else _BAR_DELAY, leave=False, miniters=0) as bar:
+        class Bar(tqdm):  # type: ignore[misc]
+            monitor_interval = 0  # its thread would outlast the call
+
+        with Bar(desc=label, total=total, delay=0 if self._progress else _BAR_DELAY, leave=False, miniters=0) as bar:
             yield bar.update
 
     def split(self, count: int, most: int, least: int = 1) -> list[slice]:

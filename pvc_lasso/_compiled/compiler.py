@@ -2,22 +2,23 @@
 
 import inspect
 import os
-import pickle
 import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from types import FunctionType
-from typing import Annotated, Any, Generic, ParamSpec, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, ParamSpec, TypeVar
 
-import llvmlite.binding
+import llvmlite
 import numba
-from numba.core import event
+from numba.core.ccallback import CFunc
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.workers import is_interactive
 from pvc_lasso._compiled.fingerprint import fingerprint
+from pvc_lasso._compiled.store import Store
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -59,42 +60,57 @@ class Kernel(Generic[P, T]):
     #: One that works in its caller's arrays need not count references, which threads would contend for.
     allocates = False
 
+    #: All that were defined, in order.
+    every: ClassVar[list["Kernel[..., Any]"]] = []
+
     def __init__(self, function: Callable[P, T]) -> None:
         self._function: Any = function
-        self._dispatcher: Any = None
-        self._callback: Any = None
+        self._compiled: Any = None
+        self._store: Store | None = None
+        Kernel.every.append(self)
 
     def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> T:
-        if self._dispatcher is None:
-            with _compiling:
-                self._dispatcher = self._dispatcher or self._compile(numba.njit, nogil=True, no_cfunc_wrapper=True)
-        return self._dispatcher(*arguments, **keywords)
+        return (self._compiled or self._compile())(*arguments, **keywords)
 
     @property
     def address(self) -> int:
         """For `intrinsics.call`. So a kernel that serves all families is compiled once, and each family when used."""
-        if self._callback is None:
-            with _compiling:
-                self._callback = self._callback or self._compile(numba.cfunc)
-        return int(self._callback.address)
+        return int((self._compiled or self._compile()).address)
 
-    def _compile(self, decorator: Any, **options: bool) -> Any:
-        source = self._function
+    def prepare(self) -> Path | None:
+        """Compile it unless that was done, and return the file that keeps it."""
+        self._compile()
+        return self._store.path if self._store else None
+
+    def _compile(self) -> Any:
+        with _compiling:
+            if self._compiled is None:
+                disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False  # intrinsics have no Python form
+                try:
+                    self._compiled = self._build()
+                finally:
+                    numba.config.DISABLE_JIT = disabled
+        return self._compiled
+
+    def _build(self) -> Any:
+        """Python has no pointers to pass. So a kernel that takes one is for other kernels, and the rest for Python."""
+        source, options = self._function, _OPTIONS | {"_nrt": self.allocates}
         *arguments, result = (_numba_type(kind) for kind in inspect.get_annotations(source).values())
-        signature, options = result(*arguments), options | _OPTIONS | {"_nrt": self.allocates}
-        # The name makes the cache's file name. One file for each version of each kernel on each processor is never
-        # stale, and two processes that write it at once write the same.
+        signature = result(*arguments)
+        # The name also keeps the symbols of kernels from one template apart.
         function = FunctionType(source.__code__, source.__globals__, source.__name__, None, source.__closure__)
         function.__qualname__ = f"{source.__name__}_{fingerprint(source, str(signature), options, _machine())}"
-        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False  # intrinsics have no Python form
-        try:
-            with event.install_listener("numba:run_pass", _notice):
-                try:
-                    return decorator(signature, cache=True, **options)(function)
-                except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):  # no writable folder, or a bad file
-                    return decorator(signature, **options)(function)
-        finally:
-            numba.config.DISABLE_JIT = disabled
+        self._store = Store(inspect.getfile(source), function.__qualname__)
+        if any(isinstance(kind, numba.types.CPointer) for kind in arguments):
+            compiled = CFunc(function, (arguments, result), {}, options)
+            compiled._cache = self._store
+            compiled.compile()
+        else:
+            compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+            compiled._cache = self._store
+            compiled.compile(signature)
+            compiled.disable_compile()
+        return compiled
 
 
 class AllocatingKernel(Kernel[P, T]):
@@ -109,21 +125,6 @@ def _numba_type(annotation: Any) -> Any:
 
 @cache
 def _machine() -> tuple[object, ...]:
-    return numba.__version__, llvmlite.binding.get_host_cpu_name(), numba.config.CPU_NAME, numba.config.CPU_FEATURES
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Explain the wait, once, when the compiler really starts."""
-
-    given = False
-
-    def on_start(self, _: object) -> None:
-        if not self.given and is_interactive():
-            print("pvc_lasso: compiling for this machine, which takes some seconds and is cached.", file=sys.stderr)
-        self.given = True
-
-    def on_end(self, _: object) -> None:
-        """Nothing to take back."""
-
-
-_notice = _Notice()
+    """The last entry has the system, the processor and its features, as numba's settings may have changed them."""
+    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+    return *versions, cpu_target.target_context.codegen().magic_tuple()

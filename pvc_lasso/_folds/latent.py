@@ -12,8 +12,8 @@ from scipy.special import ndtr, ndtri
 
 from pvc_lasso._base.arrays import Bools, Floats
 from pvc_lasso._base.limits import U_MARGIN, Z_LIMIT
+from pvc_lasso._base.pool import checkpoint
 from pvc_lasso._base.tuning import STEP_SWEEPS
-from pvc_lasso._base.workers import checkpoint
 from pvc_lasso._compiled.normal import to_scores
 from pvc_lasso._folds.factors import Components, Shrinkage
 from pvc_lasso._folds.split import Fold

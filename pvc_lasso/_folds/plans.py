@@ -1,12 +1,12 @@
 """The ways to shrink a vine that the folds choose from, and their fits on one fold."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._base.tuning import DENSE_EDGES_MOST, DENSE_SHARE, FIRST_DEPTH, FOLD_EFFORT, PLAN_CHARGES, STEP_DRAWS
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.factors import Components, Shrinkage

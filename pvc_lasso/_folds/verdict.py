@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.errors import warn
 from pvc_lasso._base.tuning import (
     CELLS_LEAST,
     FACTOR_CELLS,
@@ -22,7 +21,7 @@ from pvc_lasso._base.tuning import (
     WIDE_ROWS,
 )
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._folds import plans, redundancy
+from pvc_lasso._folds import plans, repeats, serial
 from pvc_lasso._folds.discrete_refit import refit_on_steps
 from pvc_lasso._folds.factors import Components, Shrinkage, best_shrinkage
 from pvc_lasso._folds.latent import is_complete, latent_scores, training_moments
@@ -35,9 +34,6 @@ from pvc_lasso._trees.structure import Trees
 from pvc_lasso._vine.likelihood import score_edges
 from pvc_lasso._vine.model import Model
 from pvc_lasso._vine.paths import Source
-
-#: There is a warning where rows are so persistent, and count for fewer than so many.
-_PERSISTENCE_WARNED, _ROWS_WARNED = 5, 40
 
 
 class Verdict(NamedTuple):
@@ -52,8 +48,8 @@ class Verdict(NamedTuple):
 
 
 def fit_by_folds(source: Source, table: Table, request: Request, workers: Workers) -> tuple[Model, Verdict]:
-    seed, firsts = request.options.seed, redundancy.originals(table)
-    table = replace(table, redundancy=redundancy.repetition(table, firsts))
+    seed, firsts = request.options.seed, repeats.originals(table)
+    table = replace(table, redundancy=repeats.repetition(table, firsts))
     verdict = _Jury(table, firsts, source.tiers, request, workers).decide()
     if verdict.plan is None:
         order = request.trees.order if request.trees else np.argsort(source.tiers, kind="stable")
@@ -80,13 +76,8 @@ def fit_by_folds(source: Source, table: Table, request: Request, workers: Worker
 class _Jury:
     def __init__(self, table: Table, firsts: Ints, tiers: Ints, request: Request, workers: Workers) -> None:
         self._table, self._firsts, self._tiers, self._request, self._workers = table, firsts, tiers, request, workers
-        self._persistence = redundancy.persistence(table, firsts)
-        if self._persistence > _PERSISTENCE_WARNED and table.effective_rows < _ROWS_WARNED * self._persistence:
-            warn(
-                f"The rows follow their neighbours so closely that they count as about "
-                f"{table.effective_rows / self._persistence:.0f} independent ones, and trends look like dependence. "
-                "If they are levels in time, such as prices, fit their changes or a time-series model's residuals."
-            )
+        self._persistence = serial.persistence(table, firsts)
+        serial.warn_of_trends(table, firsts)
         self._folds = folds_of(table, firsts, self._persistence, request.options.seed)
         self._board = Scoreboard(self._folds, table.redundancy * self._persistence)
         self._shrinkage = _choose_shrinkage(self._folds, table, workers)
@@ -118,7 +109,7 @@ class _Jury:
         if self._factors_count and not (leader and leader.factors):
             lead = leader and board.lead(leader, self._factors)
             doubtful = not lead or lead.mean < lead.error
-            if doubtful and redundancy.has_dependence(table, self._firsts, request.options.seed):
+            if doubtful and serial.has_dependence(table, self._firsts, request.options.seed):
                 return self._verdict(self._factors, None, "The folds could not tell, and it keeps the data's spread.")
         if leader:
             return self._verdict(leader, board.cut(leader), "It had the highest held-out density.")

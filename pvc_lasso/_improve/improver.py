@@ -6,11 +6,11 @@ result is only a proposal for the real fit.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Ints, Records
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._base.tuning import BASE_FITS, EARNED_FITS, EFFORT_POWER, MOVE_ROWS, OVERHEAD_ROWS, SPARE_TREES
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._improve.climb import ascent

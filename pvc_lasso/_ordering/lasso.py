@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._base.pool import checkpoint
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._ordering.regressions import Gram, solve
 from pvc_lasso._table.correlation import Moments, moments
 

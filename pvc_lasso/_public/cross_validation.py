@@ -4,13 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from pvc_lasso._folds.latent import is_complete
 from pvc_lasso._folds.verdict import Verdict
 from pvc_lasso._views import frames, plots
 from pvc_lasso._views.text import Summary
 
 
 class CrossValidation:
-    """The report in `LassoVinecop.cross_validation`. A score is the mean log-density of a held-out row."""
+    """The report in `LassoVinecop.cross_validation`. A score is the mean log-density of a held-out row.
+
+    Its gaps and discrete values are first drawn as continuous ones, and then scores only serve to compare the plans.
+    """
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
@@ -18,7 +22,7 @@ class CrossValidation:
         board, chosen = verdict.board, verdict.plan
         self._chosen, self._reason, self._trees = chosen.name if chosen else "independence", verdict.reason, trees
         self._factors, self._share = verdict.shrinkage.factors, verdict.share
-        self._redundancy = board.redundancy
+        self._redundancy, self._drawn = board.redundancy, not all(is_complete(fold.table) for fold in board.folds[:1])
         self._curves = {plan.name: np.array(list(map(board.estimate, board.rows(plan)))) for plan in board.gains}
         self._rows = []
         for plan, gains in board.gains.items():
@@ -45,9 +49,12 @@ class CrossValidation:
 
     def _summary(self) -> Summary:
         headline = (
-            f"Chosen: {self._chosen}, with {self._trees} trees. {self._reason} The factor model has {self._factors} "
-            f"factors and the weight {self._share:.2f}. A row counts as {1 / self._redundancy:.2f} independent ones."
+            f"Chosen: {self._chosen}, up to tree {self._trees}. {self._reason}\n"
+            f"The factor model has the rank {self._factors} and the weight {self._share:.2f}. "
+            f"A row counts as {1 / self._redundancy:.2f} independent ones."
         )
+        if self._drawn:
+            headline += "\nScores are of continuous values drawn for the gaps and steps, and only compare the plans."
         rows = [
             (name, str(folds), str(trees), f"{score:.3f} ± {error:.3f}", "" if chosen else f"{gap:.3f} ± {doubt:.3f}")
             for name, folds, trees, score, error, gap, doubt, chosen in self._rows

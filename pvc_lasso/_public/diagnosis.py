@@ -45,7 +45,7 @@ def diagnose(
     table = read_table_like(u, weights, vine.var_types, names, fitting=False)
     if (table.present & ~table.constant[:, None]).any(axis=0).sum() <= TOO_FEW_ROWS:
         raise InputError(f"`u` needs more than {TOO_FEW_ROWS} rows with values that vary. Pass more observations.")
-    check_room(scenarios, table.dim, "Ask for fewer `scenarios`.")
+    check_room(scenarios, table.dim, "Ask for fewer `scenarios`.", copies=3 + 220 / table.dim)  # rows are resampled
     with Workers(num_threads, progress) as workers:
         return Diagnosis(compare(model, table, scenarios, seed, workers), names or table.names)
 

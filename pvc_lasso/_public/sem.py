@@ -1,11 +1,10 @@
 """A vine read as the paper's structural equation model."""
 
-from functools import cached_property
-
 import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Bools
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._host import labels
 from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._table.columns import Names

@@ -15,13 +15,15 @@ from numpy.typing import NDArray
 from pvc_lasso._base.errors import warn
 from pvc_lasso._base.memory import check_room
 from pvc_lasso._base.workers import Workers
-from pvc_lasso._host import conditioning, labels
+from pvc_lasso._host import conditioning, labels, r_copulas
 from pvc_lasso._host.vinecop import check_vine, from_vinecop, uniforms
 from pvc_lasso._public import storage, what_if
 from pvc_lasso._public.controls import EstimatorControls, LassoControls, merged
 from pvc_lasso._public.cross_validation import CrossValidation
 from pvc_lasso._public.fitting import fit_table
 from pvc_lasso._scenarios import cdf, transforms
+from pvc_lasso._scenarios.dask_array import lazy_scenarios
+from pvc_lasso._scenarios.program import inverse_program
 from pvc_lasso._table.columns import Names, check_names
 from pvc_lasso._table.options import check_count
 from pvc_lasso._table.points import Points, as_points, read_values
@@ -107,6 +109,15 @@ class LassoVinecop(pv.Vinecop):
         """As `pv.Vinecop.from_dimension`."""
         return cls(pv.Vinecop.from_dimension(d))
 
+    @classmethod
+    def from_r(cls, Matrix: Any, family: Any, par: Any, par2: Any = None) -> Self:
+        """From the lower-triangular arguments of ``RVineMatrix`` in R's VineCopula. It ends with the last copula."""
+        return cls(r_copulas.from_r(Matrix, family, par, par2))
+
+    def to_r(self) -> dict[str, NDArray[Any]]:
+        """The arguments ``Matrix``, ``family``, ``par`` and ``par2`` of ``RVineMatrix``, with all d - 1 trees."""
+        return r_copulas.to_r(self, self._var_names)
+
     @property
     def var_names(self) -> tuple[str, ...] | None:
         """The column names of the frame that was fitted, or None."""
@@ -150,6 +161,17 @@ class LassoVinecop(pv.Vinecop):
             out = uniforms(n, self.dim, qrng, seeds)
             transforms.inverse_rosenblatt(from_vinecop(self, continuous=True), Points.continuous(out), out, workers)
         return out.T
+
+    def sample_dask(self, n: int, *, chunks: Any = None, seeds: Seeds = None) -> Any:
+        """``n`` scenarios as a lazy ``dask.array``, in blocks of ``chunks`` rows or else about 64 MB.
+
+        The same ``seeds`` give the same rows for any ``chunks``, but not those of `sample`.
+        """
+        check_count(n, "n", 1, optional=False)
+        uniforms(1, 1, False, seeds)  # checks them
+        return lazy_scenarios(
+            inverse_program(from_vinecop(self, continuous=True)), n, chunks, what_if.entropy_of(seeds)
+        )
 
     def simulate(self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
         """The host's former name of `sample`."""

@@ -33,6 +33,9 @@ from pvc_lasso._table.options import check_count
 from pvc_lasso._table.points import Points
 from pvc_lasso._what_if.boxes import log_means
 
+#: Scenarios are held so many times on their way from the copula to a table.
+_COPIES = 3.5
+
 
 class LassoVinedist(pv.Vinedist):
     """A `pv.Vinedist` that is fitted to a raw table, has a `LassoVinecop` as its copula, and draws tables like it.
@@ -135,6 +138,7 @@ class LassoVinedist(pv.Vinedist):
         """
         check_count(n, "n", 1, optional=False)
         coding = self._coding()
+        check_room(n, coding.variables, copies=_COPIES)
         conditions = read_given(given, coding.columns, self._names(), n)
         table = coding.values(self._draw(coding, conditions, "given", n, qrng, seeds, num_threads))
         frame = writing.to_frame(coding.tidy(table, conditions), coding.columns, self._library)
@@ -144,6 +148,8 @@ class LassoVinedist(pv.Vinedist):
 
     def sample(self, n: int, **options: Any) -> Floats:
         """As the host's: an array with one column for each of the table's."""
+        if isinstance(n, int | np.integer):
+            check_room(n, self.vinecop.structure.dim, copies=_COPIES)
         if not self._is_split(options):
             return super().sample(n, **options)
         return self._coding().values(self._copula().sample(n, **options).T).T
@@ -184,7 +190,7 @@ class LassoVinedist(pv.Vinedist):
                 f"Columns {describe(self._names(), infinite)} of `x` have infinite values. Make these NaN."
             )
         rows = np.flatnonzero((gaps := np.isnan(values)).any(axis=0))
-        check_room(values.shape[1] * count, 2 * self.dim, "Ask for fewer `draws`, or pass fewer rows at a time.")
+        check_room(values.shape[1] * count, self.dim, "Ask for fewer `draws`, or pass fewer rows at a time.", copies=4)
         u = np.empty((coding.variables, len(rows) * count))
         if len(rows):
             question = Question(coding, dict(enumerate(values[:, rows])), "x")
@@ -242,6 +248,7 @@ class LassoVinedist(pv.Vinedist):
     def logpdf(self, y: Any, **options: Any) -> Floats:
         """Each row's log-density, with probabilities for discrete values."""
         values = self._values(y, "y", new_levels=True)
+        check_room(values.shape[1], self.vinecop.structure.dim, "Pass fewer rows at a time.", copies=5.5)
         if self._table is None or any(value is not None for value in options.values()):
             return super().logpdf(values.T, **options)
         coding = self._coding()

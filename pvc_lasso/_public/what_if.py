@@ -8,7 +8,9 @@ from scipy.special import betainc
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints
 from pvc_lasso._base.errors import InadmissibleError, listing, warn
-from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._base.memory import check_room
+from pvc_lasso._base.pool import checkpoint
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._compiled.normal import to_scores, to_uniform
 from pvc_lasso._host import conditioning
 from pvc_lasso._host.vinecop import from_vinecop, uniforms
@@ -41,6 +43,7 @@ def scenarios(
     question: Question | None = None,
 ) -> Floats:
     """Shape (d, n), for one case or one for each row."""
+    check_room(n, vine.dim + 2 * len(cases.variables), copies=3)
     out, model = uniforms(n, vine.dim, qrng, seeds), from_vinecop(vine, continuous=True)
     given, left = np.isin(np.arange(vine.dim), cases.variables), np.ones(n, bool)
     if not given.all() and drawing_order(model, given).core == given.sum():
@@ -51,13 +54,13 @@ def scenarios(
         distinct, numbers = cases.for_rows(n).only(left).distinct()
         rows = out if left.all() else out[:, left]
         with workers.bar("Conditioning", len(numbers)) as advance:
-            doubts = Sampler(model, distinct, workers).draw(numbers, rows, _entropy(seeds), advance)
+            doubts = Sampler(model, distinct, workers).draw(numbers, rows, entropy_of(seeds), advance)
         if rows is not out:
             out[:, left] = rows
         _report(doubts, np.flatnonzero(left), n, f"The conditions on {describe(names, cases.variables)}")
     if question and question.sifts:
         distinct, numbers = cases.for_rows(n).distinct()
-        _sift(Sampler(model, distinct, workers), question, np.arange(n), numbers, out, _entropy(seeds), warns=True)
+        _sift(Sampler(model, distinct, workers), question, np.arange(n), numbers, out, entropy_of(seeds), warns=True)
     return out
 
 
@@ -120,7 +123,7 @@ def completions(
     The best one sums up draws that come in opposite pairs, whose median is far closer than that of others.
     """
     uniforms(1, 1, False, seeds)  # which checks the seeds
-    entropy, model = _entropy(seeds, fresh=draws is not None), from_vinecop(vine, continuous=True)
+    entropy, model = entropy_of(seeds, fresh=draws is not None), from_vinecop(vine, continuous=True)
     count = draws or 2 ** int(np.log2(np.clip(_EDGES / (len(rows) * (model.dependent.sum() + 20)), *_DRAWS)))
     distinct, numbers = question.cases.distinct()
     sampler, result = Sampler(model, distinct, workers), np.empty((vine.dim, len(rows), draws or 1))
@@ -149,7 +152,7 @@ def _medians(draws: Floats) -> Floats:
     return to_uniform(np.sort(to_scores(draws)) @ weights)
 
 
-def _entropy(seeds: Any, *, fresh: bool = True) -> list[int]:
+def entropy_of(seeds: Any, *, fresh: bool = True) -> list[int]:
     """The host's seeds as NumPy takes them. As for the host, none means a new draw each time."""
     if seeds is None or not np.size(seeds):
         return [int(np.random.default_rng().integers(2**32)) if fresh else 0]

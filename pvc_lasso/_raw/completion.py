@@ -12,8 +12,9 @@ from scipy.special import ndtr, ndtri
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints
 from pvc_lasso._base.limits import Z_LIMIT
+from pvc_lasso._base.pool import checkpoint
 from pvc_lasso._base.tuning import PILOT_SHRINKAGE
-from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._compiled import normal
 from pvc_lasso._compiled.compiler import Kernel, Matrix
 from pvc_lasso._compiled.intrinsics import at, clip

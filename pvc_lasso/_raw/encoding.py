@@ -7,7 +7,8 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints
 from pvc_lasso._base.errors import InputError
-from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._base.pool import checkpoint
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._raw import completion, growing, margins, one_hot
 from pvc_lasso._raw.coding import Coding
 from pvc_lasso._raw.column import Column

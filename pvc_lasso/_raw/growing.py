@@ -15,7 +15,7 @@ from scipy.special import chdtri, ndtri
 from scipy.stats import norm
 
 from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.workers import checkpoint
+from pvc_lasso._base.pool import checkpoint
 
 #: To the others, a category is its levels' indicators, or this many random mixtures of them.
 _INDICATORS_MOST = 32

@@ -5,12 +5,12 @@ a box on the copula scale, which is the whole interval in the splits that do not
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._compiled.normal import to_scores
 
 #: What stands for a row's level where it is missing, and where the model does not have it.

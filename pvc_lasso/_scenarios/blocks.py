@@ -8,7 +8,8 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
 from pvc_lasso._base.limits import U_MARGIN
-from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._base.pool import checkpoint
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._compiled.normal import to_scores, to_uniform
 from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.slots import Scores, padded

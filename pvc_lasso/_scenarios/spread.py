@@ -16,7 +16,7 @@ from pvc_lasso._table.points import Points
 from pvc_lasso._table.table import Table
 from pvc_lasso._vine.model import Model
 
-_SHORT, _SCENARIOS = 0.9, 512
+_SHORT, _FAR_SHORT, _SCENARIOS = 0.9, 0.88, 512
 #: Nothing is simulated where a Gaussian vine with the same τ has this share of the spread.
 _SURELY_ENOUGH = 0.98
 
@@ -24,7 +24,7 @@ _SURELY_ENOUGH = 0.98
 def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> Callable[[], float | None]:
     """The result is the scenarios' share of the data's spread, if it is short by a tenth and by two standard errors.
 
-    A ``strict`` check does without the second condition, which few rows never meet.
+    A ``strict`` check does without the second condition, which few rows never meet, from 12 % on.
     The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise.
     """
     likeness = Likeness(table)
@@ -46,7 +46,8 @@ def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = 
         spread = joined([parts[start] for start in sorted(parts)]).spread() * gaussian / float((exposures @ z).std())
         if spread >= _SHORT * data.spread():
             return None
-        return spread / data.spread() if strict or data.spread() - spread > 2 * data.spread_error() else None
+        clear = (strict and spread < _FAR_SHORT * data.spread()) or data.spread() - spread > 2 * data.spread_error()
+        return spread / data.spread() if clear else None
 
     return workers.start(simulate)
 

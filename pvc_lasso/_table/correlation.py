@@ -1,11 +1,11 @@
 """The correlation matrix that the selection works on."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._base.tuning import GAP_SHRINKAGE
 from pvc_lasso._base.workers import Workers

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats
 from pvc_lasso._base.errors import InputError, warn
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._table.columns import Names, check_names, describe, read_matrix
 

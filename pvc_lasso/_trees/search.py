@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._base.pool import checkpoint
 from pvc_lasso._base.tuning import TREE_DISCOUNT, UNPAID_SHARE
-from pvc_lasso._base.workers import checkpoint
 from pvc_lasso._compiled.compiler import Cube, IntMatrix, IntVector, Kernel, Matrix, Pointer, Vector, helper, inline
 from pvc_lasso._compiled.elementary import log
 from pvc_lasso._compiled.intrinsics import at, clip

@@ -7,11 +7,11 @@ the first t + 1 regressors of a column form a node (t, m); m is the edge's *part
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints
+from pvc_lasso._base.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ from scipy.stats import qmc
 
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.limits import NARROW_STEP
-from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._base.pool import checkpoint
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._compiled.normal import to_scores
 from pvc_lasso._pairs.applying import slopes
 from pvc_lasso._pairs.applying.callbacks import Callbacks

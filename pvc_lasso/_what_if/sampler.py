@@ -1,12 +1,12 @@
 """Draws for many conditions at once: chains for the variables that the given ones depend on, then all the others."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats, Ints
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._base.limits import Z_LIMIT
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._compiled.normal import to_scores, to_uniform

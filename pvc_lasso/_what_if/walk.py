@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvc_lasso._base.arrays import Bools, Floats
-from pvc_lasso._base.workers import Workers, checkpoint
+from pvc_lasso._base.pool import checkpoint
+from pvc_lasso._base.workers import Workers
 from pvc_lasso._pairs.applying import slopes
 from pvc_lasso._pairs.applying.callbacks import Callbacks
 from pvc_lasso._pairs.pair import CODES, PAIR, taus_of

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._base.limits import U_MARGIN
 from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
 from pvc_lasso._compiled.elementary import exp, expm1, log, log1p

@@ -18,12 +18,12 @@ These take the host's parameters. A `Basic` family also has a quicker way to fit
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
 from pvc_lasso._compiled.intrinsics import add
 from pvc_lasso._pairs.families.scales import NORMAL, to_uniform

@@ -1,12 +1,12 @@
 """A column of either library, as the types look at it, and pandas' dtypes in a form that JSON keeps."""
 
 import base64
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._raw.column import Column, is_gap
 from pvc_lasso._views.extras import optional
 

@@ -1,35 +1,22 @@
-"""Rows that repeat others, or follow their neighbours, say less than as many independent ones."""
+"""Rows that follow their neighbours say less than as many independent ones. Here repeated rows count once."""
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._base.errors import warn
 from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._compiled.normal import to_scores
+from pvc_lasso._table.columns import describe
 from pvc_lasso._table.table import Table
 
-#: Equal rows are repeats if fewer than this many would be expected with independent columns.
-_CHANCE_ROWS = 0.01
+#: A column has a trend where two like it would have the first persistence, and count as under so many rows.
+_TREND = 5, 30
 #: Autocorrelations, and the test of independence, use at most so many columns.
-_COLUMNS_MOST = 64, 600
+_COLUMNS_MOST = 64, 200
 #: Small principal components are not blown up beyond this variance.
 _RIDGE = 0.3
 #: That test shifts the columns so many times, and rejects from this many of their standard deviations.
 _SHIFTS, _CLEAR = 40, 4.0
-
-
-def originals(table: Table) -> Ints:
-    """For each row, the first of which it is a repeat, or itself. On a few levels, rows are equal by chance."""
-    values = np.nan_to_num(table.u, nan=-1.0)
-    keys = np.random.default_rng(0).integers(2**62, size=table.dim) | 1
-    bits = values.view(np.int64)
-    _, firsts, groups = np.unique(keys @ (bits ^ bits >> 29), return_index=True, return_inverse=True)
-    if len(firsts) == table.rows:
-        return np.arange(table.rows)
-    log_chances = np.full(table.rows, np.log(len(firsts)))
-    for row in values:
-        _, levels, counts = np.unique(row[firsts], return_inverse=True, return_counts=True)
-        log_chances += np.log(counts[levels] / len(firsts))[groups]
-    return np.where(log_chances < np.log(_CHANCE_ROWS), firsts[groups], np.arange(table.rows))
 
 
 def _scores(table: Table, firsts: Ints, most: int) -> Floats:
@@ -40,12 +27,7 @@ def _scores(table: Table, firsts: Ints, most: int) -> Floats:
     z = np.where(seen, z - np.nansum(z, axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True).clip(1), 0.0)
     z *= np.sqrt(table.row_weights[rows])
     lengths = np.sqrt(np.vecdot(z, z))
-    return np.asarray(z[lengths > 1e-6] / lengths[lengths > 1e-6, None])
-
-
-def repetition(table: Table, firsts: Ints) -> float:
-    """How often a row occurs, in the mean."""
-    return float(np.clip(table.rows / len(np.unique(firsts)), 1, max(table.effective_rows / TOO_FEW_ROWS, 1)))
+    return np.asarray(z / np.where(lengths > 1e-6, lengths, np.inf)[:, None])
 
 
 def persistence(table: Table, firsts: Ints) -> float:
@@ -54,7 +36,7 @@ def persistence(table: Table, firsts: Ints) -> float:
     It is Bartlett's formula on decorrelated columns, up to the first lag at which their mean autocorrelation has faded.
     """
     z = _scores(table, firsts, _COLUMNS_MOST[0])
-    d, n = z.shape
+    d, n = (z := z[z.any(axis=1)]).shape
     if d < 2:
         return 1.0
     values, vectors = np.linalg.eigh(z @ z.T)
@@ -65,13 +47,32 @@ def persistence(table: Table, firsts: Ints) -> float:
     return float(np.clip(serial, 1, max(table.effective_rows / TOO_FEW_ROWS, 1)))
 
 
+def warn_of_trends(table: Table, firsts: Ints) -> None:
+    """No folds can tell their chance agreement from dependence. One or two may only be what the rows are sorted by."""
+    z = _scores(table, firsts, table.dim)
+    memory = np.vecdot(z[:, 1:], z[:, :-1]).clip(0, 1 - 1e-9) ** 2
+    factors = (1 + memory) / (1 - memory)
+    if len(columns := np.flatnonzero(factors > max(_TREND[0], z.shape[1] / _TREND[1]))) >= np.clip(table.dim, 2, 3):
+        warn(
+            f"In columns {describe(table.names, columns)}, the rows follow their neighbours so closely that they count "
+            f"as about {z.shape[1] / np.median(factors[columns]):.0f} independent ones, and trends look like "
+            "dependence. If these are levels in time, such as prices, fit their changes or a time-series model's "
+            "residuals. If the rows are only sorted, shuffle them."
+        )
+
+
 def has_dependence(table: Table, firsts: Ints, seed: int) -> bool:
-    """Whether the squared correlations sum to more than after each column is shifted in a circle by chance."""
+    """Whether the squared correlations are larger than after each column is shifted in a circle by chance.
+
+    Each counts in units of its own variance, because the shifts also part the gaps and the weights.
+    """
     z, rng = _scores(table, firsts, _COLUMNS_MOST[1]), np.random.default_rng(seed)
     d, n = z.shape
 
     def total(scores: Floats) -> float:
-        return float(np.sum((scores @ scores.T if d < n else scores.T @ scores) ** 2))
+        variances, pairs = scores**2 @ scores.T**2, np.triu_indices(d, 1)
+        seen = variances[pairs] > 0
+        return float(np.sum((scores @ scores.T)[pairs][seen] ** 2 / variances[pairs][seen]) / max(seen.sum(), 1))
 
     places = ((np.arange(n) + rng.integers(n, size=(d, 1))) % n for _ in range(_SHIFTS))
     chance = [total(np.take_along_axis(z, shifted, axis=1)) for shifted in places]
