@@ -14,12 +14,16 @@ _OFF, _ERRORS, _SHARE_LEAST = 0.2, 3.0, 0.02
 
 
 def level_warnings(encoded: Encoded, table: Floats, weights: Floats, u: Floats, names: Names) -> Iterator[str]:
-    """``u`` are scenarios of all variables. The continuous columns are compared."""
+    """``u`` are scenarios of all variables. The continuous columns are compared.
+
+    Where gaps follow the values, the rows that show a level and a column are no fair sample, and prove nothing.
+    """
     coding = encoded.coding
-    columns = [place for place in coding.plain if not coding.discrete[place]]
+    unfair = {place for place, column in enumerate(coding.columns) if column["gaps_corrected"]}
+    columns = [place for place in coding.plain if not coding.discrete[place] and place not in unfair]
     data = to_scores((encoded.low[columns] + encoded.high[columns]) / 2)
     data[np.isnan(table[columns])], drawn = np.nan, to_scores(u[columns])
-    for group in coding.groups if columns else ():
+    for group in (group for group in coding.groups if columns and unfair.isdisjoint(group.columns)):
         levels, count = group.levels_in(table), len(group.values)
         seen, rows = _means(data, levels, weights, count)
         model, _ = _means(drawn, group.levels_at(u), np.ones(u.shape[1]), count)
