@@ -21,7 +21,7 @@ def truth():
 
 def test_the_figures_are_the_plain_ones(truth):
     u = pd.DataFrame(one_factor(500, 12, 0.3), columns=list("abcdefghijkl"))
-    diagnosis, drawn = pvc_lasso.diagnose(truth, u, scenarios=20_000), truth.sample(10_000, seeds=[1], num_threads=2)
+    diagnosis, drawn = pvc_lasso.diagnose(truth, u, scenarios=20_000), truth.sample(50_000, seeds=[1], num_threads=2)
     frame = diagnosis.to_frame()
     for column, rows, tolerance in (("data", u.to_numpy(), 1e-6), ("vine", drawn, 0.03)):
         portfolio, low, high = norm.ppf(rows).mean(axis=1), (rows < 0.05).sum(axis=1), (rows > 0.95).sum(axis=1)

@@ -26,7 +26,7 @@ def chain(links):
 
 def summaries(vine):
     """Of each neighbouring pair in the vine's scenarios: τ, and the chance that one follows into each 2 % corner."""
-    u = pvc_lasso.LassoVinecop(vine).sample(100_000, seeds=[1])
+    u = pvc_lasso.LassoVinecop(vine).sample(1_000_000, seeds=[1], num_threads=2)
     rising = np.sign(u[1:] - u[:-1])
     corners = [(a[:, :-1] < 0.02) & (b[:, 1:] < 0.02) for a in (u, 1 - u) for b in (u, 1 - u)]
     return (rising[:, 1:] * rising[:, :-1]).mean(axis=0), np.mean(corners, axis=1) / 0.02

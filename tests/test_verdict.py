@@ -55,10 +55,11 @@ def test_rows_that_are_equal_by_chance_are_no_repeats(d, rho, levels):
 
 @pytest.mark.filterwarnings("ignore:.*spread")
 def test_independent_columns_that_start_late_stay_independent():
-    for seed in range(4):
-        x = np.random.default_rng(seed).normal(size=(300, 30))
-        x[:200, :15] = np.nan
-        assert fit(pvc_lasso.copula_data(x)[0]).npars <= 2
+    x = np.random.default_rng(0).normal(size=(100, 300, 30))
+    x[:, :200, :15] = np.nan
+    tables = [pvc_lasso.copula_data(table)[0] for table in x]
+    assert sum(serial.has_dependence(read_table(u), np.arange(300), 0) for u in tables) <= 2
+    assert max(fit(u).npars for u in tables[:4]) <= 2
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.5, 0.8])

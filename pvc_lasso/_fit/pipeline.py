@@ -5,6 +5,7 @@ from dataclasses import replace
 from pvc_lasso._base.arrays import Bools
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._fit.judges import ByFits, ByFolds, ByLambda
+from pvc_lasso._folds.latent import without_steps
 from pvc_lasso._folds.plans import Request
 from pvc_lasso._folds.verdict import Verdict, fit_by_folds
 from pvc_lasso._improve.improver import Improver
@@ -78,13 +79,13 @@ def _improved(
     start, options, depth = judge.fit(choice, table, workers), request.options, choice.path.trees.depth
     if not (options.effort and start.npars) or isinstance(judge, ByFolds):  # a mask has no folds to confirm it
         return choice, start
-    charge = judge.charge(table, start.size)
-    improver = Improver(table, source.tiers, replace(judge.rules, charge=charge), options.effort, options.seed)
-    model = improver.improve(start.on(choice.path.trees), workers)
+    charge, drawn = judge.charge(table, start.size), without_steps(table, options.seed)
+    improver = Improver(drawn, source.tiers, replace(judge.rules, charge=charge), options.effort, options.seed)
+    model = improver.improve(start.on(choice.path.trees) if drawn is table else choice.path.trees, workers)
     if model is None:
         return choice, start
     better = given_path(source, model.trees.completed(depth))._replace(charge=charge, shaped=choice.shaped)
-    if not improver.is_exact or is_inexact(model.pairs.ravel()).any():
+    if drawn is not table or not improver.is_exact or is_inexact(model.pairs.ravel()).any():
         model = judge.fit(better, table, workers)
     model = model.trimmed()
     return (better, model) if judge.value(model, table) < judge.value(start, table) else (choice, start)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from pvc_lasso._base.arrays import Floats
-from pvc_lasso._base.tuning import SPREAD_WEIGHT
+from pvc_lasso._base.tuning import PILOT_SHRINKAGE, SPREAD_WEIGHT
 from pvc_lasso._table.correlation import Moments, tidy
 
 #: What the folds choose from: factors, the rows from F for each real one, and degrees of freedom.
@@ -21,6 +21,11 @@ class Shrinkage(NamedTuple):
 
     factors: int
     rows: float
+
+    @classmethod
+    def pilot(cls, d: int) -> "Shrinkage":
+        """For drawing gaps and steps before any folds have chosen."""
+        return cls(min(PILOT_SHRINKAGE[0], d // 2), PILOT_SHRINKAGE[1] * d)
 
     def share(self, n: float) -> float:
         """F's weight beside n real rows."""

@@ -36,7 +36,7 @@ def training_moments(fold: Fold, z: Floats) -> Moments:
     return replace(pooled, n=pooled.n / copies)
 
 
-def latent_scores(fold: Fold, shrinkage: Shrinkage, copies: int = 1) -> Floats:
+def latent_scores(fold: Fold, shrinkage: Shrinkage, copies: int = 1, sweeps: int = STEP_SWEEPS) -> Floats:
     """Shape (d, n), or with steps ``copies`` draws of that side by side, which average out the noise of drawing.
 
     The copula is estimated on the training rows alone, and with steps by stochastic EM.
@@ -49,7 +49,7 @@ def latent_scores(fold: Fold, shrinkage: Shrinkage, copies: int = 1) -> Floats:
     low, high = (to_scores(limits[steps]) for limits in (table.left, table.u))
     low[gaps[steps]], high[gaps[steps]] = -Z_LIMIT, Z_LIMIT
     draws = []
-    for sweep in range(STEP_SWEEPS + _THINNING * (copies - 1) if len(steps) else 1):
+    for sweep in range(sweeps + _THINNING * (copies - 1) if len(steps) else 1):
         corr = Components(training_moments(fold, z)).shrunk(shrinkage)
         precision = cho_solve(cho_factor(corr), np.eye(len(corr)))
         if sweep % (STEP_SWEEPS // 2) == 0 and table.has_gaps:
@@ -58,10 +58,20 @@ def latent_scores(fold: Fold, shrinkage: Shrinkage, copies: int = 1) -> Floats:
             spread = precision[variable, variable] ** -0.5
             mean = z[variable] - precision[variable] @ z * spread**2
             z[variable] = _draw_between(mean, spread, *bounds, rng.random(table.rows))
-        if not len(steps) or (sweep + 1 >= STEP_SWEEPS and (sweep + 1 - STEP_SWEEPS) % _THINNING == 0):
+        if not len(steps) or (sweep + 1 >= sweeps and (sweep + 1 - sweeps) % _THINNING == 0):
             draws.append(z.clip(-Z_LIMIT, Z_LIMIT))
         checkpoint()
     return np.hstack(draws)
+
+
+def without_steps(table: Table, seed: int) -> Table:
+    """With each discrete value at a place in its step that suits its row. A uniform place would hide strong edges."""
+    if not table.discrete.any():
+        return table
+    whole = Fold(table, np.zeros(table.rows, bool), seed)
+    drawn = ndtr(latent_scores(whole, Shrinkage.pilot(table.dim), sweeps=STEP_SWEEPS // 4))
+    u = np.where(table.present & (table.discrete & ~table.constant)[:, None], drawn, table.u)
+    return replace(table, u=u, left=u, var_types=("c",) * table.dim)
 
 
 def _draw_gaps(z: Floats, gaps: Bools, precision: Floats, noise: Floats) -> None:

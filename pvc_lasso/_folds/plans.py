@@ -10,7 +10,7 @@ from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._base.tuning import DENSE_EDGES_MOST, DENSE_SHARE, FIRST_DEPTH, FOLD_EFFORT, PLAN_CHARGES, STEP_DRAWS
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.factors import Components, Shrinkage
-from pvc_lasso._folds.latent import latent_scores, training_moments
+from pvc_lasso._folds.latent import latent_scores, training_moments, without_steps
 from pvc_lasso._folds.shrinking import Target, Walk
 from pvc_lasso._folds.split import Fold
 from pvc_lasso._improve.improver import Improver
@@ -103,7 +103,8 @@ class Problem:
         trees, options, source = self.lasso_trees, self.request.options, self.source
         rules = replace(self.request.rules.basic(), charge=given_path(source, trees).charge)
         effort = options.effort * (FOLD_EFFORT if self.fold.test.any() else 1)
-        model = Improver(self.fold.training, source.tiers, rules, effort, options.seed).improve(trees, self.workers)
+        drawn = without_steps(self.fold.training, options.seed)
+        model = Improver(drawn, source.tiers, rules, effort, options.seed).improve(trees, self.workers)
         return model.trees.completed(trees.depth) if model else trees
 
     @cached_property

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
+from pvc_lasso._base.lazy import cached_property
 from pvc_lasso._base.tuning import (
     CELLS_LEAST,
     FACTOR_CELLS,
@@ -16,7 +17,6 @@ from pvc_lasso._base.tuning import (
     HEAT_TREES,
     IMPROVEMENT_MOST,
     PERSISTENT,
-    PILOT_SHRINKAGE,
     WEAK_DENSITY,
     WIDE_ROWS,
 )
@@ -85,9 +85,15 @@ class _Jury:
         self._factors = plans.FACTORS if request.searches else plans.FACTORS_ON_FIXED
         # Without factors and nearly without the rows, that plan would be a sparse one with noise on every edge.
         self._has_factors = bool(stand_in(request.rules) and (self._shrinkage.factors or self._share < 1 - HEAT_SHARE))
+        # Drawn values lean towards the factor model that they were drawn from, so the seen ones must vouch for it.
+        self._has_factors = self._has_factors and (is_complete(table) or self._has_dependence)
         self._factors_count = self._has_factors and self._share > HEAT_SHARE
         large = table.dim * table.effective_rows >= FOLDS * FACTOR_CELLS
         self._counts = [1] * large + list(range(2, len(self._folds) + 2, 2))  # of the folds, round by round
+
+    @cached_property
+    def _has_dependence(self) -> bool:
+        return serial.has_dependence(self._table, self._firsts, self._request.options.seed)
 
     def decide(self) -> Verdict:
         board, request, table = self._board, self._request, self._table
@@ -109,7 +115,7 @@ class _Jury:
         if self._factors_count and not (leader and leader.factors):
             lead = leader and board.lead(leader, self._factors)
             doubtful = not lead or lead.mean < lead.error
-            if doubtful and serial.has_dependence(table, self._firsts, request.options.seed):
+            if doubtful and self._has_dependence:
                 return self._verdict(self._factors, None, "The folds could not tell, and it keeps the data's spread.")
         if leader:
             return self._verdict(leader, board.cut(leader), "It had the highest held-out density.")
@@ -174,7 +180,7 @@ def _choose_shrinkage(folds: list[Fold], table: Table, workers: Workers) -> Shri
     """Drawn values lean towards the copula that they were drawn from, so with them the choice is repeated."""
     n = table.effective_rows * table.redundancy
     folds = folds[: 2 * math.ceil(FACTOR_CELLS * FOLDS / (2 * table.dim * n))]
-    shrinkage = Shrinkage(min(PILOT_SHRINKAGE[0], table.dim // 2), PILOT_SHRINKAGE[1] * table.dim)
+    shrinkage = Shrinkage.pilot(table.dim)
     for _ in range(bool(folds) * (1 if is_complete(table) else 2)):
         scores = workers.send(_try_shrinkages, [(fold, shrinkage, n) for fold in folds], "Counting factors")
         shrinkage = best_shrinkage(np.sum(scores, axis=0), n)

@@ -1,6 +1,6 @@
 """From a fitted vine to better trees.
 
-The moves know the basic families on continuous variables. For anything else they work on a stand-in, and their
+The moves know the basic families on continuous variables. For anything else they get a stand-in, and their
 result is only a proposal for the real fit.
 """
 
@@ -27,7 +27,7 @@ from pvc_lasso._vine.model import Fit, Model
 
 @dataclass(frozen=True)
 class Improver:
-    """``rules`` have the basic families, and the criterion's charge. Lower ``tiers`` stay first."""
+    """``table`` has no steps. ``rules`` have the basic families and a charge. Lower ``tiers`` stay first."""
 
     table: Table
     tiers: Ints
@@ -37,15 +37,11 @@ class Improver:
 
     @cached_property
     def _table(self) -> Table:
-        """Some of the rows, with each discrete value at a random place in its step."""
+        """Some of the rows."""
         table, rng, most = self.table, np.random.default_rng(self.seed), MOVE_ROWS * math.sqrt(max(self.effort, 1))
         if table.effective_rows > 1.25 * most:
-            table = table.take(rng.permutation(table.rows) < most * table.inflation)
-        if not table.discrete.any():
-            return table
-        u = table.left + rng.random(table.u.shape) * (table.u - table.left)
-        u[table.constant] = table.u[table.constant]
-        return replace(table, u=u, left=u, var_types=("c",) * table.dim)
+            return table.take(rng.permutation(table.rows) < most * table.inflation)
+        return table
 
     @cached_property
     def _rules(self) -> Rules:

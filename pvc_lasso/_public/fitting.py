@@ -62,7 +62,8 @@ def fit_table(
             request = read_request(options, settings, judge, table.dim, trees)
             model, verdict = select_model(source, table, request, judge, workers)
         chosen = mask is not None or options.sets_sparsity or isinstance(judge, ByHost) or settings.rules.threshold
-        check = None if chosen and not verdict else start_check(model, table, workers, strict=bool(verdict))
+        wanted = not settings.rules.threshold if verdict else not chosen
+        check = start_check(model, table, workers, strict=bool(verdict)) if wanted else None
         vine = to_vinecop(model, table.var_types, table.rows, subclass)
         if check and (spread := check()):
             _warn_of_spread(spread, verdict, options.trunc_lvl is not None or settings.trunc_lvl < table.dim - 1)

@@ -13,7 +13,6 @@ from scipy.special import ndtr, ndtri
 from pvc_lasso._base.arrays import Bools, Floats, Ints
 from pvc_lasso._base.limits import Z_LIMIT
 from pvc_lasso._base.pool import checkpoint
-from pvc_lasso._base.tuning import PILOT_SHRINKAGE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._compiled import normal
 from pvc_lasso._compiled.compiler import Kernel, Matrix
@@ -82,7 +81,7 @@ def complete(
     low, high, rng = low[variables], high[variables], np.random.default_rng(seed)
     z = to_scores(low + (high - low) * rng.random(low.shape))
     ends, free = to_scores(np.stack([low, high], axis=1)), np.flatnonzero(unfair[variables])
-    shrinkage = Shrinkage(min(PILOT_SHRINKAGE[0], len(z) // 2), PILOT_SHRINKAGE[1] * len(z))
+    shrinkage = Shrinkage.pilot(len(z))
     edges = {variable: np.unique(ends[variable], return_inverse=True) for variable in free.tolist()}
     sums = {variable: np.zeros(len(own)) for variable, (own, _) in edges.items()}
     sweeps = int(np.clip(_SWEEPS[2] / (z.size * (1 + len(z) / 200) + len(z) ** 3 / 50), *_SWEEPS[:2]))
