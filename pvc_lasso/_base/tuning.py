@@ -36,11 +36,11 @@ RACE_NARROWING = 0.7
 
 # The improver, whose work is counted in pair fits
 
-#: A unit of effort is ``first + second d`` fits.
-BASE_FITS = 700, 3
+#: A unit of effort is the first number of fits, and the second for each dependent edge at the start.
+BASE_FITS = 700, 0.7
 #: It has the first number more for each unit of log-likelihood gained per variable, up to the second times
 #: ``d / (n + overhead)``.
-EARNED_FITS = 300, 520_000
+EARNED_FITS = 500, 520_000
 #: A move must gain the first log-likelihood: less is mostly chance. After a climb that gained the second, all moves
 #: are tried again.
 GAIN_LEAST, RETRY_GAIN = 1.0, 5.0

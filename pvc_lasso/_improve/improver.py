@@ -6,6 +6,7 @@ result is only a proposal for the real fit.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -64,19 +65,20 @@ class Improver:
         scores = Scores.of(table.u, table.left, table.discrete, table.weights)
         scores.values[np.flatnonzero(table.constant)] = np.nan
         state = self._state(start.truncated(depth))
-        rounds, gain = Rounds(state, scores, self._rules, self._allowance(math.inf), workers), 0.0
+        allowance = partial(self._allowance, int(start.dependent.sum()))
+        rounds, gain = Rounds(state, scores, self._rules, allowance(math.inf), workers), 0.0
         turns, shown = math.ceil(self.effort * table.dim), 0  # in a tiny vine, all is soon known and costs no work
         with workers.bar("Improving the structure", 100) as advance:
-            for progress in ascent(state, rounds, self._allowance, turns, self.seed):
+            for progress in ascent(state, rounds, allowance, turns, self.seed):
                 advance(steps := int(np.clip(100 * progress.spent, shown, 100)) - shown)
                 state, gain, shown = progress.state, progress.gain, shown + steps
         return to_model(state, start.trees.order) if gain else None
 
-    def _allowance(self, gain: float) -> float:
+    def _allowance(self, edges: int, gain: float) -> float:
         """A search that finds much is given more."""
         table, d = self._table, self.table.dim
         earned = min(EARNED_FITS[0] * gain / table.inflation / d, EARNED_FITS[1] * d / (table.rows + OVERHEAD_ROWS))
-        return float(FIT_WORK * self.effort**EFFORT_POWER * (BASE_FITS[0] + BASE_FITS[1] * d + earned))
+        return float(FIT_WORK * self.effort**EFFORT_POWER * (BASE_FITS[0] + BASE_FITS[1] * edges + earned))
 
     def _fit(self, trees: Trees, workers: Workers) -> Model:
         return Fit(self._table, [(trees, trees.exists)], self._rules).finish(workers)[0]

@@ -5,9 +5,9 @@ import numpy as np
 from pvc_lasso._base.arrays import Floats, Ints
 
 
-def hub_strength(corr: Floats) -> Floats:
-    """How much of all variables each one explains alone."""
-    return np.einsum("ij,ij->i", corr, corr)
+def hub_strength(corr: Floats, power: int = 2) -> Floats:
+    """How much of all variables each one explains alone. The power 4 counts close neighbours for more."""
+    return np.einsum(",".join(["ij"] * power) + "->i", *[corr] * power)
 
 
 def prim_tree(corr: Floats, tiers: Ints) -> tuple[Ints, Ints]:

@@ -113,7 +113,7 @@ class Contest:
     ) -> list[Candidate]:
         """All candidates, the best by Gaussian gain first. ``views`` may wait for its result."""
         corr = self._source.corr
-        merits = use.counts + use.sizes / len(corr), use.roots
+        merits = use.counts + use.sizes / len(corr), use.roots, rivals.hub_strength(corr, 4)
         started = [workers.start(self._build, _Recipe(lasso.by_count(merit, rng))) for merit in merits]
         started.append(workers.start(self._build, self._prim()))
         started += [workers.start(self._build, recipe) for recipe in self._from_views(views())]
