@@ -79,6 +79,8 @@ def test_what_r_cannot_hold_is_refused_by_edge_and_name(u):
 
 def test_a_parameter_on_a_bound_that_r_excludes_is_moved_inside():
     assert 2 < pair_vine(F.student, 0, [0.5, 2]).to_r()["par2"][1, 0] < 2 + 1e-9
+    assert -1 < pair_vine(F.gaussian, 0, [-1]).to_r()["par"][1, 0] < -1 + 1e-9
+    assert 0 < pair_vine(F.tawn, 0, [0, 1, 2]).to_r()["par2"][1, 0] < 1e-9
 
 
 @pytest.mark.parametrize(
@@ -90,6 +92,7 @@ def test_a_parameter_on_a_bound_that_r_excludes_is_moved_inside():
         ({"family": [[0, 0], [2, 0]], "par": [[0, 0], [0.5, 0]], "par2": None}, "student copula"),
         ({"family": [[0, 3], [0, 0]]}, "above its diagonal"),
         ({"par": [[0, 0], [np.nan, 0]]}, "par nan"),
+        ({"Matrix": [[1, 1], [0, 2]]}, "`Matrix` must be lower.*all four"),
         ({"par": [1, 2]}, "2 rows and columns"),
         ({"Matrix": [[2, 0], [0, 1]]}, "ends after tree 0"),
     ],

@@ -42,11 +42,13 @@ def _to_code(pair: pv.Bicop) -> tuple[int, float, float]:
         if 1 not in values[:2]:
             raise ValueError("a Tawn copula with three free parameters")
         fixed = values.index(1)
-        return _TAWN[fixed] + _ROTATIONS[pair.rotation], sign * values[2], values[1 - fixed]
+        return _TAWN[fixed] + _ROTATIONS[pair.rotation], sign * values[2], max(values[1 - fixed], _NUDGE)
     if name not in _CODES:
         raise ValueError(f"a {name} copula")
     if values[0] > _MOST.get(name, np.inf):
         raise ValueError(f"a {name} copula with a parameter above {_MOST[name]:g}")
+    if name in ("gaussian", "student"):
+        values[0] = min(max(values[0], _NUDGE - 1), 1 - _NUDGE)
     if name in _OPEN and values[_OPEN[name][0]] == _OPEN[name][1]:
         values[_OPEN[name][0]] += _NUDGE
     return _CODES[name] + _ROTATIONS[pair.rotation], sign * values[0], sign * values[1] + 0.0
@@ -86,9 +88,10 @@ def _from_code(code: float, par: float, par2: float) -> pv.Bicop:
     template = pv.Bicop(family)
     low, high = template.parameters_lower_bounds.ravel(), template.parameters_upper_bounds.ravel()
     if not ((low <= values) & (values <= high)).all():
+        hint = ". Codes for 90° and 270° have negative parameters" if sign < 0 < par else ""
         raise ValueError(
             f"they stand for a {name} copula with the parameters {values}, and pyvinecopulib takes {low.tolist()} to "
-            f"{high.tolist()}. Codes for 90° and 270° have negative parameters"
+            f"{high.tolist()}{hint}"
         )
     return pv.Bicop(family, rotation, np.array(values)[:, None])
 
@@ -106,7 +109,11 @@ def _read(values: Any, argument: str, d: int) -> Any:
 
 
 def from_r(matrix: Any, family: Any, par: Any, par2: Any) -> pv.Vinecop:
-    structure = from_r_matrix(matrix)
+    try:
+        structure = from_r_matrix(matrix)
+    except InputError as error:
+        message = str(error).replace("`matrix[::-1, ::-1]`", "`[::-1, ::-1]` on all four matrices")
+        raise InputError(message.replace("`matrix`", "`Matrix`")) from None
     if not isinstance(structure, pv.RVineStructure):
         raise InputError("`Matrix` must have the variables' labels on its diagonal.")
     d = structure.dim
