@@ -150,3 +150,32 @@ def test_under_a_cap_a_request_is_refused_or_finishes():
             print(n)
     """)
     assert len(said) == 6 and all(20_000 < int(n) < 10_000_000 for n in said)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+def test_under_a_cap_a_fit_is_refused_or_finishes():
+    said = run("""
+        import psutil, resource
+        import numpy as np
+        calls = (
+            lambda x: pvc_lasso.fit_vinecop(x[:, :3], criterion="cv"),
+            lambda x: pvc_lasso.select_path(x),
+            lambda x: pvc_lasso.gaussian_sem(x, threshold=0.1),
+            lambda x: pvc_lasso.LassoVinedist.from_data(x),
+            lambda x: pvc_lasso.copula_data(x),
+        )
+        x = np.random.default_rng(0).random((2_000_000, 20))
+        [call(x[:500]) for call in calls]
+        resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 700_000_000, -1))
+        for call in calls:
+            n = len(x)
+            while True:
+                try:
+                    call(x[:n])
+                    break
+                except pvc_lasso.InputError:
+                    n = n * 9 // 10
+            print(n)
+    """)
+    assert len(said) == 5 and all(10_000 < int(n) < 2_000_000 for n in said)

@@ -7,11 +7,14 @@ from pathlib import Path
 import psutil
 
 from pvc_lasso._base.errors import TooLargeError
+from pvc_lasso._base.tuning import DENSE_EDGES_MOST
 
 #: Smaller peaks are not checked, and larger ones get this much more for blocks, kernels and threads.
 _CHECKED_FROM, _RESERVE = 30_000_000, 150_000_000
 #: Address space that threads and libraries take without using it.
 _ADDRESS_RESERVE = 250_000_000
+#: A fit's working space for each row, however few the variables are: without discrete ones, and with.
+_ROW_FLOATS = 50, 150
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 #: For versions 2 and 1 of control groups: their folder, limit and use, and the prefix of their statistics.
 _VERSIONS = (
@@ -61,10 +64,21 @@ def check_room(rows: int, columns: int, remedy: str = "", *, copies: float = 1.0
     size = 8 * int(rows) * int(columns) * copies
     if size > _CHECKED_FROM and size > (free := _available()):
         batch = int(free / 2 / (size / rows))
-        remedy = (
-            remedy or f"Work in batches of at most {batch:,} rows, each with its own `seeds`, or use `sample_dask`."
-        )
+        remedy = remedy or f"Work in batches of at most {batch:,} rows, each with its own `seeds`."
         raise TooLargeError(
             f"{rows:,} rows of {columns:,} variables take {size / 1e9:,.2f} GB of memory at the peak, and "
             f"{free / 1e9:,.2f} GB are free. {remedy}"
         )
+
+
+def check_fit_room(rows: int, columns: int, *, folds: bool = False, steps: bool = False, beside: float = 0.0) -> None:
+    """A fit holds copies of the rows and of the correlations, and under the folds the host's pairs.
+
+    ``beside`` are the caller's own copies of the rows.
+    """
+    cells, pairs = rows * columns, columns**2
+    floats: float = 8 * cells + 2 * pairs
+    if folds:
+        floats = 20 * cells + 8 * pairs + 200 * min(pairs / 2, DENSE_EDGES_MOST)
+    remedy = "Fit fewer rows or variables" + (', or do without `criterion="cv"`.' if folds else ".")
+    check_room(rows, columns, remedy, copies=beside + (floats + _ROW_FLOATS[steps] * rows) / cells)

@@ -14,6 +14,8 @@ FACTORS = 0, 1, 2, 3, 5, 8, 12, 20, 32, 50
 ODDS = np.geomspace(1e-4, 1e3, 43)
 _DEGREES = np.array([4.0, 8, 16, 32, 100, 1000])
 _UNIQUENESS_LEAST = 1e-3
+#: Held-out rows meet all odds and tails so many at a time.
+_BLOCK = 2048
 
 
 class Shrinkage(NamedTuple):
@@ -73,13 +75,14 @@ class Components:
             log_det, (root, test) = _whitened(loadings, uniquenesses, self.source.factor, z)
             values, vectors = np.linalg.eigh(root.T @ root)
             blended = (1 - shares) * np.maximum(values, 0) + shares
-            explained = ((1 - shares) / blended) @ (vectors.T @ (root.T @ test)) ** 2
-            distances = np.maximum((test * test).sum(axis=0) - explained, 0) / shares
+            parts, lengths = (vectors.T @ (root.T @ test)) ** 2, (test * test).sum(axis=0)
             log_dets = log_det + np.log(blended).sum(axis=1, keepdims=True) + (d - rank) * np.log(shares)
-            densities = constants - (nu + d) / 2 * np.log1p(distances[:, None] / (nu - 2))
             kept = (np.sum(loadings.sum(axis=0) ** 2) + uniquenesses.sum()) / max(self.source.corr.sum(), 1e-9)
             lost = np.log(np.minimum(1 - shares + shares * kept, 1)) / 2
-            out[index] = densities @ weights - (log_dets / 2 + SPREAD_WEIGHT * lost**2) * weights.sum()
+            out[index] = (constants.T - log_dets / 2 - SPREAD_WEIGHT * lost**2) * weights.sum()
+            for rows in (slice(start, start + _BLOCK) for start in range(0, len(weights), _BLOCK)):
+                distances = np.maximum(lengths[rows] - ((1 - shares) / blended) @ parts[:, rows], 0) / shares
+                out[index] -= (nu.T + d) / 2 * (np.log1p(distances[:, None] / (nu - 2)) @ weights[rows])
         return out
 
 

@@ -96,7 +96,8 @@ def from_vinecop(vine: Any, *, continuous: bool = False) -> Model:
 
 def uniforms(n: int, d: int, qrng: bool, seeds: Any) -> Floats:
     """The host's random numbers behind n scenarios, shape (d, n)."""
-    check_room(n, d, copies=2 if qrng else 1)
+    remedy = "Work in batches, each with its own `seeds`, or use `LassoVinecop.sample_dask`."
+    check_room(n, d, remedy, copies=2 if qrng else 1)
     try:
         return pv.utils.sample_uniform(n, d, bool(qrng), [] if seeds is None else np.ravel(seeds).tolist()).T
     except TypeError:

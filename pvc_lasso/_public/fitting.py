@@ -3,8 +3,7 @@
 from typing import Any
 
 from pvc_lasso._base.errors import InputError, warn
-from pvc_lasso._base.memory import check_room
-from pvc_lasso._base.tuning import DENSE_EDGES_MOST
+from pvc_lasso._base.memory import check_fit_room
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._fit.judges import ByFits, ByFolds, ByHost, ByLambda, Judge
 from pvc_lasso._fit.pipeline import select_model
@@ -20,7 +19,7 @@ from pvc_lasso._public.cross_validation import CrossValidation
 from pvc_lasso._scenarios.spread import start_check
 from pvc_lasso._table.columns import Names
 from pvc_lasso._table.options import check_running
-from pvc_lasso._table.table import Table, read_table
+from pvc_lasso._table.table import read_table
 from pvc_lasso._table.uniformity import warn_of_margins
 from pvc_lasso._trees.structure import Trees
 from pvc_lasso._vine.paths import Depth, Source
@@ -37,7 +36,8 @@ def fit_table(
     )
     path_options, judge = options.path(settings), options.judge(settings)
     table = read_table(u, settings.weights, options.var_types)
-    _check_room(table, folds=isinstance(judge, ByFolds))
+    if isinstance(judge, ByFolds):
+        check_fit_room(table.rows, table.dim, folds=True, steps=bool(table.discrete.any()))
     if trees is not None and trees.dim != table.dim:
         raise InputError(
             f"The structure has {trees.dim} variables, but `u` has {table.dim}. Pass the columns that it was made "
@@ -68,14 +68,6 @@ def fit_table(
         if check and (spread := check()):
             _warn_of_spread(spread, verdict, options.trunc_lvl is not None or settings.trunc_lvl < table.dim - 1)
     return vine, table.names, verdict and CrossValidation(verdict, model.trees.depth)
-
-
-def _check_room(table: Table, *, folds: bool) -> None:
-    """The peak, in floats, is from copies of the rows and of the correlations, and under the folds the host's pairs."""
-    cells, pairs = table.u.size, table.dim**2
-    floats = 20 * cells + 8 * pairs + 200 * min(pairs / 2, DENSE_EDGES_MOST) if folds else 8 * cells + 2 * pairs
-    remedy = "Fit fewer rows or variables" + (', or do without `criterion="cv"`.' if folds else ".")
-    check_room(table.rows, table.dim, remedy, copies=floats / cells)
 
 
 def _warn_of_spread(spread: float, verdict: Verdict | None, capped: bool) -> None:

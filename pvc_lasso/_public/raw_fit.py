@@ -9,6 +9,7 @@ from pyvinecopulib.margins import resolve_margin_controls
 
 from pvc_lasso._base.errors import InputError, warn
 from pvc_lasso._base.limits import U_MARGIN
+from pvc_lasso._base.memory import check_fit_room, check_room
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._host.vinecop import from_vinecop, to_vinecop
 from pvc_lasso._pairs.families import FAMILIES
@@ -27,6 +28,8 @@ from pvc_lasso._vine.likelihood import score_edges
 VarTypes = Sequence[str | None] | Mapping[Any, str] | None
 #: Nested splits are cut on between these many scenarios: a few for each row, as far as the third number of floats goes.
 _SCENARIOS = 10_000, 100_000, 30_000_000
+#: Of the rows, at the peaks of `copula_data` and of a raw table's way to the copula scale.
+_RANKING_COPIES, _ENCODING_COPIES = 10, 10
 
 
 def copula_data(x: Any, *, var_types: VarTypes = None) -> tuple[Any, list[str]]:
@@ -37,6 +40,7 @@ def copula_data(x: Any, *, var_types: VarTypes = None) -> tuple[Any, list[str]]:
     name, overrides that guess. A frame gives a frame of the same library, and anything else an array.
     """
     table, names = reading.as_table(x, "x"), reading.names_of(x)
+    check_room(table.shape[0], table.shape[1], "Pass fewer rows or columns.", copies=_RANKING_COPIES)
     raw = reading.read_raw(table, read_kinds(var_types, names, table.shape[1]), "x")
     refuse_unordered(raw.columns, names, "`LassoVinedist.from_data` takes them as they are")
     discrete = [
@@ -65,6 +69,7 @@ def read_declared(
 ) -> tuple[Raw, Names, bool]:
     """The table with what the caller says of its columns, their names, and whether the caller is `VineRegressor`."""
     table = reading.as_table(y, "y")
+    check_fit_room(*table.shape, folds=options.criterion == "cv", beside=_ENCODING_COPIES)
     d, known = table.shape[1], reading.names_of(table)
     labels = None if names is None else by_column(names, None, d, "names")
     known = known if labels is None else tuple(map(str, labels))

@@ -13,6 +13,7 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.errors import InputError
+from pvc_lasso._base.memory import check_room
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._scenarios.blocks import Results, run_blocks
 from pvc_lasso._scenarios.program import Program
@@ -29,6 +30,7 @@ class _Source:
 
     def block(self, number: int) -> Floats:
         (start, stop), d = self._starts[number : number + 2].tolist(), len(self._program.starts)
+        check_room(stop - start, d, "Ask for smaller `chunks`.")
         out = np.random.Generator(np.random.PCG64(self._entropy).advance(start * d)).random((stop - start, d))
 
         def store(rows: slice, results: Results) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.errors import InputError, listing
+from pvc_lasso._base.memory import check_fit_room, check_room
 
 MAX_VARIABLES = 10_000
 
@@ -57,10 +58,13 @@ def series_of(frame: Any) -> list[Any]:
     return [column for _, column in frame.items()] if hasattr(frame, "iloc") else list(frame.get_columns())
 
 
-def read_matrix(table: Any, argument: str, variables: int | None = None) -> tuple[Floats, Names]:
+def read_matrix(
+    table: Any, argument: str, variables: int | None = None, *, fitting: bool = False
+) -> tuple[Floats, Names]:
     """A fresh float64 array of shape (columns, rows), with NaN for gaps, and the column names if any.
 
-    ``variables`` is their number where that differs from the number of columns.
+    ``variables`` is their number where that differs from the number of columns. If it is for ``fitting``, there must be
+    room for that.
     """
     if not hasattr(table, "shape"):
         table = _from_rows(table, argument, variables)
@@ -75,6 +79,11 @@ def read_matrix(table: Any, argument: str, variables: int | None = None) -> tupl
     check_width(variables or width, argument)
     if hasattr(table, "toarray"):
         raise InputError(f"`{argument}` is a sparse matrix. Pass `{argument}.toarray()`.")
+    if fitting:
+        d = variables or width
+        check_fit_room(rows, d, steps=width > d, beside=4 * max(width / d - 1, 0))
+    else:
+        check_room(rows, width, "Pass fewer rows at a time.", copies=2.5)
 
     names: Names = None
     if library_of(table) != "numpy":

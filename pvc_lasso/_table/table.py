@@ -83,7 +83,7 @@ class Table:
 def read_table(u: Any, weights: Any = None, var_types: Sequence[str] | None = None, *, fitting: bool = True) -> Table:
     """Check the caller's data and copy it. Data that is only evaluated may have few rows and empty columns."""
     types = read_var_types(var_types)
-    values, names = read_matrix(u, "u", len(types) or None)
+    values, names = read_matrix(u, "u", len(types) or None, fitting=fitting)
     types = types or ("c",) * len(values)
     discrete = np.flatnonzero(np.array(types) == "d")
     d = len(types)
