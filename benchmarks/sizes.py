@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import THREADS, header, load, row, timed
+from common import THREADS, header, load, row
 
 ROOT = Path(__file__).resolve().parents[1]
 CASES = "stocks249", "crime101", "10000x280", "1000x2800", "200x5000"
@@ -26,12 +26,11 @@ vine = pvc_lasso.fit_vinecop(u, **options)
 seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(json.dumps([seconds, peak / (1e9 if sys.platform == "darwin" else 1e6 / 1.024), vine.npars]))
 """
-FIRST_CALL = "import sys, numpy as np, pvc_lasso; pvc_lasso.fit_vinecop(np.load(sys.argv[1]))"
 
 
-def run(script: str, folder: Path, *arguments: str, **environment: str) -> bytes:
+def run(script: str, folder: Path, *arguments: str) -> bytes:
     command = [sys.executable, "-W", "ignore", "-c", script, *arguments]
-    return subprocess.check_output(command, cwd=folder, env=os.environ | environment)
+    return subprocess.check_output(command, cwd=folder)
 
 
 def fits(trees: dict[str, Path], cases: list[str], criterion: str | None, file: str) -> None:
@@ -44,21 +43,11 @@ def fits(trees: dict[str, Path], cases: list[str], criterion: str | None, file: 
             row([name, label, f"{seconds:.2f}", f"{peak:.2f}", f"{npars:.0f}"])
 
 
-def first_call(trees: dict[str, Path], file: str) -> None:
-    np.save(file, load("500x40")[1])
-    header("a whole process, 500 × 40", "seconds, empty cache", "seconds, warm cache (median of 5)")
-    for label, folder in trees.items():
-        with tempfile.TemporaryDirectory() as cache:
-            cold, *warm = (timed(run, FIRST_CALL, folder, file, NUMBA_CACHE_DIR=cache)[1] for _ in range(6))
-        row([label, f"{cold:.1f}", f"{np.median(warm):.2f}"])
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="*", default=CASES, help="a real case, or ROWSxVARIABLES")
     parser.add_argument("--against", metavar="COMMIT")
     parser.add_argument("--criterion")
-    parser.add_argument("--first-call", action="store_true", help="time a whole process, with its compilation")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         trees, file = {"this checkout": ROOT}, os.path.join(folder, "u.npy")
@@ -66,10 +55,7 @@ def main() -> None:
             archive = subprocess.check_output(["git", "archive", arguments.against], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
             trees[arguments.against] = Path(folder)
-        if arguments.first_call:
-            first_call(trees, file)
-        else:
-            fits(trees, arguments.case, arguments.criterion, file)
+        fits(trees, arguments.case, arguments.criterion, file)
 
 
 if __name__ == "__main__":

@@ -1,26 +1,34 @@
 """The profile of one default fit on one thread: seconds by stage."""
 
 import argparse
-import cProfile
-import pstats
+import signal
+import time
+from types import FrameType
 
 from common import SHAPES, header, load, row, warm_up
 
 import pvc_lasso
 
-#: Functions that do not call each other, by stage.
+REPEATS = 5
+#: Functions by stage. What one of them calls counts for it alone.
 STAGES = {
     "input checks, normal scores, correlations": ("read_table", "from_table"),
     "Lasso ordering": ("use_as_regressor",),
-    "whole-column searches": ("search_trees",),
-    "Gaussian scores of the candidates": ("sequential_correlations",),
-    "screening edges": ("look_at",),
+    "whole-column searches and their Gaussian scores": ("search_trees", "sequential_correlations"),
     "fitting families": ("choose_edges",),
-    "h-functions": ("write_results",),
+    "h-functions and screening": ("look_at", "write_results"),
     "the improver": ("improve",),
     "checking the spread": ("start_check", "simulate"),
-    "building the Vinecop": ("to_vinecop",),
+    "building the `Vinecop`": ("to_vinecop",),
 }
+_STAGE_OF = {function: stage for stage, functions in STAGES.items() for function in functions}
+
+
+def stage_of(frame: FrameType | None) -> str:
+    stage = "the rest"
+    while frame:
+        stage, frame = _STAGE_OF.get(frame.f_code.co_name, stage), frame.f_back
+    return stage
 
 
 def main() -> None:
@@ -28,17 +36,22 @@ def main() -> None:
     parser.add_argument("case", nargs="?", default="stocks249", help=f"{', '.join(SHAPES)}, or ROWSxVARIABLES")
     name, u = load(parser.parse_args().case)
     warm_up()
-    profile = cProfile.Profile()
-    profile.runcall(pvc_lasso.fit_vinecop, u, num_threads=1)
-    stats = pstats.Stats(profile).get_stats_profile()
-    seconds = {
-        stage: sum(stats.func_profiles[function].cumtime for function in functions if function in stats.func_profiles)
-        for stage, functions in STAGES.items()
-    }
-    seconds["the rest"] = stats.total_tt - sum(seconds.values())
+    seconds, last = dict.fromkeys([*STAGES, "the rest"], 0.0), time.perf_counter()
+
+    def sample(_: int, frame: FrameType | None) -> None:
+        """A signal waits for the end of a kernel, so each sample stands for the time since the last."""
+        nonlocal last
+        before, last = last, time.perf_counter()
+        seconds[stage_of(frame)] += last - before
+
+    signal.signal(signal.SIGALRM, sample)
+    signal.setitimer(signal.ITIMER_REAL, 0.001, 0.001)
+    for _ in range(REPEATS):
+        pvc_lasso.fit_vinecop(u, num_threads=1)
+    signal.setitimer(signal.ITIMER_REAL, 0)
     header(name, "seconds", "share")
     for stage, spent in seconds.items():
-        row([stage, f"{spent:.2f}", f"{100 * spent / stats.total_tt:.0f} %"])
+        row([stage, f"{spent / REPEATS:.2f}", f"{100 * spent / sum(seconds.values()):.0f} %"])
 
 
 if __name__ == "__main__":
