@@ -40,7 +40,7 @@ RACE_NARROWING = 0.7
 BASE_FITS = 700, 0.7
 #: It has the first number more for each unit of log-likelihood gained per variable, up to the second times
 #: ``d / (n + overhead)``.
-EARNED_FITS = 500, 520_000
+EARNED_FITS = 300, 520_000
 #: A move must gain the first log-likelihood: less is mostly chance. After a climb that gained the second, all moves
 #: are tried again.
 GAIN_LEAST, RETRY_GAIN = 1.0, 5.0
@@ -129,6 +129,8 @@ SPREAD_WEIGHT = 10.0
 PLAN_CHARGES = 1.0, 1.5, 3.5
 #: Those trees hold this share of the shrunk matrix's information, but no more than so many edges.
 DENSE_SHARE, DENSE_EDGES_MOST = 0.999, 300_000
+#: The last of them are dropped while their edges hold less than this share each.
+DENSE_EDGE_SHARE = 1.2e-7
 #: From this weight beside the rows, the factor model first meets the sparse plan in a heat of so many trees.
 HEAT_SHARE, HEAT_TREES = 0.2, 8
 #: With fewer rows than this for each variable, deep trees hold much of the factor model, and its vine is not cut.

@@ -1,13 +1,22 @@
 """The ways to shrink a vine that the folds choose from, and their fits on one fold."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints
 from pvc_lasso._base.lazy import cached_property
-from pvc_lasso._base.tuning import DENSE_EDGES_MOST, DENSE_SHARE, FIRST_DEPTH, FOLD_EFFORT, PLAN_CHARGES, STEP_DRAWS
+from pvc_lasso._base.tuning import (
+    DENSE_EDGE_SHARE,
+    DENSE_EDGES_MOST,
+    DENSE_SHARE,
+    FIRST_DEPTH,
+    FOLD_EFFORT,
+    PLAN_CHARGES,
+    STEP_DRAWS,
+)
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._folds.factors import Components, Shrinkage
 from pvc_lasso._folds.latent import latent_scores, training_moments, without_steps
@@ -110,19 +119,23 @@ class Problem:
     @cached_property
     def dense_trees(self) -> Trees:
         """The same ordering and first tree, searched on the shrunk matrix until nearly all of it is in the vine."""
-        sparse, request = self.lasso_trees, self.request
+        shrunk = self.workers.start(lambda: self.components.shrunk(self.shrinkage))
+        sparse, corr, request = self.lasso_trees, shrunk(), self.request
         if sparse.depth == 0:
             return sparse
-        corr, d = self.components.shrunk(self.shrinkage), sparse.dim
+        d = sparse.dim
         asked = request.options.trunc_lvl
         most = min(max(DENSE_EDGES_MOST // d, sparse.depth) if asked is None else asked, request.depth.most, d - 1)
-        wanted, depth = -DENSE_SHARE * np.linalg.slogdet(corr)[1] if most > FIRST_DEPTH else np.inf, 4 * FIRST_DEPTH
+        log_det = cache(self.workers.start(lambda: np.linalg.slogdet(corr)[1] if most > FIRST_DEPTH else -np.inf))
+        depth = 4 * FIRST_DEPTH
         while True:
             depth = depth if 2 * depth < most else most
             path = search_trees(corr, sparse.order, depth, self.source.moments.n, 0.0, sparse.regressors[0])
-            held = likelihood_ratios(path.lambdas, 1).sum(axis=1).cumsum()
+            held, wanted = likelihood_ratios(path.lambdas, 1).sum(axis=1).cumsum(), -DENSE_SHARE * log_det()
             if depth == most or held[-1] >= wanted:
-                return path.trees.truncated(max(int(np.searchsorted(held, wanted)) + 1, sparse.depth))
+                price = DENSE_EDGE_SHARE * held[-1] * (asked is None) * path.trees.exists.sum(axis=1).cumsum()
+                last = min(np.searchsorted(held, wanted), np.argmax(held - price))
+                return path.trees.truncated(max(int(last) + 1, sparse.depth))
             depth *= 2
 
     def walk(self, plan: Plan, rules: Rules, depth: int | None = None) -> Walk:

@@ -6,6 +6,7 @@ import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._base.arrays import Bools, Ints, Records
+from pvc_lasso._compiled.compiler import IntMatrix, IntVector, Kernel
 from pvc_lasso._pairs.pair import EDGE, HOSTED
 from pvc_lasso._trees.structure import Conditionals
 from pvc_lasso._vine.model import Model
@@ -61,26 +62,38 @@ def program_of(
     last_read = np.full(len(kinds), -1)
     np.maximum.at(last_read, steps[:, :2].ravel(), np.arange(len(steps)).repeat(2))
     last_read[ends] = len(steps)
-    reads, discrete, slots = last_read.tolist(), kinds.tolist(), [-1] * len(kinds)
-    left: list[int] = []
-    free: tuple[list[int], list[int]] = [], []
-
-    def place(number: int) -> None:
-        if not free[discrete[number]]:
-            free[discrete[number]].append(len(left))
-            left.extend([len(left) + 1] * 2 if discrete[number] else [len(left)])
-        slots[number] = free[discrete[number]].pop()
-
-    for number in starts.tolist():
-        place(number)
-    for index, step in enumerate(steps.tolist()):
-        for number in step[:2]:  # a step reads both inputs before it writes
-            if reads[number] == index:
-                free[discrete[number]].append(slots[number])
-        for number in step[2:]:
-            if reads[number] >= 0:
-                place(number)
-    slot_of, pairs = np.array(slots), model.pairs[trees, columns]
+    slot_of, left, pairs = np.full(len(kinds), -1), np.empty(2 * len(kinds), np.intp), model.pairs[trees, columns]
+    steps, starts, flags = (np.ascontiguousarray(part, np.intp) for part in (steps, starts, kinds))
+    count = _place(steps, starts, last_read, flags, slot_of, left, np.empty((2, len(kinds) + 1), np.intp))
     hosted = {k: model.hosted[trees[k], columns[k]] for k in np.flatnonzero(pairs["family"] == HOSTED).tolist()}
     edges = np.ascontiguousarray(slot_of[steps]).view(EDGE).ravel()
-    return Program(edges, pairs, hosted, np.array(left), slot_of[starts], slot_of[ends])
+    return Program(edges, pairs, hosted, left[:count].copy(), slot_of[starts], slot_of[ends])
+
+
+@Kernel
+def _place(
+    steps: IntMatrix,
+    starts: IntVector,
+    last_read: IntVector,
+    kinds: IntVector,
+    slots: IntVector,
+    left: IntVector,
+    free: IntMatrix,
+) -> int:
+    """Returns the number of slots. Each row of ``free`` is a stack for one kind, with its height in front."""
+    count = free[0, 0] = free[1, 0] = 0
+    for place in range(-len(starts), 4 * len(steps)):  # a step reads both inputs before it writes
+        number = starts[place] if place < 0 else steps[place // 4, place % 4]
+        kind = kinds[number]
+        if place >= 0 and place % 4 < 2:
+            if last_read[number] == place // 4:
+                free[kind, 0] += 1
+                free[kind, free[kind, 0]] = slots[number]
+        elif place < 0 or last_read[number] >= 0:
+            if free[kind, 0]:
+                slots[number] = free[kind, free[kind, 0]]
+                free[kind, 0] -= 1
+            else:
+                slots[number], left[count], left[count + kind] = count, count + kind, count + kind
+                count += 1 + kind
+    return count

@@ -1,12 +1,12 @@
 """The quick check behind a fit's warning: do its scenarios give a portfolio the data's spread?"""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats
 from pvc_lasso._base.workers import Workers
+from pvc_lasso._compiled.compiler import IntMatrix, Kernel, Vector
 from pvc_lasso._compiled.normal import to_uniform
 from pvc_lasso._pairs.pair import taus_of
 from pvc_lasso._scenarios.blocks import Results, run_blocks
@@ -56,10 +56,15 @@ def _gaussian_exposures(program: Program, portfolio: Floats) -> Floats:
     """With Gaussian pairs the portfolio is linear in the independent scores. These are its slopes."""
     slopes = np.zeros(len(program.left) + 1)  # the last one stands for results that nothing needs
     slopes[program.ends] = portfolio
-    values, angles = slopes.tolist(), (np.pi / 2 * taus_of(program.pairs, program.hosted)).tolist()
-    for (first, second, first_out, second_out), angle in zip(program.edges.tolist()[::-1], angles[::-1], strict=True):
-        a, b, rho, root = values[first_out], values[second_out], math.sin(angle), math.cos(angle)
-        values[first_out] = values[second_out] = 0.0
-        values[first] += root * a - rho * b
-        values[second] += rho * a + root * b
-    return np.array(values)[program.starts]
+    angles = np.pi / 2 * taus_of(program.pairs, program.hosted)
+    _walk_back(program.edges.view(np.intp).reshape(-1, 4), np.sin(angles), np.cos(angles), slopes)
+    return slopes[program.starts]
+
+
+@Kernel
+def _walk_back(edges: IntMatrix, rhos: Vector, roots: Vector, slopes: Vector) -> None:
+    for k in range(len(edges) - 1, -1, -1):
+        a, b = slopes[edges[k, 2]], slopes[edges[k, 3]]
+        slopes[edges[k, 2]] = slopes[edges[k, 3]] = 0.0
+        slopes[edges[k, 0]] += roots[k] * a - rhos[k] * b
+        slopes[edges[k, 1]] += rhos[k] * a + roots[k] * b
