@@ -37,7 +37,7 @@ RACE_NARROWING = 0.7
 # The improver, whose work is counted in pair fits
 
 #: A unit of effort is the first number of fits, and the second for each dependent edge at the start.
-BASE_FITS = 700, 0.7
+BASE_FITS = 380, 0.55
 #: It has the first number more for each unit of log-likelihood gained per variable, up to the second times
 #: ``d / (n + overhead)``.
 EARNED_FITS = 300, 520_000
@@ -47,7 +47,7 @@ GAIN_LEAST, RETRY_GAIN = 1.0, 5.0
 #: A kick off a summit is so many moves.
 KICK_MOVES = 3
 #: The work grows with this power of the effort, because a default fit spends much of its time before the moves.
-EFFORT_POWER = 1.25
+EFFORT_POWER = 1.35
 #: A move's trials look so many trees up, before the last one sees all.
 REACHES = 1, 3, 7
 #: In one cycle each trial gets ``first + second d`` fits.
