@@ -42,7 +42,8 @@ def completions() -> None:
         errors = [(np.abs(guess - table) * gaps).sum(axis=0) for guess in (filled, np.nanmedian(gappy, axis=0))]
         covered = ((draws.min(axis=0) <= table) & (table <= draws.max(axis=0)))[gaps].mean()
         ratio = seconds / median_seconds(dist.logpdf, filled)
-        row([name, f"{np.mean(errors[0] / errors[1]):.3f}", f"{covered:.2f}", f"{seconds:.1f}", f"{ratio:.0f}"])
+        error = np.mean(errors[0][errors[1] > 0] / errors[1][errors[1] > 0])  # the median may fit a column exactly
+        row([name, f"{error:.3f}", f"{covered:.2f}", f"{seconds:.1f}", f"{ratio:.0f}"])
 
 
 if __name__ == "__main__":
