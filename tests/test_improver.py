@@ -89,6 +89,14 @@ def test_a_known_vine_is_found(seed):
     assert found.loglik() == pytest.approx(found.to_host().loglik(u), abs=0.01)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_default_finds_most_of_a_wide_vine_with_hubs(seed):
+    truth = known_vine(80, 3, seed)
+    u, new = truth.sample(1000, seeds=[1]), truth.sample(2000, seeds=[2])
+    told, found = (LassoVinecop.from_data(u, criterion="mbic", **o) for o in ({"structure": truth.structure}, {}))
+    assert found.loglik(new) > 0.975 * told.loglik(new)
+
+
 @pytest.mark.parametrize("kind", ["weights", "gaps", "steps", "many rows", "cv"])
 def test_other_tables_gain_too(kind):
     truth = known_vine(7, 3, 4)

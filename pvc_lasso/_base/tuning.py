@@ -44,8 +44,15 @@ EARNED_FITS = 300, 520_000
 #: A move must gain the first log-likelihood: less is mostly chance. After a climb that gained the second, all moves
 #: are tried again.
 GAIN_LEAST, RETRY_GAIN = 1.0, 5.0
-#: A kick off a summit is so many moves.
-KICK_MOVES = 3
+#: A new move's chance grows with these powers of the dependent edges on the edge that it slides along, and of that
+#: edge's gain. It falls with these of the gains on the sliding edge, of that edge's own, and of its tree's number.
+CHANCE_POWERS = 0.85, 0.22, 0.33, 0.1, 0.7
+#: It is so many times as high where a dependent edge joins the two.
+CHANCE_LIFT = 1.6
+#: After a kick off a summit, a move that is this much log-likelihood behind gets no further trial.
+KICK_SLACK = 3.0
+#: For each unit of effort and each variable, there are at most so many climbs.
+CLIMBS = 4
 #: The work grows with this power of the effort, because a default fit spends much of its time before the moves.
 EFFORT_POWER = 1.35
 #: A move's trials look so many trees up, before the last one sees all.
@@ -60,6 +67,8 @@ REPAIR_SCREENS = 4
 SPARE_TREES = 2
 #: They are judged on about this many rows times the root of the effort.
 MOVE_ROWS = 2_000
+#: What they gain on a stand-in must be this share of the whole, over the effort, to be worth a second real fit.
+REFIT_SHARE = 0.003
 
 # Pair copulas
 

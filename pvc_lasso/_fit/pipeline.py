@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from pvc_lasso._base.arrays import Bools
+from pvc_lasso._base.tuning import REFIT_SHARE
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._fit.judges import ByFits, ByFolds, ByLambda
 from pvc_lasso._folds.latent import without_steps
@@ -81,11 +82,13 @@ def _improved(
         return choice, start
     charge, drawn = judge.charge(table, start.size), without_steps(table, options.seed)
     improver = Improver(drawn, source.tiers, replace(judge.rules, charge=charge), options.effort, options.seed)
-    model = improver.improve(start.on(choice.path.trees) if drawn is table else choice.path.trees, workers)
+    stands_in = drawn is not table or not improver.is_exact
+    origin = start.on(choice.path.trees) if drawn is table else choice.path.trees
+    model = improver.improve(origin, workers, stands_in * REFIT_SHARE / options.effort)
     if model is None:
         return choice, start
     better = given_path(source, model.trees.completed(depth))._replace(charge=charge, shaped=choice.shaped)
-    if drawn is not table or not improver.is_exact or is_inexact(model.pairs.ravel()).any():
+    if stands_in or is_inexact(model.pairs.ravel()).any():
         model = judge.fit(better, table, workers)
     model = model.trimmed()
     return (better, model) if judge.value(model, table) < judge.value(start, table) else (choice, start)

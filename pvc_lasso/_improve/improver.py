@@ -12,7 +12,7 @@ import numpy as np
 
 from pvc_lasso._base.arrays import Ints, Records
 from pvc_lasso._base.lazy import cached_property
-from pvc_lasso._base.tuning import BASE_FITS, EARNED_FITS, EFFORT_POWER, MOVE_ROWS, OVERHEAD_ROWS, SPARE_TREES
+from pvc_lasso._base.tuning import BASE_FITS, CLIMBS, EARNED_FITS, EFFORT_POWER, MOVE_ROWS, OVERHEAD_ROWS, SPARE_TREES
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._improve.climb import ascent
 from pvc_lasso._improve.nodes import to_model, to_nodes
@@ -54,8 +54,8 @@ class Improver:
         """Whether the moves' copulas are those of the real fit."""
         return self._table is self.table and self.rules.parametric_method == "mle" and not self.rules.tests_tau
 
-    def improve(self, start: Model | Trees, workers: Workers) -> Model | None:
-        """None if nothing gains."""
+    def improve(self, start: Model | Trees, workers: Workers, share_least: float = 0.0) -> Model | None:
+        """None if the moves gain no more than this share of what the start does."""
         table = self._table
         if not (isinstance(start, Model) and self.is_exact):
             start = self._fit(start.trees if isinstance(start, Model) else start, workers)
@@ -65,14 +65,15 @@ class Improver:
         scores = Scores.of(table.u, table.left, table.discrete, table.weights)
         scores.values[np.flatnonzero(table.constant)] = np.nan
         state = self._state(start.truncated(depth))
+        least = share_least * max(float(state["gain"].sum()), 0.0)
         allowance = partial(self._allowance, int(start.dependent.sum()))
         rounds, gain = Rounds(state, scores, self._rules, allowance(math.inf), workers), 0.0
-        turns, shown = math.ceil(self.effort * table.dim), 0  # in a tiny vine, all is soon known and costs no work
+        turns, shown = math.ceil(CLIMBS * self.effort * table.dim), 0  # a tiny vine is soon known, and costs no work
         with workers.bar("Improving the structure", 100) as advance:
             for progress in ascent(state, rounds, allowance, turns, self.seed):
                 advance(steps := int(np.clip(100 * progress.spent, shown, 100)) - shown)
                 state, gain, shown = progress.state, progress.gain, shown + steps
-        return to_model(state, start.trees.order) if gain else None
+        return to_model(state, start.trees.order) if gain > least else None
 
     def _allowance(self, edges: int, gain: float) -> float:
         """A search that finds much is given more."""

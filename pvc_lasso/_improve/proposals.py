@@ -3,12 +3,13 @@
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints, Records
-from pvc_lasso._base.tuning import HUB_OFFERS
+from pvc_lasso._base.tuning import CHANCE_LIFT, CHANCE_POWERS, HUB_OFFERS
 from pvc_lasso._improve.moves import MOVE
 from pvc_lasso._improve.nodes import mixed
+from pvc_lasso._improve.scoring import FIT_WORK
 
 #: ``setting`` is the key of the move and of the nodes above it. It has passed so many ``trials`` at this ``cost``.
-#: Its ``promise`` is its gain in the last of them, or before the first a guess at its chance.
+#: Its ``promise`` is its gain in the last of them. Before the first, both are guesses.
 PROPOSAL = np.dtype([("move", MOVE), ("setting", "i8"), ("trials", "i8"), ("promise", "f8"), ("cost", "i8")])
 
 
@@ -22,9 +23,12 @@ def proposals(state: Records, turn: int, known: Records | None = None) -> Record
     nodes = np.flatnonzero(np.arange(d) < d - np.arange(len(state))[:, None])[d:]
     parents = flat["parents"].astype(np.intp)
     parents[nodes] += (nodes // d - 1)[:, None] * d
-    above = nodes[(nodes >= 2 * d) & (gains[nodes] > 0)]
-    edges, alongs = np.hstack([parents[above].T, parents[above].T[::-1], _neighbours(nodes, parents, gains, turn)])
-    lifts = np.pad(np.tile(gains[above], 2), (0, len(edges) - 2 * len(above)))
+    higher = nodes[nodes >= 2 * d]
+    above = higher[gains[higher] > 0]
+    pulls, holds = _pulls_and_holds(gains, parents[above], gains[above])
+    neighbours = _neighbours(nodes, parents, pulls * (gains > 0), turn)
+    edges, alongs = np.hstack([parents[above].T, parents[above].T[::-1], neighbours])
+    lifts = np.where(np.arange(len(edges)) < 2 * len(above), CHANCE_LIFT, 1.0)
 
     # The new node joins the two far ends, which must be neighbours themselves and keep the tier.
     own, other = parents[edges], parents[alongs]
@@ -41,28 +45,43 @@ def proposals(state: Records, turn: int, known: Records | None = None) -> Record
     result = np.zeros(len(kept), PROPOSAL)
     moves, edges, alongs = result["move"], edges[kept], alongs[kept]
     moves["level"], moves["edge"], moves["along"], moves["key"] = edges // d, edges % d, alongs % d, keys[kept]
-    result["setting"], result["promise"] = settings, _chance(gains[edges], gains[alongs], lifts[kept], edges // d)
+    result["setting"] = settings
+    result["promise"] = lifts[kept] * pulls[alongs] / holds[edges] / (edges // d) ** CHANCE_POWERS[-1]
+    result["cost"] = np.bincount(parents[higher].ravel(), minlength=len(flat))[edges] * FIT_WORK // 2
     if known is not None and len(known):
         places = np.searchsorted(known["setting"], settings).clip(max=len(known) - 1)
         result["trials"] = np.where(known["setting"][places] == settings, known["trials"][places], 0)
         result["promise"] = np.where(result["trials"], known["promise"][places], result["promise"])
-        result["cost"] = np.where(result["trials"], known["cost"][places], 0)
+        result["cost"] = np.where(result["trials"], known["cost"][places], result["cost"])
     return result
 
 
-def _chance(edge: Floats, along: Floats, above: Floats, level: Ints) -> Floats:
-    """From the gains. Most winners slide a weak edge along a strong one, under a strong one, in a low tree."""
-    return np.asarray(np.sqrt(along + 1) * (above + 10) / (edge + 1) ** 0.3 / level)
+def _pulls_and_holds(gains: Floats, bearers: Ints, loads: Floats) -> tuple[Floats, Floats]:
+    """For each node, how it raises a move's chance when slid along, and lowers it when it is the one to slide.
+
+    Most winners slide an edge that bears little along one that bears many dependent edges. Those have these ``loads``.
+    """
+    count, load = (np.bincount(bearers.ravel(), weights, len(gains)) for weights in (None, loads.repeat(2)))
+    by_count, by_gain, against_load, against_gain, _ = CHANCE_POWERS
+    pulls = (count + 1) ** by_count * (gains + 5) ** by_gain
+    return pulls, (load + 5) ** against_load * (gains + 5) ** against_gain
 
 
-def _neighbours(nodes: Ints, parents: Ints, gains: Floats, turn: int) -> Ints:
-    """Pairs of a node and a dependent one with a parent in common, shape (2, pairs)."""
+def _neighbours(nodes: Ints, parents: Ints, pulls: Floats, turn: int) -> Ints:
+    """Pairs of a node and one with a pull and a parent in common, shape (2, pairs).
+
+    At a hub, half of the offers are those that pull most, and the others go round.
+    """
     ends, owners = parents[nodes].ravel(), nodes.repeat(2)
-    offered = np.flatnonzero(gains[owners] > 0)
-    offered = offered[np.argsort(ends[offered], kind="stable")]
+    offered = np.flatnonzero(pulls[owners] > 0)
+    offered = offered[np.lexsort((-pulls[owners[offered]], ends[offered]))]
     counts = np.bincount(ends[offered], minlength=len(parents))
     starts, taken = counts.cumsum() - counts, np.minimum(counts[ends], HUB_OFFERS)
     takers = np.arange(len(ends)).repeat(taken)
-    places = np.arange(len(takers)) + turn * HUB_OFFERS
-    pairs = np.array([owners[takers], owners[offered[starts[ends[takers]] + places % counts[ends[takers]]]]])
+    numbers, choices = np.arange(len(takers)), counts[ends[takers]]
+    ranks = numbers - (taken.cumsum() - taken)[takers]
+    places = np.where(
+        (2 * ranks < HUB_OFFERS) | (choices <= HUB_OFFERS), ranks, (numbers + turn * HUB_OFFERS) % choices
+    )
+    pairs = np.array([owners[takers], owners[offered[starts[ends[takers]] + places]]])
     return pairs[:, pairs[0] != pairs[1]]
