@@ -107,7 +107,7 @@ SHAPE_DEGREES = 1.25, 0.8
 SHAPE_OVERFIT = 0.75
 #: In place of a criterion's charge, each of them has the first for prediction. The default call has the second,
 #: where no other family gains the share below of what `tll` gains.
-SHAPE_CHARGES, SHAPE_ALONE = (2.0, 3.0), 0.5
+SHAPE_CHARGES, SHAPE_ALONE = (2.0, 3.0), 0.05
 #: The search compares polynomials up to the degree ``first / d``, but between ``second`` and ``third``.
 SHAPE_POLYNOMIALS = 3_000, 3, 7
 #: It gives a pair a place in the first tree where the correlation explains less than that share of its
