@@ -84,6 +84,18 @@ def from_structure(structure: pv.RVineStructure) -> Trees:
     return from_labels(structure.order[::-1], padded(structure.get_struct_array()[: d - 1], d, np.intp))
 
 
+def _from_matrix(matrix: NDArray[np.uint64]) -> pv.RVineStructure:
+    """pyvinecopulib 1.0.1 crashes the process on a matrix whose first column shows no tree."""
+    if matrix.shape != (len(matrix),) * 2 or not matrix.size:
+        raise ValueError("it must be square")
+    if matrix[0, 0] and len(matrix) > 1:
+        return pv.RVineStructure.from_matrix(matrix)
+    order = matrix[::-1].diagonal()
+    if np.count_nonzero(matrix) != len(matrix) or not order.all():
+        raise ValueError("its first row has a gap")
+    return pv.RVineStructure.from_order(order.tolist(), 0)
+
+
 def read_structure(structure: Any, matrix: Any) -> Trees | None:
     """The caller's structure, given as the host's object or as its matrix."""
     if structure is not None and matrix is not None:
@@ -93,7 +105,7 @@ def read_structure(structure: Any, matrix: Any) -> Trees | None:
             values = np.asarray(matrix, float)
             if values.ndim != 2 or not np.isin(values, np.arange(len(values) + 1)).all():
                 raise ValueError("it must be square, and hold the labels 1 to d and 0")
-            structure = pv.RVineStructure.from_matrix(np.asfortranarray(values, np.uint64))
+            structure = _from_matrix(np.asfortranarray(values, np.uint64))
         except (ValueError, TypeError, RuntimeError) as error:
             raise InputError(
                 f"`matrix` is not an R-vine matrix like `vine.matrix`: {str(error).rstrip('. ')}. "
