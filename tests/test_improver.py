@@ -151,6 +151,14 @@ def test_further_families_never_raise_the_mbic(families, seed):
     assert mbic(wide, u) <= mbic(plain, u) + 1e-6
 
 
+@pytest.mark.parametrize("families", [[F.bb1, F.frank], [F.tawn, F.gaussian]], ids=["bb1", "tawn"])
+@pytest.mark.parametrize("seed", range(3))
+def test_moves_do_not_harm_a_fit_with_few_families(families, seed):
+    u = known_vine(6, 3, seed).sample(600, seeds=[1])
+    hasty, vine = (fit_vinecop(u, controls(family_set=families), criterion="mbic", effort=e) for e in (0, 1))
+    assert mbic(vine, u) < 0.995 * mbic(hasty, u) and {pair.family for pair in pairs(vine)} <= {F.indep, *families}
+
+
 def test_effort_finds_next_to_nothing_in_independent_data():
     u = pv.to_pseudo_obs(np.random.default_rng(1).random((300, 30)))
     assert fit_vinecop(u, criterion="mbic", effort=10).npars <= 2

@@ -60,14 +60,17 @@ def _start(source: Source, request: Request, judge: ByLambda | ByFits, workers: 
 
 def _judged(source: Source, table: Table, request: Request, judge: ByFits, workers: Workers) -> tuple[Path, Model]:
     """The structure is sought with the basic families. Further ones come last, and only where the whole gains."""
-    choice = _start(source, request, judge, workers)
+    first = _start(source, request, judge, workers)
     if not request.searches:
-        return choice.path, judge.fit(choice, table, workers)
+        return first.path, judge.fit(first, table, workers)
     basic = replace(judge, rules=judge.rules.basic())
-    choice, model = _improved(choice, source, table, request, basic, workers)
+    choice, model = _improved(first, source, table, request, basic, workers)
     if basic == judge:
         return choice.path, model
-    results = [(choice.path, model)] if set(basic.rules.families) <= set(judge.rules.families) else []
+    if set(basic.rules.families) - {"indep"} <= set(judge.rules.families):
+        results = [(choice.path, model)]
+    else:  # the moves had families that the caller does not allow
+        results = [] if choice is first else [(first.path, judge.fit(first, table, workers))]
     choice = choice.with_shapes(table, judge.rules, workers)
     results.append((choice.path, judge.fit(choice, table, workers)))
     return min(results, key=lambda result: judge.value(result[1], table))

@@ -69,9 +69,8 @@ class Rules:
         return 1 if set(self.families) <= set(DEFAULT_FAMILIES) else 10
 
     def basic(self) -> "Rules":
-        """With the allowed families of the default set, or with all of that set if none is allowed."""
-        families = tuple(name for name in self.families if name in DEFAULT_FAMILIES)
-        return replace(self, families=families if set(families) - {"indep"} else DEFAULT_FAMILIES)
+        """The whole default set stands in for further families, which contain its members or can take their shapes."""
+        return self if set(self.families) <= set(DEFAULT_FAMILIES) else replace(self, families=DEFAULT_FAMILIES)
 
     def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
         """In units of loglik: the price of a parameter on each edge, and of leaving independence."""
