@@ -51,7 +51,8 @@ CHANCE_POWERS = 0.85, 0.22, 0.33, 0.1, 0.7
 CHANCE_LIFT = 1.6
 #: After a kick off a summit, a move that is this much log-likelihood behind gets no further trial.
 KICK_SLACK = 3.0
-#: For each unit of effort and each variable, there are at most so many climbs.
+#: Climbs over known ground take time and no fits. So there are at most so many a variable, times the root of an
+#: effort above 1.
 CLIMBS = 4
 #: The work grows with this power of the effort, because a default fit spends much of its time before the moves.
 EFFORT_POWER = 1.35

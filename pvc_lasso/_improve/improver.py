@@ -68,7 +68,7 @@ class Improver:
         least = share_least * max(float(state["gain"].sum()), 0.0)
         allowance = partial(self._allowance, int(start.dependent.sum()))
         rounds, gain = Rounds(state, scores, self._rules, allowance(math.inf), workers), 0.0
-        turns, shown = math.ceil(CLIMBS * self.effort * table.dim), 0  # a tiny vine is soon known, and costs no work
+        turns, shown = math.ceil(CLIMBS * min(self.effort, math.sqrt(self.effort)) * table.dim), 0
         with workers.bar("Improving the structure", 100) as advance:
             for progress in ascent(state, rounds, allowance, turns, self.seed):
                 advance(steps := int(np.clip(100 * progress.spent, shown, 100)) - shown)
