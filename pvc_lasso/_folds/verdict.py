@@ -82,7 +82,9 @@ class _Jury:
         self._board = Scoreboard(self._folds, table.redundancy * self._persistence)
         self._shrinkage = _choose_shrinkage(self._folds, table, workers)
         self._share = self._shrinkage.share(table.effective_rows * table.redundancy)
-        self._factors = plans.FACTORS if request.searches else plans.FACTORS_ON_FIXED
+        factors = plans.FACTORS if request.searches else plans.FACTORS_ON_FIXED
+        # Folds lie between their training rows, so they cannot see that a free family only fits a passing phase.
+        self._factors = factors._replace(charge=factors.charge * self._persistence)
         # Without factors and nearly without the rows, that plan would be a sparse one with noise on every edge.
         self._has_factors = bool(stand_in(request.rules) and (self._shrinkage.factors or self._share < 1 - HEAT_SHARE))
         # Drawn values lean towards the factor model that they were drawn from, so the seen ones must vouch for it.
