@@ -45,8 +45,10 @@ EARNED_FITS = 300, 520_000
 #: are tried again.
 GAIN_LEAST, RETRY_GAIN = 1.0, 5.0
 #: A new move's chance grows with these powers of the dependent edges on the edge that it slides along, and of that
-#: edge's gain. It falls with these of the gains on the sliding edge, of that edge's own, and of its tree's number.
-CHANCE_POWERS = 0.85, 0.22, 0.33, 0.1, 0.7
+#: edge's gain. It falls with these of the gains on the sliding edge, and of that edge's own.
+CHANCE_POWERS = 0.85, 0.22, 0.33, 0.1
+#: It falls with this power of its tree's number.
+CHANCE_TREE_POWER = 0.7
 #: It is so many times as high where a dependent edge joins the two.
 CHANCE_LIFT = 1.6
 #: After a kick off a summit, a move that is this much log-likelihood behind gets no further trial.

@@ -86,8 +86,6 @@ def from_structure(structure: pv.RVineStructure) -> Trees:
 
 def _from_matrix(matrix: NDArray[np.uint64]) -> pv.RVineStructure:
     """pyvinecopulib 1.0.1 crashes the process on a matrix whose first column shows no tree."""
-    if matrix.shape != (len(matrix),) * 2 or not matrix.size:
-        raise ValueError("it must be square")
     if matrix[0, 0] and len(matrix) > 1:
         return pv.RVineStructure.from_matrix(matrix)
     order = matrix[::-1].diagonal()
@@ -103,7 +101,8 @@ def read_structure(structure: Any, matrix: Any) -> Trees | None:
     if matrix is not None:
         try:
             values = np.asarray(matrix, float)
-            if values.ndim != 2 or not np.isin(values, np.arange(len(values) + 1)).all():
+            square = values.ndim == 2 and values.shape[0] == values.shape[1] > 0
+            if not square or not np.isin(values, np.arange(len(values) + 1)).all():
                 raise ValueError("it must be square, and hold the labels 1 to d and 0")
             structure = _from_matrix(np.asfortranarray(values, np.uint64))
         except (ValueError, TypeError, RuntimeError) as error:

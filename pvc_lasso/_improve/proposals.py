@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvc_lasso._base.arrays import Floats, Ints, Records
-from pvc_lasso._base.tuning import CHANCE_LIFT, CHANCE_POWERS, HUB_OFFERS
+from pvc_lasso._base.tuning import CHANCE_LIFT, CHANCE_POWERS, CHANCE_TREE_POWER, HUB_OFFERS
 from pvc_lasso._improve.moves import MOVE
 from pvc_lasso._improve.nodes import mixed
 from pvc_lasso._improve.scoring import FIT_WORK
@@ -46,7 +46,7 @@ def proposals(state: Records, turn: int, known: Records | None = None) -> Record
     moves, edges, alongs = result["move"], edges[kept], alongs[kept]
     moves["level"], moves["edge"], moves["along"], moves["key"] = edges // d, edges % d, alongs % d, keys[kept]
     result["setting"] = settings
-    result["promise"] = lifts[kept] * pulls[alongs] / holds[edges] / (edges // d) ** CHANCE_POWERS[-1]
+    result["promise"] = lifts[kept] * pulls[alongs] / holds[edges] / (edges // d) ** CHANCE_TREE_POWER
     result["cost"] = np.bincount(parents[higher].ravel(), minlength=len(flat))[edges] * FIT_WORK // 2
     if known is not None and len(known):
         places = np.searchsorted(known["setting"], settings).clip(max=len(known) - 1)
@@ -62,7 +62,7 @@ def _pulls_and_holds(gains: Floats, bearers: Ints, loads: Floats) -> tuple[Float
     Most winners slide an edge that bears little along one that bears many dependent edges. Those have these ``loads``.
     """
     count, load = (np.bincount(bearers.ravel(), weights, len(gains)) for weights in (None, loads.repeat(2)))
-    by_count, by_gain, against_load, against_gain, _ = CHANCE_POWERS
+    by_count, by_gain, against_load, against_gain = CHANCE_POWERS
     pulls = (count + 1) ** by_count * (gains + 5) ** by_gain
     return pulls, (load + 5) ** against_load * (gains + 5) ** against_gain
 

@@ -64,13 +64,18 @@ class Rules:
         return not self.follows_host and self.allow_rotations and "gaussian" in self.families
 
     @property
+    def is_basic(self) -> bool:
+        """Whether all families are of the default set."""
+        return set(self.families) <= set(DEFAULT_FAMILIES)
+
+    @property
     def cost(self) -> int:
         """Roughly how many times as long an edge takes as with the default families."""
-        return 1 if set(self.families) <= set(DEFAULT_FAMILIES) else 10
+        return 1 if self.is_basic else 10
 
     def basic(self) -> "Rules":
         """The whole default set stands in for further families, which contain its members or can take their shapes."""
-        return self if set(self.families) <= set(DEFAULT_FAMILIES) else replace(self, families=DEFAULT_FAMILIES)
+        return self if self.is_basic else replace(self, families=DEFAULT_FAMILIES)
 
     def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
         """In units of loglik: the price of a parameter on each edge, and of leaving independence."""

@@ -7,7 +7,7 @@ import numpy as np
 from pvc_lasso._base.tuning import BOTH_CHARGES, CHARGE_SLACK, FITS_MOST
 from pvc_lasso._base.workers import Workers
 from pvc_lasso._mask.criteria import Criterion, few_rows_factor
-from pvc_lasso._pairs.rules import DEFAULT_FAMILIES, Rules
+from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._table.table import Table
 from pvc_lasso._vine.model import Fit, Model
 from pvc_lasso._vine.paths import Choice
@@ -37,7 +37,7 @@ def fit_by_criterion(choice: Choice, table: Table, name: str, rules: Rules, work
     criteria = {key: Criterion(key, table.effective_rows, table.dim) for key in ("mbic", "bic")}
 
     small = table.dim <= BOTH_CHARGES[0] and table.u.size <= BOTH_CHARGES[1]
-    try_both = small and not table.discrete.any() and set(rules.families) <= set(DEFAULT_FAMILIES)
+    try_both = small and not table.discrete.any() and rules.is_basic
     models = []
     for attempt in range(FITS_MOST if name == "mbic" or try_both else 0):
         fit = _start(choice, table, rules, mbic_charge)
