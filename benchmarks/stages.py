@@ -17,7 +17,7 @@ STAGES = {
     "whole-column searches and their Gaussian scores": ("search_trees", "sequential_correlations"),
     "fitting families": ("choose_edges",),
     "h-functions and screening": ("look_at", "write_results"),
-    "the improver": ("improve",),
+    "the local search": ("improve",),
     "checking the spread": ("start_check", "simulate"),
     "building the `Vinecop`": ("to_vinecop",),
 }

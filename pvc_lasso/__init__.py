@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 from pvc_lasso import _stored
 
 if TYPE_CHECKING:
-    from pvc_lasso._base.errors import DataWarning, InputError
+    from pvc_lasso._api.controls import LassoControls
+    from pvc_lasso._api.cross_validation import CrossValidation
+    from pvc_lasso._api.diagnosis import Diagnosis, diagnose
+    from pvc_lasso._api.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
+    from pvc_lasso._api.gaussian_sem import GaussianSem, gaussian_sem
+    from pvc_lasso._api.path import VinePath
+    from pvc_lasso._api.raw_fit import copula_data
+    from pvc_lasso._api.scan import Scan
+    from pvc_lasso._api.selection import Selection
+    from pvc_lasso._api.sem import Sem, to_sem
+    from pvc_lasso._api.vinecop import LassoVinecop
+    from pvc_lasso._api.vinedist import LassoVinedist
     from pvc_lasso._host.r_matrix import from_r_matrix, to_r_matrix
-    from pvc_lasso._public.controls import LassoControls
-    from pvc_lasso._public.cross_validation import CrossValidation
-    from pvc_lasso._public.diagnosis import Diagnosis, diagnose
-    from pvc_lasso._public.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
-    from pvc_lasso._public.gaussian_sem import GaussianSem, gaussian_sem
-    from pvc_lasso._public.path import VinePath
-    from pvc_lasso._public.raw_fit import copula_data
-    from pvc_lasso._public.scan import Scan
-    from pvc_lasso._public.selection import Selection
-    from pvc_lasso._public.sem import Sem, to_sem
-    from pvc_lasso._public.vinecop import LassoVinecop
-    from pvc_lasso._public.vinedist import LassoVinedist
+    from pvc_lasso._runtime.errors import DataWarning, InputError
 
 __version__ = "0.1.0"
 
@@ -52,17 +52,17 @@ __all__ = [
 
 # The names load on first use, because importing pyvinecopulib imports matplotlib.
 _MODULES = (
-    "_base.errors",
-    "_public.functions",
-    "_public.controls",
-    "_public.path",
-    "_public.sem",
-    "_public.gaussian_sem",
-    "_public.vinecop",
-    "_public.diagnosis",
+    "_runtime.errors",
+    "_api.functions",
+    "_api.controls",
+    "_api.path",
+    "_api.sem",
+    "_api.gaussian_sem",
+    "_api.vinecop",
+    "_api.diagnosis",
     "_host.r_matrix",
-    "_public.raw_fit",
-    "_public.vinedist",
+    "_api.raw_fit",
+    "_api.vinedist",
 )
 
 _stored.register_former_modules()

@@ -9,15 +9,15 @@ import sys
 from types import ModuleType
 
 _PRIVATE = {
-    "InadmissibleError": "_base.errors",
-    "TooLargeError": "_base.errors",
+    "InadmissibleError": "_runtime.errors",
+    "TooLargeError": "_runtime.errors",
     "MaskCriterion": "_host.mask",
-    "EstimatorControls": "_public.controls",
-    "RankMargin": "_raw.rank_margin",
-    "Summary": "_views.text",
+    "EstimatorControls": "_api.controls",
+    "RankMargin": "_frames.margins.rank_margin",
+    "Summary": "_api.views.text",
 }
-#: Modules of the first release that defined public names.
-_FORMER = ("_api", "_errors", "_gaussian_sem", "_sem")
+#: Modules that the first release's pickles name, and that are gone. `_api` is a package now, and answers by itself.
+_FORMER = ("_errors", "_gaussian_sem", "_sem", "_views", "_views.text")
 
 
 def __getattr__(name: str) -> object:
@@ -26,14 +26,13 @@ def __getattr__(name: str) -> object:
     return getattr(importlib.import_module(f"pvc_lasso.{_PRIVATE[name]}"), name)
 
 
-class _FormerModule(ModuleType):
-    def __getattr__(self, name: str) -> object:
-        package = sys.modules["pvc_lasso"]
-        if name not in package.__all__:
-            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        return getattr(package, name)
+def former_name(name: str) -> object:
+    """What a pickle of the first release means by this name, in whichever module."""
+    package = sys.modules["pvc_lasso"]
+    return getattr(package, name) if name in package.__all__ else __getattr__(name)
 
 
 def register_former_modules() -> None:
     for name in _FORMER:
-        sys.modules[f"pvc_lasso.{name}"] = _FormerModule(f"pvc_lasso.{name}")
+        sys.modules[f"pvc_lasso.{name}"] = module = ModuleType(f"pvc_lasso.{name}")
+        vars(module)["__getattr__"] = former_name

@@ -10,14 +10,14 @@ from helpers import run_python
 
 KERNEL = """
 import parts
-from pvc_lasso._compiled.compiler import Kernel
+from pvc_lasso._runtime.compiled.compiler import Kernel
 
 @Kernel
 def answer(x: float) -> float:
     return parts.scaled(x)
 """
 PARTS = """
-from pvc_lasso._compiled.compiler import inline
+from pvc_lasso._runtime.compiled.compiler import inline
 
 FACTOR = {factor}
 
@@ -122,10 +122,11 @@ def test_a_cache_is_valid_whatever_the_dates_and_places_and_needs_no_writing(pro
 def test_each_call_that_compiles_says_so(tmp_path):
     script = """
 import sys, numpy as np
-from pvc_lasso._base.workers import Workers
-from pvc_lasso._compiled import normal, steps
+from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._runtime.compiled import intervals, normal
 sys.modules["ipykernel"] = sys
-for work in [lambda: normal.to_scores(np.ones(3) / 2), lambda: steps.step_means(np.ones((1, 2)), np.zeros((1, 2)))] * 2:
+half, zero = np.full((1, 2), 0.5), np.zeros((1, 2))
+for work in [lambda: normal.to_scores(half), lambda: intervals.step_means(half, zero)] * 2:
     with Workers():
         work()
 """

@@ -12,7 +12,7 @@ from pyvinecopulib.sklearn import VineDensity, VineRegressor
 from sklearn.model_selection import GridSearchCV, KFold, cross_validate
 
 import pvc_lasso
-from pvc_lasso._public import vinecop
+from pvc_lasso._api import vinecop
 
 X = np.random.default_rng(0).normal(size=(150, 5)).cumsum(axis=1)
 
@@ -43,7 +43,8 @@ def test_discrete_margins():
 
 def test_each_training_fold_selects_its_own_vine():
     folds = KFold(3)
-    result = cross_validate(VineDensity(distribution=pvc_lasso.LassoVinedist), X, cv=folds, return_estimator=True)
+    estimator = VineDensity(pvc_lasso.LassoVinedist, pvc_lasso.LassoControls(seed=0))
+    result = cross_validate(estimator, X, cv=folds, return_estimator=True)
     assert np.isfinite(result["test_score"]).all()
     for estimator, (train, _) in zip(result["estimator"], folds.split(X), strict=True):
         expected = pvc_lasso.LassoVinedist.from_data(X[train]).vinecop
@@ -68,20 +69,44 @@ def test_the_regressor_is_as_good_as_the_hosts(response):
     assert ours > host - 0.02 > 0.6
 
 
-def test_a_response_with_ties_stays_continuous():
-    estimator = VineRegressor(distribution=pvc_lasso.LassoVinedist).fit(X[:, :4], (2 * X[:, 4]).round())
-    assert estimator.score(X[:, :4], 2 * X[:, 4]) > 0.7
+@pytest.mark.parametrize("options", [None, pvc_lasso.LassoControls(), controls()], ids=["none", "ours", "the host's"])
+def test_a_response_with_ties_stays_continuous(options):
+    class Wrapped(pvc_lasso.LassoVinedist):
+        @classmethod
+        def from_data(cls, *arguments, **keywords):
+            return super().from_data(*arguments, **keywords)
+
+    for distribution in (pvc_lasso.LassoVinedist, Wrapped):
+        estimator = VineRegressor(distribution=distribution, controls=options, random_state=0)
+        assert estimator.fit(X[:, :4], (2 * X[:, 4]).round()).score(X[:, :4], 2 * X[:, 4]) > 0.7
+
+
+def test_a_plain_call_with_the_regressors_arguments_keeps_a_discrete_column():
+    arguments = {"var_types": [None, "c"], "supports": [None, None], "margin_controls": [None, None]}
+    y = np.column_stack([X[:, 0].round(), X[:, 1]])
+    assert pvc_lasso.LassoVinedist.from_data(y, controls(), names=None, structure=None, **arguments).var_types == [
+        "d",
+        "c",
+    ]
 
 
 def test_the_estimators_pass_on_threads_seeds_and_options(monkeypatch):
     seen, fit_table = [], vinecop.fit_table
-    monkeypatch.setattr(vinecop, "fit_table", lambda *arguments: seen.append(arguments[2]) or fit_table(*arguments))
+    monkeypatch.setattr(vinecop, "fit_table", lambda *given, **named: seen.append(named) or fit_table(*given, **named))
     for options in (None, pvc_lasso.LassoControls(criterion="cv")):
-        for state in (None, 1, 1, 2):
+        for state, global_state in ((1, 1), (1, 2), (2, 2)):
+            np.random.seed(global_state)  # noqa: NPY002
             VineDensity(pvc_lasso.LassoVinedist, options, random_state=state, n_jobs=2).fit(X)
-    seeds = [options.seed for options in seen]
-    assert seeds[:4] == seeds[4:] and 0 == seeds[0] != seeds[1] == seeds[2] != seeds[3]
-    assert [(options.criterion, options.num_threads) for options in seen] == [(None, 2)] * 4 + [("cv", 2)] * 4
+    seeds = [options["seed"] for options in seen]
+    assert seeds[:3] == seeds[3:] and 0 != seeds[0] == seeds[1] != seeds[2]
+    assert [(options["criterion"], options["num_threads"]) for options in seen] == [(None, 2)] * 3 + [("cv", 2)] * 3
+
+
+def test_a_fit_leaves_the_estimators_controls_as_they_were():
+    options = pvc_lasso.LassoControls(effort=0)
+    before = pickle.dumps(options)
+    VineDensity(pvc_lasso.LassoVinedist, options).fit(X)
+    assert pickle.dumps(options) == before
 
 
 def test_a_grid_search_varies_our_options():

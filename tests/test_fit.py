@@ -8,7 +8,7 @@ from helpers import SHARED, assert_same_model, both_methods, controls, dependent
 from scipy.stats import kendalltau
 
 import pvc_lasso
-from pvc_lasso._vine import model
+from pvc_lasso._fit import model
 
 F = pv.families
 

@@ -9,18 +9,19 @@ from hypothesis import strategies as st
 from scipy.stats import kendalltau, multivariate_t, norm
 
 import pvc_lasso
-from pvc_lasso._base.workers import Workers
-from pvc_lasso._folds import factors, plans
-from pvc_lasso._folds.latent import latent_scores
-from pvc_lasso._folds.shrinking import Target, Walk
-from pvc_lasso._folds.split import Fold, folds_of
+from pvc_lasso._data import factor_model
+from pvc_lasso._data.correlation import moments
+from pvc_lasso._data.table import read_table
+from pvc_lasso._fit.cross_validation import plans
+from pvc_lasso._fit.cross_validation.folds import Fold, folds_of
+from pvc_lasso._fit.cross_validation.latent import latent_scores
+from pvc_lasso._fit.cross_validation.shrinking import Target, Walk
 from pvc_lasso._host import labels
 from pvc_lasso._host.vinecop import to_vinecop
 from pvc_lasso._pairs.fitting.targets import sums_of
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import EDGE
-from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._table.correlation import moments
-from pvc_lasso._table.table import read_table
+from pvc_lasso._runtime.workers import Workers
 
 F = pv.families
 
@@ -71,11 +72,11 @@ def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
     u, walks = factor_data(240, 8), []
     fold = folds_of(read_table(u), np.arange(240), 1.0, 0)[0]
     finish = Walk.finish
-    monkeypatch.setattr("pvc_lasso._folds.shrinking.PATIENCE", (99, 1))
+    monkeypatch.setattr("pvc_lasso._fit.cross_validation.shrinking.PATIENCE", (99, 1))
     monkeypatch.setattr(Walk, "finish", lambda walk, workers: walks.append(walk) or finish(walk, workers))
-    options = plans.PathOptions("search", None, None, 1.0, None, 0)
+    options = plans.StructureOptions()
     request, tried = (
-        plans.Request(options, plans.Depth(), Rules(), None),
+        plans.Request(options, PairOptions()),
         [plans.SPARSE, plans.FACTORS, *plans.IMPROVED],
     )
     gains = []
@@ -85,7 +86,7 @@ def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
         x[::7, 1] = np.nan if kind == "gaps" else x[::7, 1]
         changed = fold._replace(table=read_table(x, None, types))
         gains.append(
-            plans.try_plans(changed, np.zeros(changed.table.dim, int), request, factors.Shrinkage(2, 50.0), tried)[
+            plans.try_plans(changed, np.zeros(changed.table.dim, int), request, factor_model.Shrinkage(2, 50.0), tried)[
                 0
             ].sum()
         )
@@ -97,12 +98,12 @@ def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
 
 @pytest.mark.parametrize(("n", "d"), [(100, 12), (20, 30)])
 def test_the_held_out_density_of_a_shrunk_matrix_is_scipys(n, d, monkeypatch):
-    monkeypatch.setattr(factors, "SPREAD_WEIGHT", 0.0)
+    monkeypatch.setattr(factor_model, "SPREAD_WEIGHT", 0.0)
     z = norm.ppf(factor_data(n + 9, d)).T
-    components = factors.Components(moments(z[:, :n], None))
+    components = factor_model.Components(moments(z[:, :n], None))
     scores = components.held_out(z[:, n:], np.ones(9), n)
     for k, odds in ((0, 20), (2, 25), (3, 42), (4, 5)):
-        corr = components.shrunk(factors.Shrinkage(factors.FACTORS[k], factors.ODDS[odds] * n))
+        corr = components.shrunk(factor_model.Shrinkage(factor_model.FACTORS[k], factor_model.ODDS[odds] * n))
         expected = multivariate_t(shape=corr * 6 / 8, df=8).logpdf(z[:, n:].T).sum() + 9 * d / 2 * np.log(np.pi)
         assert scores[k, odds, 1] == pytest.approx(expected)
 
@@ -110,11 +111,11 @@ def test_the_held_out_density_of_a_shrunk_matrix_is_scipys(n, d, monkeypatch):
 def test_with_gaussian_pairs_the_walk_gives_the_shrunk_matrixs_partial_correlations():
     z = norm.ppf(factor_data(60, 9)).T
     z = (z - z.mean(axis=1, keepdims=True)) / z.std(axis=1, keepdims=True)
-    components, structure = factors.Components(moments(z, None)), pv.RVineStructure.sample(9, seeds=[1])
-    target, rules = Target(*components.model(2), 0.4), Rules(families=("gaussian",), charge=1e9)
-    walk = Walk(whole(read_table(norm.cdf(z.T))), z, labels.from_structure(structure), target, rules)
+    components, structure = factor_model.Components(moments(z, None)), pv.RVineStructure.sample(9, seeds=[1])
+    target, pair_options = Target(*components.model(2), 0.4), PairOptions(families=("gaussian",), penalty=1e9)
+    walk = Walk(whole(read_table(norm.cdf(z.T))), z, labels.from_structure(structure), target, pair_options)
     walk.finish(Workers())
-    vine, corr = to_vinecop(walk.model, "c" * 9, 60), components.shrunk(factors.Shrinkage(2, 40))
+    vine, corr = to_vinecop(walk.model, "c" * 9, 60), components.shrunk(factor_model.Shrinkage(2, 40))
     for tree, edge, a, b, others in edges(structure):
         precision = np.linalg.inv(corr[np.ix_(*[[a, b, *others]] * 2)])
         partial = -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
@@ -133,7 +134,7 @@ def test_drawn_scores_have_the_latent_correlation_and_keep_what_was_seen():
     u = one_factor(3000, 5, 0.7)
     x, types = discretised(u, [0, 1], levels=2)
     x[:1500, 2] = x[1000:2000, 3] = np.nan
-    z = latent_scores(whole(read_table(x, None, types)), factors.Shrinkage(1, 10.0))
+    z = latent_scores(whole(read_table(x, None, types)), factor_model.Shrinkage(1, 10.0))
     np.testing.assert_allclose(np.corrcoef(z), 0.7 + 0.3 * np.eye(5), atol=0.04)
     np.testing.assert_allclose(z[2, 1500:], norm.ppf(u[1500:, 2]), atol=1e-9)
     np.testing.assert_array_equal(z[:2].T > 0, u[:, :2] > 0.5)
@@ -144,7 +145,7 @@ def test_scattered_gaps_cost_no_spread():
     holed = np.where(np.random.default_rng(0).random(u.shape) < 0.2, np.nan, u)
     vine = fit(holed)
     assert 0.93 < spread(vine, u) < 1.07
-    plain = pvc_lasso._mask.criteria.Criterion("mbic", 300, 40).value(vine.loglik(), vine.npars)
+    plain = pvc_lasso._lasso.criteria.Criterion("mbic", 300, 40).value(vine.loglik(), vine.npars)
     assert pvc_lasso.mbic(vine, holed) == pytest.approx(plain)
 
 

@@ -10,11 +10,11 @@ import pytest
 from helpers import factor_data, run_python
 
 import pvc_lasso
-from pvc_lasso._base import memory
+from pvc_lasso._runtime import memory
 
 START = """
 import os, threading, time, helpers, pvc_lasso, threadpoolctl
-from pvc_lasso._base.workers import Workers
+from pvc_lasso._runtime.workers import Workers
 def blas():
     return {one["num_threads"] for one in threadpoolctl.threadpool_info() if one["user_api"] == "blas"}
 u = helpers.factor_data(300, 12)

@@ -12,18 +12,18 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 from scipy.stats import kendalltau, rankdata
 
-from pvc_lasso._base.limits import Z_LIMIT
-from pvc_lasso._base.workers import Workers
-from pvc_lasso._compiled import elementary, normal
-from pvc_lasso._compiled.compiler import Kernel, Matrix
+from pvc_lasso._data.correlation import moments, normal_scores
+from pvc_lasso._data.polychoric import latent_correlation
+from pvc_lasso._data.table import read_table
 from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.fitting import concordance, screen
 from pvc_lasso._pairs.pair import CODES, EDGE, PAIR
 from pvc_lasso._pairs.slots import Scores
-from pvc_lasso._table.correlation import moments, normal_scores
-from pvc_lasso._table.polychoric import latent_correlation
-from pvc_lasso._table.table import read_table
+from pvc_lasso._runtime.compiled import elementary, normal
+from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix
+from pvc_lasso._runtime.limits import Z_LIMIT
+from pvc_lasso._runtime.workers import Workers
 
 ONE_EDGE = np.array([(0, 1, 2, 3)], EDGE)
 each_family = pytest.mark.parametrize("name", [family.name for family in FAMILIES])

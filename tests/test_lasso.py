@@ -8,9 +8,9 @@ from sklearn.linear_model import ElasticNet, LassoCV, lars_path_gram
 from sklearn.model_selection import PredefinedSplit
 
 import pvc_lasso
-from pvc_lasso._base.workers import Workers
-from pvc_lasso._ordering import lasso
-from pvc_lasso._trees.lasso_path import entries
+from pvc_lasso._lasso import ordering
+from pvc_lasso._lasso.lasso_path import entries
+from pvc_lasso._runtime.workers import Workers
 
 
 def scores(n, d, seed=0):
@@ -27,7 +27,7 @@ def elastic_net(z, response, others, penalty, l1_ratio):
 @pytest.mark.parametrize(("n", "d"), [(200, 12), (40, 90)])
 def test_joint_regressions(n, d, l1_ratio):
     z = scores(n, d)
-    coef = lasso.coefficients((z.T @ z / n).astype(np.float32), np.arange(d), np.full(d, 0.15), l1_ratio)
+    coef = ordering.coefficients((z.T @ z / n).astype(np.float32), np.arange(d), np.full(d, 0.15), l1_ratio)
     assert not coef.diagonal().any()
     for response in range(0, d, 5):
         others = np.delete(np.arange(d), response)
@@ -43,7 +43,7 @@ def test_joint_regressions(n, d, l1_ratio):
 def test_cross_validation_picks_scikit_learns_penalty(rule):
     z = scores(400, 10)
     corr = z.T @ z / 400
-    ours = lasso.cross_validated_penalty(z.T, None, corr, rule, 1.0, np.random.default_rng(1), Workers())
+    ours = ordering.cross_validated_penalty(z.T, None, corr, rule, 1.0, np.random.default_rng(1), Workers())
     folds = PredefinedSplit(np.random.default_rng(1).permutation(400) % 5)
     for response in range(10):
         grid = np.abs(np.delete(corr[response], response)).max() * 0.8 ** np.arange(32)

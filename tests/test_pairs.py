@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from pvc_lasso._base.workers import Workers
+from pvc_lasso._data.table import read_table
 from pvc_lasso._pairs.applying import hosted
 from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
 from pvc_lasso._pairs.fitting.edges import fit_edges
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import EDGE, to_bicop
-from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.slots import Scores
-from pvc_lasso._table.table import read_table
+from pvc_lasso._runtime.workers import Workers
 
 
 def samples(n):
@@ -36,20 +36,20 @@ def samples(n):
     return data
 
 
-def compare(data, rules, weights=None):
+def compare(data, pair_options, weights=None):
     options = pv.FitControlsBicop(
-        family_set=[getattr(pv.families, family) for family in rules.families],
-        parametric_method=rules.parametric_method,
-        selection_criterion=rules.selection_criterion,
-        preselect_families=rules.preselect_families,
-        allow_rotations=rules.allow_rotations,
+        family_set=[getattr(pv.families, family) for family in pair_options.families],
+        parametric_method=pair_options.parametric_method,
+        selection_criterion=pair_options.selection_criterion,
+        preselect_families=pair_options.preselect_families,
+        allow_rotations=pair_options.allow_rotations,
         weights=np.empty(0) if weights is None else weights,
     )
     columns, count = np.hstack(data).T, len(data)
     scores = Scores.of(columns, columns, np.zeros(2 * count, bool), weights, spare=2 * count)
     slots = np.arange(2 * count).reshape(-1, 2)
     edges = np.hstack([slots, slots + 2 * count]).view(EDGE).ravel()
-    for u, edge, pair in zip(data, edges, fit_edges(scores, edges, rules, 0, Workers()).pairs, strict=True):
+    for u, edge, pair in zip(data, edges, fit_edges(scores, edges, pair_options, 0, Workers()).pairs, strict=True):
         host, rows = pv.Bicop(), ~np.isnan(u).any(axis=1)
         host.select(u, options)
         # With equal ranks the likelihood is unbounded, and the last digits of the bound decide.
@@ -66,7 +66,7 @@ def compare(data, rules, weights=None):
 @pytest.mark.parametrize("n", [25, 400])
 @pytest.mark.parametrize("family", [family.name for family in BASIC])
 def test_each_family_alone(family, n):
-    compare(samples(n), Rules(families=(family,), preselect_families=False))
+    compare(samples(n), PairOptions(families=(family,), preselect_families=False))
 
 
 @pytest.mark.parametrize(
@@ -83,12 +83,12 @@ def test_each_family_alone(family, n):
     ids=str,
 )
 def test_the_choice_among_families(options):
-    compare(samples(300), Rules(**options))
+    compare(samples(300), PairOptions(**options))
 
 
 def test_weights():
     weights = np.random.default_rng(0).uniform(0.2, 3, 300)
-    compare(samples(300), Rules(selection_criterion="bic"), weights / weights.mean())
+    compare(samples(300), PairOptions(selection_criterion="bic"), weights / weights.mean())
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -96,7 +96,7 @@ def test_gaps(weighted):
     rng, data = np.random.default_rng(0), [u.copy() for u in samples(300)]
     for u in data:
         u[rng.random(u.shape) < 0.1] = np.nan
-    compare(data, Rules(preselect_families=False), rng.uniform(0.2, 1.8, 300) if weighted else None)
+    compare(data, PairOptions(preselect_families=False), rng.uniform(0.2, 1.8, 300) if weighted else None)
 
 
 #: Moderate copulas, on which the host keeps its digits.
@@ -115,10 +115,10 @@ TRUTHS = {
 }
 
 
-def fit_one(u, types, rules, weights=None):
+def fit_one(u, types, pair_options, weights=None):
     table = read_table(u, weights, types)
     scores = Scores.of(table.u, table.left, table.discrete, table.weights)
-    fits = fit_edges(scores, np.array([(0, 1, -1, -1)], EDGE), rules, 0, Workers())
+    fits = fit_edges(scores, np.array([(0, 1, -1, -1)], EDGE), pair_options, 0, Workers())
     pair = fits.pairs[0]
     bicop = fits.hosted.get(0) or (to_bicop(pair) if pair["family"] else pv.Bicop())
     bicop.var_types = types
@@ -149,7 +149,7 @@ def mean_log_density(bicop, u, weights):
 def compare_one(data, families, **options):
     """Our log-likelihood is the host's for our copula, and by AIC our copula is no worse than the host's."""
     u, types, weights = data
-    pair, ours = fit_one(u, types, Rules(families=families, preselect_families=False, **options), weights)
+    pair, ours = fit_one(u, types, PairOptions(families=families, preselect_families=False, **options), weights)
     controls = pv.FitControlsBicop([getattr(pv.families, name) for name in families], preselect_families=False)
     controls.weights = np.empty(0) if weights is None else weights
     host = pv.Bicop(var_types=types)
@@ -185,7 +185,9 @@ def test_tll_is_skipped_only_where_the_host_would_not_choose_it(criterion, monke
     x, noise = rng.normal(size=(2, 600))
     shapes = [bend * x * x + slope * x + noise for bend in (0, 0.2, 0.5, 1, 3) for slope in (0, 1)]
     controls = pv.FitControlsBicop([*pv.families.itau, pv.families.tll], selection_criterion=criterion)
-    rules = Rules(families=tuple(family.name for family in controls.family_set), selection_criterion=criterion)
-    ours = [fit_one(pv.to_pseudo_obs(np.c_[x, y]), ["c", "c"], rules)[1].family for y in shapes]
+    pair_options = PairOptions(
+        families=tuple(family.name for family in controls.family_set), selection_criterion=criterion
+    )
+    ours = [fit_one(pv.to_pseudo_obs(np.c_[x, y]), ["c", "c"], pair_options)[1].family for y in shapes]
     assert ours == [pv.Bicop.from_data(pv.to_pseudo_obs(np.c_[x, y]), controls).family for y in shapes]
     assert 0 < ours.count(pv.families.tll) <= len(fitted) <= (10 if criterion == "aic" else 7)

@@ -14,8 +14,8 @@ import threadpoolctl
 from helpers import both_methods, factor_data, run_python
 
 import pvc_lasso
-from pvc_lasso._base.workers import Workers, default_threads
-from pvc_lasso._vine import model
+from pvc_lasso._fit import model
+from pvc_lasso._runtime.workers import Workers, default_threads
 
 U = factor_data(600, 90)
 

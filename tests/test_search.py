@@ -9,13 +9,13 @@ from helpers import both_methods, controls, dependent, edges, factor_data, pairs
 from scipy.stats import norm
 
 import pvc_lasso
-from pvc_lasso._trees.search import search_trees
+from pvc_lasso._lasso.search import search_trees
 
 
 @pytest.mark.parametrize(("d", "depth"), [(8, 7), (40, 4)])
 def test_each_column_is_the_best_of_all_admissible_ones(d, depth):
-    corr, n, charge = score_correlation(factor_data(150, d, seed=3)), 150, 8
-    regressors = search_trees(corr, np.arange(d), depth, n, charge).trees.regressors
+    corr, n, penalty = score_correlation(factor_data(150, d, seed=3)), 150, 8
+    regressors = search_trees(corr, np.arange(d), depth, n, penalty).trees.regressors
 
     def gain(response, column):
         variances = [
@@ -23,7 +23,7 @@ def test_each_column_is_the_best_of_all_admissible_ones(d, depth):
         ]
         trees = np.arange(len(column))
         ratios = -np.diff(np.log(variances)) * (n - trees) * np.exp(-(0.03 + 2 / n) * trees)
-        return np.maximum(ratios - 0.9 * charge, 0.1 * ratios).sum()
+        return np.maximum(ratios - 0.9 * penalty, 0.1 * ratios).sum()
 
     unions = {frozenset([variable]) for variable in range(d)}
     for response in range(1, d):
@@ -86,7 +86,7 @@ def test_select_structure_cuts_lambda_where_the_criterion_says(method):
         )
         kept = dependent(pv.Vinecop.from_data(u, options, structure=structure))
         lambdas = pvc_lasso.select_path(u, method=method).lambdas[: len(kept)]
-        if method == "search":  # the improver may have changed the trees, and Λ with them
+        if method == "search":  # the local search may have changed the trees, and Λ with them
             corr, lambdas = score_correlation(u), np.zeros(kept.shape)
             for tree, edge, a, b, given in edges(structure):
                 precision = np.linalg.inv(corr[np.ix_(*[[a, b, *given]] * 2)])

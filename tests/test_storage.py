@@ -11,7 +11,7 @@ import pyvinecopulib as pv
 from helpers import ROOT, both_methods, dependent, factor_data
 
 import pvc_lasso
-from pvc_lasso._public import storage
+from pvc_lasso._api import storage
 
 FIXTURES = ROOT / "tests" / "fixtures"
 NAMES = ("Zürich", "$x$", "a<b", 'say "hi"', "東京")

@@ -11,9 +11,9 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 import pvc_lasso
-from pvc_lasso._folds import repeats, serial
-from pvc_lasso._folds.split import folds_of
-from pvc_lasso._table.table import read_table
+from pvc_lasso._data.table import read_table
+from pvc_lasso._fit.cross_validation import repeats, serial
+from pvc_lasso._fit.cross_validation.folds import folds_of
 
 
 def fit(u, **options):

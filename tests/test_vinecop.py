@@ -234,7 +234,7 @@ def test_refusals(vine, u, call, message):
 def test_a_long_run_shows_progress_and_stops_on_ctrl_c(threads):
     script = f"""
 import signal, sys, pvc_lasso, helpers, pyvinecopulib as pv
-from pvc_lasso._base import workers
+from pvc_lasso._runtime import workers
 pair = pv.Bicop(pv.families.bb1, 0, helpers.np.array([[0.3], [1.1]]))
 vine = pvc_lasso.LassoVinecop.from_structure(pv.RVineStructure(30), pair_copulas=[[pair] * (29 - t) for t in range(29)])
 vine.sample(1)

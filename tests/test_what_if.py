@@ -11,10 +11,10 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from pvc_lasso import DataWarning, InputError, LassoVinecop
-from pvc_lasso._base import workers
 from pvc_lasso._host.vinecop import from_vinecop
-from pvc_lasso._what_if import sampler
-from pvc_lasso._what_if.boxes import log_means
+from pvc_lasso._runtime import workers
+from pvc_lasso._simulate.what_if import sampler
+from pvc_lasso._simulate.what_if.boxes import log_means
 
 F = pv.families
 

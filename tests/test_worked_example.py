@@ -6,8 +6,8 @@ import pytest
 from helpers import EXAMPLE_CORR, EXAMPLE_ORDERING, SHARED, needs_shared
 
 import pvc_lasso
-from pvc_lasso._base.workers import Workers
-from pvc_lasso._ordering import lasso
+from pvc_lasso._lasso import ordering
+from pvc_lasso._runtime.workers import Workers
 
 
 def lower(*rows):
@@ -54,7 +54,7 @@ def test_only_variable_3_meets_proximity_failures(path):
 
 def test_occurrences_at_the_published_penalties():
     penalties = np.array([0.170, 0.129, 0.171, 0.065, 0.049, 0.053])
-    assert lasso.use_as_regressor(EXAMPLE_CORR, penalties, 1.0, Workers()).counts.tolist() == [2, 2, 1, 3, 4, 4]
+    assert ordering.use_as_regressor(EXAMPLE_CORR, penalties, 1.0, Workers()).counts.tolist() == [2, 2, 1, 3, 4, 4]
 
 
 @needs_shared

@@ -1,1 +1,1 @@
-"""The whole fit, and what judges its edges."""
+"""Whole vines: the choice of a structure, and the fit of its pair copulas under each selection rule."""

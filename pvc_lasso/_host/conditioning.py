@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Floats, Ints
-from pvc_lasso._base.errors import InadmissibleError, InputError
+from pvc_lasso._data.columns import Names, describe
+from pvc_lasso._data.options import find_variables
+from pvc_lasso._data.points import Points, as_points
 from pvc_lasso._host import labels
-from pvc_lasso._table.columns import Names, describe
-from pvc_lasso._table.options import find_variables
-from pvc_lasso._table.points import Points, as_points
-from pvc_lasso._trees.structure import Trees
+from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._runtime.arrays import Floats, Ints
+from pvc_lasso._runtime.errors import InadmissibleError, InputError
 
 
 def named_set(vine: pv.Vinecop, names: Names, theirs: Names) -> list[str] | None:

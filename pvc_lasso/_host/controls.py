@@ -1,20 +1,20 @@
 """Read the caller's `FitControlsVinecop`, and write ones that carry a mask."""
 
-import sys
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Bools
-from pvc_lasso._base.errors import InputError
-from pvc_lasso._base.workers import default_threads
+from pvc_lasso._data.options import check_count, check_number, check_running
+from pvc_lasso._data.table import read_weights
+from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._host.mask import THRESHOLD, MaskCriterion
-from pvc_lasso._pairs.rules import Rules
-from pvc_lasso._table.options import check_count, check_number
-from pvc_lasso._table.table import read_weights
-from pvc_lasso._trees.structure import Trees
+from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._pairs.options import PairOptions
+from pvc_lasso._runtime.arrays import Bools
+from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.workers import Workers, default_threads
 
 _STRUCTURE = "pvc_lasso weighs edges by their fit. Steer the structure with `ordering`; for U-shapes, allow `tll`."
 #: The controls that cannot apply here, and what to use instead.
@@ -40,74 +40,81 @@ _PASSED_ON = (
 )
 
 
-class Settings(NamedTuple):
-    """What a fit takes from the controls and from the arguments that can stand in for them."""
-
-    rules: Rules
-    weights: Any
-    num_threads: int | None
-    trunc_lvl: int = sys.maxsize
-    select_trunc_lvl: bool = False
-    select_threshold: bool = False
-    tree_algorithm: str = "mst_prim"
-    seeds: Sequence[int] = ()
-    conditioning_set: Sequence[int] = ()
-    show_trace: bool = False
-
-    @property
-    def criterion(self) -> str | None:
-        """The host's criterion that the controls choose, or None where they are at the host's defaults."""
-        name, automatic = self.rules.selection_criterion, self.select_trunc_lvl or self.select_threshold
-        if name == "aic":
-            return "mbicv" if automatic or self.rules.psi0 != Rules.psi0 else None
-        return "mbicv" if self.select_threshold else name
-
-    def progress(self, given: bool | None) -> bool | None:
-        return True if given is None and self.show_trace else given
-
-    def seed(self, given: int) -> int:
-        """As in the host, a random structure differs from call to call unless it is seeded."""
-        if not self.seeds and (given or self.tree_algorithm.startswith("mst")):
-            return given
-        entropy = [given, *(seed % 2**32 for seed in self.seeds)] if self.seeds else None
-        return int(np.random.SeedSequence(entropy).generate_state(1)[0])
-
-
 def read_controls(
-    controls: Any, weights: Any, num_threads: int | None, indep_test: float | None, *, with_mask: bool = False
-) -> Settings:
-    """``with_mask`` says that the caller has a mask of its own, so that one in the controls is not needed."""
+    controls: Any, options: StructureOptions, indep_test: float | None = None, *, with_mask: bool = False
+) -> tuple[StructureOptions, PairOptions]:
+    """Sort the host's controls into our two kinds of options.
+
+    ``with_mask`` says that the caller has a mask of its own, so that one in the controls is not needed.
+    """
     if indep_test is not None:
         check_number(indep_test, "indep_test", 1, above_zero=True)
     if controls is None:
-        return Settings(Rules(indep_test=indep_test), weights, num_threads)
+        return options, PairOptions(indep_test=indep_test)
+    settings, families = _checked_settings(controls, with_mask), _families(controls)
+    pair_options = PairOptions(
+        families=families,
+        preselect_families=controls.preselect_families and len(families) > 1,
+        indep_test=indep_test,
+        threshold=settings.get("threshold", 0.0),
+        **{name: settings[name] for name in _PASSED_ON},
+    )
+    if isinstance(controls, pv.FitControlsVinecop):
+        options = replace(
+            options,
+            max_trees=controls.trunc_lvl,
+            select_trunc_lvl=controls.select_trunc_lvl,
+            select_threshold=controls.select_threshold,
+            tree_algorithm=controls.tree_algorithm,
+            conditioning_set=tuple(controls.conditioning_set),
+            seed=_seed(controls, options.seed),
+        )
+    return options, pair_options
+
+
+def _checked_settings(controls: Any, with_mask: bool) -> dict[str, Any]:
     if not isinstance(controls, pv.FitControlsBicop):
         raise InputError(f"`controls` must be a `pv.FitControlsVinecop`, not {type(controls).__name__}.")
-    options = {name: value for name, value in getattr(controls, "__dict__", {}).items() if not name.startswith("_")}
-    options |= controls.to_dict()
-    if isinstance(options.get("tree_criterion_function"), MaskCriterion):
+    settings = {name: value for name, value in getattr(controls, "__dict__", {}).items() if not name.startswith("_")}
+    settings |= controls.to_dict()
+    if isinstance(settings.get("tree_criterion_function"), MaskCriterion):
         if not with_mask:
             raise InputError(
                 "`controls` carry the mask of an earlier selection in `tree_criterion`. Pass them to "
                 "`LassoVinecop.from_data` with their structure, or use `Selection.fit`, or pass plain controls."
             )
-        options = {name: value for name, value in options.items() if not name.startswith(("tree_crit", "threshold"))}
-    _refuse(options, {"select_threshold": _MASKED} if with_mask else {})
-    families = _families(controls)
-    rules = Rules(
-        families=families,
-        preselect_families=controls.preselect_families and len(families) > 1,
-        indep_test=indep_test,
-        threshold=options.get("threshold", 0.0),
-        **{name: options[name] for name in _PASSED_ON},
-    )
-    if len(held := options["weights"]):
-        rows = len(held)
-        if weights is not None and not np.allclose(*(_shares(given, rows) for given in (weights, held))):
-            raise InputError("`weights` and `controls.weights` differ. Pass the weights in one place.")
-        weights = held
-    others = {name: options[name] for name in Settings._field_defaults if name in options}
-    return Settings(rules, weights, num_threads or max(controls.num_threads, 1), **others)
+        settings = {name: value for name, value in settings.items() if not name.startswith(("tree_crit", "threshold"))}
+    _refuse(settings, {"select_threshold": _MASKED} if with_mask else {})
+    return settings
+
+
+def _seed(controls: pv.FitControlsVinecop, given: int) -> int:
+    """As in the host, a random structure differs from call to call unless it is seeded."""
+    if not controls.seeds and (given or controls.tree_algorithm.startswith("mst")):
+        return given
+    entropy = [given, *(seed % 2**32 for seed in controls.seeds)] if controls.seeds else None
+    return int(np.random.SeedSequence(entropy).generate_state(1)[0])
+
+
+def weights_from(controls: Any, weights: Any) -> Any:
+    """The argument, or the controls' weights. Where both are given, they must agree."""
+    if controls is None or not (rows := len(controls.weights)):
+        return weights
+    if weights is None:
+        return controls.weights
+    if not np.allclose(_shares(weights, rows), _shares(controls.weights, rows)):
+        raise InputError("`weights` and `controls.weights` differ. Pass the weights in one place.")
+    return weights
+
+
+def workers_from(controls: Any, num_threads: int | None, progress: bool | None) -> Workers:
+    """The arguments go before the controls' ``num_threads`` and ``show_trace``."""
+    check_running(num_threads, progress)
+    if controls is not None and num_threads is None:
+        num_threads = max(controls.num_threads, 1)
+    if progress is None and getattr(controls, "show_trace", False):
+        progress = True
+    return Workers(num_threads, progress)
 
 
 def carried_mask(controls: Any, trees: Trees) -> Bools | None:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Ints
-from pvc_lasso._base.limits import TOO_FEW_ROWS
-from pvc_lasso._table.table import Table
-from pvc_lasso._trees.structure import Trees
+from pvc_lasso._data.table import Table
+from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._runtime.arrays import Ints
+from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 
 
 class Gaps(NamedTuple):

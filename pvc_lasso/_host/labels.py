@@ -6,8 +6,8 @@ import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import NDArray
 
-from pvc_lasso._base.errors import InputError
-from pvc_lasso._trees.structure import Trees
+from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._runtime.errors import InputError
 
 _Index = TypeVar("_Index", int, NDArray[np.intp])
 

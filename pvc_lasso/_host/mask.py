@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Bools, Floats
-from pvc_lasso._base.errors import InputError
-from pvc_lasso._base.limits import TOO_FEW_ROWS
 from pvc_lasso._host.gaps import Gaps
-from pvc_lasso._trees.structure import Conditionals, Trees
+from pvc_lasso._lasso.structure import Conditionals, Trees
+from pvc_lasso._runtime.arrays import Bools, Floats
+from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 
 THRESHOLD = 0.5
 #: The host multiplies the answer by the root of the share of complete rows.

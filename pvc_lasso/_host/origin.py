@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from pvc_lasso._data.columns import Names
+from pvc_lasso._data.table import Table
 from pvc_lasso._host.gaps import Gaps, first_call_repeats, host_rows
-from pvc_lasso._table.columns import Names
-from pvc_lasso._table.table import Table
-from pvc_lasso._trees.structure import Trees
+from pvc_lasso._lasso.structure import Trees
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.errors import InputError, listing
+from pvc_lasso._data.columns import Names
 from pvc_lasso._host.r_matrix import from_r_matrix, to_r_matrix
-from pvc_lasso._table.columns import Names
+from pvc_lasso._runtime.errors import InputError, listing
 
 _CODES = {"gaussian": 1, "student": 2, "clayton": 3, "gumbel": 4, "frank": 5, "joe": 6}
 _CODES |= {"bb1": 7, "bb6": 8, "bb7": 9, "bb8": 10}

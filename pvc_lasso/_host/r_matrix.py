@@ -6,8 +6,8 @@ import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike, NDArray
 
-from pvc_lasso._base.errors import InputError
 from pvc_lasso._host import labels
+from pvc_lasso._runtime.errors import InputError
 
 
 def to_r_matrix(source: Any, *, complete: bool = False) -> NDArray[Any]:

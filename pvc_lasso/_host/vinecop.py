@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Floats, Records
-from pvc_lasso._base.errors import InputError
-from pvc_lasso._base.memory import check_room
+from pvc_lasso._fit.model import Model
 from pvc_lasso._host import labels
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.pair import CODES, HOSTED, INDEPENDENT
-from pvc_lasso._vine.model import Model
+from pvc_lasso._runtime.arrays import Floats, Records
+from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.memory import check_room
 
 _CODES = {getattr(pv.families, name): code for name, code in CODES.items()}
 #: A pair's variable types. The host does not set them when it is given the pairs of a vine.

@@ -6,13 +6,13 @@ import numba
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Bools, Floats, Records
-from pvc_lasso._compiled.compiler import inline
 from pvc_lasso._pairs.families import BASIC, FAMILIES
 from pvc_lasso._pairs.families.family import Basic
+from pvc_lasso._runtime.arrays import Bools, Floats, Records
+from pvc_lasso._runtime.compiled.compiler import inline
 
 #: A pair's ``family`` is 0 for independence, k for ``FAMILIES[k - 1]``, or `HOSTED` for a `pv.Bicop` kept beside it.
-#: The ``parameters`` of such a pair are 1 if it was fitted at the rules' lower charge, and else 0.
+#: The ``parameters`` of such a pair are 1 if it was fitted at the rules' lower penalty, and else 0.
 INDEPENDENT, HOSTED = 0, -1
 CODES = {"indep": INDEPENDENT} | {family.name: code for code, family in enumerate(FAMILIES, 1)}
 

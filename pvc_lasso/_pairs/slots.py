@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from pvc_lasso._base.arrays import Bools, Floats, Ints, Records
-from pvc_lasso._base.limits import U_MARGIN
-from pvc_lasso._compiled.normal import map_in_place
-from pvc_lasso._compiled.steps import step_means
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
+from pvc_lasso._runtime.compiled.intervals import step_means
+from pvc_lasso._runtime.compiled.normal import map_in_place
+from pvc_lasso._runtime.limits import U_MARGIN
 
 #: A slot's length is a multiple of this, so that no loop has a slow scalar end. The filling is gaps.
 _LANES = 16

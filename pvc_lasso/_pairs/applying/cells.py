@@ -7,12 +7,12 @@ Cells are sorted by kind, so that each call of a family's kernel takes one run o
 
 import math
 
-from pvc_lasso._base.limits import NARROW_STEP
-from pvc_lasso._compiled import normal
-from pvc_lasso._compiled.compiler import Kernel, Pointer, helper, inline
-from pvc_lasso._compiled.elementary import log
-from pvc_lasso._compiled.intrinsics import add, at, call, clip, to_bits
 from pvc_lasso._pairs.families.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, NORMAL, SCALES, fill_scales
+from pvc_lasso._runtime.compiled import normal
+from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, helper, inline
+from pvc_lasso._runtime.compiled.elementary import log
+from pvc_lasso._runtime.compiled.intrinsics import add, at, call, clip, to_bits
+from pvc_lasso._runtime.limits import NARROW_STEP
 
 #: An edge's scores: the first variable, its left limit, the second and its left limit.
 Inputs = tuple[Pointer, Pointer, Pointer, Pointer]
@@ -29,7 +29,7 @@ _MIX = 0x2545F4914F6CDD1D
 #: A difference of probabilities is mostly rounding below this share of them, and may come out as 0 below the
 #: second. Below the third, the host's result may differ from ours.
 _ROUGH, _LOST, _DOUBTFUL = 1e-13, 2e-15, 1e-10
-#: What a fit is charged for such a row, in log-likelihood: about what the host may count.
+#: What a fit is penalised for such a row, in log-likelihood: about what the host may count.
 _LOST_PRICE = 680.0
 
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Bools, Floats, Ints, Records
-from pvc_lasso._compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Pointer, Vector, helper
-from pvc_lasso._compiled.intrinsics import add, at, call, clip, scratch
 from pvc_lasso._pairs.applying import cells
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.families.scales import NORMAL, make_scores, on_scale, store
 from pvc_lasso._pairs.pair import EdgeArray, PairArray, mirrored_by
 from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._runtime.compiled.intrinsics import add, at, call, clip, scratch
 
 #: The host keeps each edge's density above the least positive float.
 _LOG_DENSITY_LEAST = math.log(sys.float_info.min)

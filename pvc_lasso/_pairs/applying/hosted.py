@@ -4,10 +4,10 @@ import numpy as np
 import pyvinecopulib as pv
 from scipy.special import ndtr
 
-from pvc_lasso._base.arrays import Bools, Floats
-from pvc_lasso._compiled.normal import to_scores
-from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._runtime.arrays import Bools, Floats
+from pvc_lasso._runtime.compiled.normal import to_scores
 
 
 def _complete_rows(scores: Scores, edge: np.void) -> tuple[Floats, Bools]:
@@ -25,18 +25,18 @@ def var_types(scores: Scores, edge: np.void) -> list[str]:
     return ["d" if scores.is_discrete(edge[side]) else "c" for side in ("first", "second")]
 
 
-def fit(scores: Scores, edge: np.void, family: str, rules: Rules) -> pv.Bicop | None:
+def fit(scores: Scores, edge: np.void, family: str, options: PairOptions) -> pv.Bicop | None:
     """The host's fit of one family in its best rotation, or None if it has none for this edge."""
     data, present = _complete_rows(scores, edge)
     controls = pv.FitControlsBicop(
         family_set=[getattr(pv.families, family)],
-        parametric_method=rules.parametric_method,
-        nonparametric_method=rules.nonparametric_method,
-        nonparametric_mult=rules.nonparametric_mult,
-        nonparametric_grid_size=rules.nonparametric_grid_size,
+        parametric_method=options.parametric_method,
+        nonparametric_method=options.nonparametric_method,
+        nonparametric_mult=options.nonparametric_mult,
+        nonparametric_grid_size=options.nonparametric_grid_size,
         selection_criterion="loglik",
-        preselect_families=rules.preselect_families,
-        allow_rotations=rules.allow_rotations,
+        preselect_families=options.preselect_families,
+        allow_rotations=options.allow_rotations,
     )
     if np.ptp(scores.weights[present]) > 0:
         controls.weights = scores.weights[present]

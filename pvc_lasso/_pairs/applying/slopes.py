@@ -10,13 +10,13 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from pvc_lasso._base.arrays import Bools, Records
-from pvc_lasso._base.limits import Z_LIMIT
-from pvc_lasso._compiled.compiler import Kernel, Matrix, Vector
-from pvc_lasso._compiled.intrinsics import at, call, clip
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.families.scales import NORMAL, UNIFORM, make_scores, on_scale
 from pvc_lasso._pairs.pair import CODES, HOSTED, EdgeArray, mirrored_by
+from pvc_lasso._runtime.arrays import Bools, Records
+from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Vector
+from pvc_lasso._runtime.compiled.intrinsics import at, call, clip
+from pvc_lasso._runtime.limits import Z_LIMIT
 
 #: How to apply one edge. ``limit`` is the largest score that its family takes.
 RECIPE = np.dtype(

@@ -2,11 +2,11 @@
 
 import math
 
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1p
-from pvc_lasso._compiled.intrinsics import clip
 from pvc_lasso._pairs.families.compound import Parameters, from_formula, power_mean
 from pvc_lasso._pairs.families.scales import MINUS_LOG
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import exp, expm1, log, log1p
+from pvc_lasso._runtime.compiled.intrinsics import clip
 
 
 @inline

@@ -1,10 +1,10 @@
 """BB6, between Joe (δ = 1) and Gumbel (θ = 1), with ``x = -log(1 - u)``. N is the δ-norm of Joe's generators."""
 
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, log
 from pvc_lasso._pairs.families import joe
 from pvc_lasso._pairs.families.compound import Parameters, from_formula, power_mean
 from pvc_lasso._pairs.families.scales import MINUS_LOG_COMPLEMENT
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import exp, log
 
 
 @inline

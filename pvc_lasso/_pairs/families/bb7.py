@@ -1,10 +1,10 @@
 """BB7, between Clayton (θ = 1) and Joe (δ = 0), with ``x = -log(1 - u)``. It is Clayton's copula inside Joe's."""
 
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import expm1, log, log1p
 from pvc_lasso._pairs.families import joe
 from pvc_lasso._pairs.families.compound import Parameters, from_formula
 from pvc_lasso._pairs.families.scales import MINUS_LOG_COMPLEMENT
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import expm1, log, log1p
 
 
 @inline

@@ -1,10 +1,10 @@
 """BB8, between Joe (δ = 1) and Frank (large θ), with ``x = -log(1 - u)``. It is Joe's copula cut off at δ."""
 
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log_near_one
 from pvc_lasso._pairs.families import joe
 from pvc_lasso._pairs.families.compound import Parameters, from_formula
 from pvc_lasso._pairs.families.scales import MINUS_LOG_COMPLEMENT
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import exp, expm1, log, log_near_one
 
 
 @inline

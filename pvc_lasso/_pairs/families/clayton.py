@@ -1,10 +1,10 @@
 """Clayton's copula, with ``x = -log u``."""
 
-from pvc_lasso._base.arrays import Floats
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, expm1, log1p
 from pvc_lasso._pairs.families.family import from_formulas
 from pvc_lasso._pairs.families.scales import MINUS_LOG
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import exp, expm1, log1p
 
 
 def tau(theta: Floats) -> Floats:

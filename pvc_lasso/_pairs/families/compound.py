@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._base.arrays import Floats
-from pvc_lasso._base.lazy import cached_property
-from pvc_lasso._base.limits import U_MARGIN
-from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1p
-from pvc_lasso._compiled.intrinsics import SCRATCH, at, clip, scratch
 from pvc_lasso._pairs.families.family import CURVE_POINTS, Family
 from pvc_lasso._pairs.families.scales import MINUS_LOG
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, inline
+from pvc_lasso._runtime.compiled.elementary import exp, expm1, log, log1p
+from pvc_lasso._runtime.compiled.intrinsics import SCRATCH, at, clip, scratch
+from pvc_lasso._runtime.lazy import cached_property
+from pvc_lasso._runtime.limits import U_MARGIN
 
 Parameters = tuple[float, float, float]
 Line = tuple[tuple[float, ...], ...]

@@ -22,11 +22,11 @@ from typing import Any
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats
-from pvc_lasso._base.lazy import cached_property
-from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
-from pvc_lasso._compiled.intrinsics import add
 from pvc_lasso._pairs.families.scales import NORMAL, to_uniform
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, inline
+from pvc_lasso._runtime.compiled.intrinsics import add
+from pvc_lasso._runtime.lazy import cached_property
 
 #: The places in ``state``. The search moves the last parameter. A family with two maximises the
 #: first itself, between ``LOW`` and ``HIGH``. ``MASS`` is the sum of the weights.

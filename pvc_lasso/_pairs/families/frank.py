@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.special import spence
 
-from pvc_lasso._base.arrays import Floats
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1p, log_near_one
 from pvc_lasso._pairs.families.family import from_formulas
 from pvc_lasso._pairs.families.scales import UNIFORM
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import exp, expm1, log, log1p, log_near_one
 
 
 def tau(theta: Floats) -> Floats:

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats
-from pvc_lasso._compiled.compiler import Kernel, Pointer, inline
-from pvc_lasso._compiled.intrinsics import add, clip
-from pvc_lasso._compiled.orthants import normal_orthant
 from pvc_lasso._pairs.families.family import FIRST, MASS, Basic, report
 from pvc_lasso._pairs.families.scales import NORMAL
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, inline
+from pvc_lasso._runtime.compiled.intrinsics import add, clip
+from pvc_lasso._runtime.compiled.orthants import normal_orthant
 
 #: As near to ±1 as the host's own optimiser goes.
 _RHO_LIMIT = 1 - 1.8e-13

@@ -2,12 +2,12 @@
 
 import math
 
-from pvc_lasso._base.arrays import Floats
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1p
-from pvc_lasso._compiled.intrinsics import clip
 from pvc_lasso._pairs.families.family import from_formulas
 from pvc_lasso._pairs.families.scales import MINUS_LOG
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import exp, expm1, log, log1p
+from pvc_lasso._runtime.compiled.intrinsics import clip
 
 
 def tau(theta: Floats) -> Floats:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.special import digamma
 
-from pvc_lasso._base.arrays import Floats
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1mexp, log1p, log_near_one
-from pvc_lasso._compiled.intrinsics import clip
 from pvc_lasso._pairs.families.family import from_formulas
 from pvc_lasso._pairs.families.scales import MINUS_LOG_COMPLEMENT
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import exp, expm1, log, log1mexp, log1p, log_near_one
+from pvc_lasso._runtime.compiled.intrinsics import clip
 
 
 def tau(theta: Floats) -> Floats:

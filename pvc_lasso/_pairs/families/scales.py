@@ -1,10 +1,10 @@
 """The scales that families work on. Between edges, a variable is held as its normal score z, or else as u."""
 
-from pvc_lasso._base.limits import U_MARGIN, Z_LIMIT
-from pvc_lasso._compiled import normal
-from pvc_lasso._compiled.compiler import Pointer, helper, inline
-from pvc_lasso._compiled.elementary import exp, expm1, log, log1p, log_near_one
-from pvc_lasso._compiled.intrinsics import clip
+from pvc_lasso._runtime.compiled import normal
+from pvc_lasso._runtime.compiled.compiler import Pointer, helper, inline
+from pvc_lasso._runtime.compiled.elementary import exp, expm1, log, log1p, log_near_one
+from pvc_lasso._runtime.compiled.intrinsics import clip
+from pvc_lasso._runtime.limits import U_MARGIN, Z_LIMIT
 
 #: z, u, -log u and -log(1 - u). Each is the number of its run of n values in a variable's space.
 NORMAL, UNIFORM, MINUS_LOG, MINUS_LOG_COMPLEMENT = range(SCALES := 4)

@@ -5,14 +5,14 @@ x and y stand for the t quantiles over ``sqrt(ν)``, and Q for their quadratic f
 
 import math
 
-from pvc_lasso._compiled import student_t
-from pvc_lasso._compiled.compiler import Kernel, Pointer, helper, inline
-from pvc_lasso._compiled.elementary import log
-from pvc_lasso._compiled.intrinsics import add, at, clip
-from pvc_lasso._compiled.orthants import add_t_orthant
 from pvc_lasso._pairs.families import gaussian
 from pvc_lasso._pairs.families.family import FIRST, HIGH, LOW, MASS, SECOND, Basic, report
 from pvc_lasso._pairs.families.scales import NORMAL
+from pvc_lasso._runtime.compiled import student_t
+from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, helper, inline
+from pvc_lasso._runtime.compiled.elementary import log
+from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
+from pvc_lasso._runtime.compiled.orthants import add_t_orthant
 
 _RHO_STEPS = 50
 

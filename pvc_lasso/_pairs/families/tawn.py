@@ -1,10 +1,10 @@
 """Tawn's copula, which is Gumbel's where ψ₁ = ψ₂ = 1, with ``x = -log u``. N is the θ-norm of ψ₁ x and ψ₂ y."""
 
-from pvc_lasso._compiled.compiler import inline
-from pvc_lasso._compiled.elementary import exp, log
-from pvc_lasso._compiled.intrinsics import clip
 from pvc_lasso._pairs.families.compound import Parameters, from_formula, power_mean
 from pvc_lasso._pairs.families.scales import MINUS_LOG
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.elementary import exp, log
+from pvc_lasso._runtime.compiled.intrinsics import clip
 
 
 @inline

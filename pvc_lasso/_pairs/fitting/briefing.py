@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats, Records
-from pvc_lasso._base.limits import TAIL_ASYMMETRY
-from pvc_lasso._compiled.compiler import Pointer, helper, inline
-from pvc_lasso._compiled.intrinsics import at, clip
 from pvc_lasso._pairs.families.family import CURVE_POINTS, Basic, Family
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES
-from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._runtime.arrays import Floats, Records
+from pvc_lasso._runtime.compiled.compiler import Pointer, helper, inline
+from pvc_lasso._runtime.compiled.intrinsics import at, clip
+from pvc_lasso._runtime.limits import TAIL_ASYMMETRY
 
 #: The numbers of a `Family`, after the addresses of the kernels that the choice calls.
 RIVAL = np.dtype(
@@ -20,7 +20,7 @@ RIVAL = np.dtype(
     + [(name, "f8") for name in ("start_share", "tau_most", "asymmetry_most", "inverted_low", "inverted_high")]
     + [("second_low_inverted", "f8"), ("low", "f8", 3), ("high", "f8", 3)]
 )
-#: Those of the `Rules`.
+#: Those of the `PairOptions`.
 PLAN = np.dtype(
     [(name, "?") for name in ("follows_host", "inverts_tau", "allow_rotations", "may_be_independent")]
     + [("tolerance", "f8")],
@@ -54,10 +54,15 @@ def rivals_of(starts: Sequence[tuple[Family, tuple[int, int], Floats]]) -> tuple
     return np.array(rows, RIVAL), np.array([curve for _, _, curve in starts])
 
 
-def plan_of(rules: Rules, tolerance: float) -> Records:
+def plan_of(options: PairOptions, tolerance: float) -> Records:
     """Errors in a parameter feed the next tree, so agreement with the host needs a tight tolerance."""
-    plan = rules.follows_host, rules.parametric_method == "itau", rules.allow_rotations, rules.may_be_independent
-    return np.array([(*plan, 1e-7 if rules.follows_host else tolerance)], PLAN)
+    plan = (
+        options.follows_host,
+        options.parametric_method == "itau",
+        options.allow_rotations,
+        options.may_be_independent,
+    )
+    return np.array([(*plan, 1e-7 if options.follows_host else tolerance)], PLAN)
 
 
 @helper

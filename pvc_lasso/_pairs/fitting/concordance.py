@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from pvc_lasso._base.arrays import Bools, Floats, Records
-from pvc_lasso._compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Vector
-from pvc_lasso._compiled.intrinsics import at
 from pvc_lasso._pairs.fitting.screen import correlation
 from pvc_lasso._pairs.pair import EdgeArray
+from pvc_lasso._runtime.arrays import Bools, Floats, Records
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Vector
+from pvc_lasso._runtime.compiled.intrinsics import at
 
 
 def kendall_tau(scores: Floats, edges: Records, weights: Floats) -> Floats:

@@ -6,20 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats, Records
-from pvc_lasso._base.limits import RETRY_BELOW, TAU_WINDOW
-from pvc_lasso._base.tuning import FIT_TOLERANCE, HASTY_TOLERANCE, LOPSIDED_MARGIN
-from pvc_lasso._compiled.compiler import Cube, Kernel, Matrix, Pointer, Vector, helper, inline
-from pvc_lasso._compiled.intrinsics import add, at, clip, scratch
 from pvc_lasso._pairs.families import BASIC
 from pvc_lasso._pairs.families.family import FIRST, HIGH, HOST_FIRST, LOGLIK, LOW, MASS, SECOND, WORK_RUNS
 from pvc_lasso._pairs.families.scales import MINUS_LOG, MINUS_LOG_COMPLEMENT, SCALES, copy_scores, fill_scales
 from pvc_lasso._pairs.fitting import briefing
 from pvc_lasso._pairs.fitting.briefing import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
 from pvc_lasso._pairs.fitting.newton import Problem, copy_state, maximise
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import PAIR, EdgeArray, PairArray
-from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._runtime.arrays import Floats, Records
+from pvc_lasso._runtime.compiled.compiler import Cube, Kernel, Matrix, Pointer, Vector, helper, inline
+from pvc_lasso._runtime.compiled.intrinsics import add, at, clip, scratch
+from pvc_lasso._runtime.limits import RETRY_BELOW, TAU_WINDOW
 
+#: Under a criterion, a fit ends with this much log-likelihood left to gain.
+FIT_TOLERANCE = 1e-3
+#: That tolerance without effort.
+HASTY_TOLERANCE = 0.1
+#: Clayton and Joe are not tried where Gumbel with the same tail is this far behind in log-likelihood.
+LOPSIDED_MARGIN = 1.0
 #: The runs of n floats that the kernel works in: both variables on all scales, the weights, and a family's own.
 _SECOND_RUN, _WEIGHTS_RUN, _FAMILY_RUN = SCALES, 2 * SCALES, 2 * SCALES + 1
 RUNS = _FAMILY_RUN + WORK_RUNS
@@ -33,16 +38,18 @@ class Menu(NamedTuple):
     plans: Plans
 
 
-def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, rules: Rules) -> Records:
+def choose(scores: Floats, edges: Records, weights: Floats, hints: Records, options: PairOptions) -> Records:
     """The best basic family of each edge, or independence where that wins or no family applies."""
     pairs = np.zeros(len(edges), PAIR)
-    if len(edges) and any(family.name in rules.families for family in BASIC):
-        _choose(scores, edges, weights, hints, menu_of(rules), np.empty(RUNS * scores.shape[1]), pairs)
+    if len(edges) and any(family.name in options.families for family in BASIC):
+        _choose(scores, edges, weights, hints, menu_of(options), np.empty(RUNS * scores.shape[1]), pairs)
     return pairs
 
 
-def menu_of(rules: Rules) -> Menu:
-    return Menu(*_tables(rules.families), briefing.plan_of(rules, HASTY_TOLERANCE if rules.hasty else FIT_TOLERANCE))
+def menu_of(options: PairOptions) -> Menu:
+    return Menu(
+        *_tables(options.families), briefing.plan_of(options, HASTY_TOLERANCE if options.hasty else FIT_TOLERANCE)
+    )
 
 
 @cache

@@ -6,30 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Records
-from pvc_lasso._base.tuning import FOLLOWING_MARGIN, LOPSIDED_MARGIN
-from pvc_lasso._compiled.compiler import Cube, IntVector, Kernel, Matrix, Pointer, Vector, helper
-from pvc_lasso._compiled.intrinsics import at, clip, scratch
 from pvc_lasso._pairs.applying import cells
 from pvc_lasso._pairs.families.family import Family
 from pvc_lasso._pairs.fitting import briefing, outer_products
 from pvc_lasso._pairs.fitting.briefing import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
+from pvc_lasso._pairs.fitting.continuous import LOPSIDED_MARGIN
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EdgeArray, PairArray, mirrored_by
-from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._runtime.arrays import Records
+from pvc_lasso._runtime.compiled.compiler import Cube, IntVector, Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._runtime.compiled.intrinsics import at, clip, scratch
+
+#: Where the fit must be the host's, these go on while they are within this share of the leader.
+FOLLOWING_MARGIN = 0.25
 
 _GAUSSIAN = CODES["gaussian"]
 _RETREATS_MOST = 10
 
 
 def challenge(
-    scores: Scores, edges: Records, pairs: Records, hints: Records, rules: Rules, among: tuple[Family, ...]
+    scores: Scores, edges: Records, pairs: Records, hints: Records, options: PairOptions, among: tuple[Family, ...]
 ) -> Records:
     """Replace each edge's pair where one of these families is better."""
-    chosen = tuple(family for family in among if family.name in rules.families)
+    chosen = tuple(family for family in among if family.name in options.families)
     if len(edges) and chosen:
-        families, curves = _tables(chosen, not scores.is_continuous(edges).all(), rules.follows_host)
-        n, plans = len(scores.weights), briefing.plan_of(rules, 1e-2)
+        families, curves = _tables(chosen, not scores.is_continuous(edges).all(), options.follows_host)
+        n, plans = len(scores.weights), briefing.plan_of(options, 1e-2)
         space, work = np.empty(cells.space_for(n)), np.empty(outer_products.WORK_RUNS * n)
         _challenge(
             scores.values, scores.left, edges, scores.weights, hints, families, curves, plans, space, work, pairs

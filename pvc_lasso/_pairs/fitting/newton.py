@@ -2,11 +2,12 @@
 
 import math
 
-from pvc_lasso._base.tuning import HOPE_MARGIN, OPTIMISM
-from pvc_lasso._compiled.compiler import Pointer, helper, inline
-from pvc_lasso._compiled.intrinsics import call, clip
 from pvc_lasso._pairs.families.family import INFORMATION, LOGLIK, SCORE, STATE_SIZE
+from pvc_lasso._runtime.compiled.compiler import Pointer, helper, inline
+from pvc_lasso._runtime.compiled.intrinsics import call, clip
 
+#: A family is given up when this multiple of its predicted gain, plus the margin, cannot win.
+OPTIMISM, HOPE_MARGIN = 5.0, 1.0
 #: The address of a family's ``likelihood``, and its arguments. The fifth is the state.
 Problem = tuple[int, tuple[Pointer, Pointer, Pointer, int, Pointer, Pointer]]
 

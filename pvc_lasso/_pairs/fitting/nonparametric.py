@@ -7,15 +7,21 @@ import math
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats, Ints, Records
-from pvc_lasso._base.tuning import SHAPE_CLEAR, SHAPE_DEGREES, SHAPE_OVERFIT
-from pvc_lasso._compiled import normal
-from pvc_lasso._compiled.compiler import IntVector, Kernel, Matrix, Vector
-from pvc_lasso._compiled.intrinsics import at, clip
+from pvc_lasso._data.nonmonotone import SHAPE_CLEAR
 from pvc_lasso._pairs.applying import evaluate, hosted
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import HOSTED, INDEPENDENT, EdgeArray, Fits
-from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._runtime.arrays import Floats, Ints, Records
+from pvc_lasso._runtime.compiled import normal
+from pvc_lasso._runtime.compiled.compiler import IntVector, Kernel, Matrix, Vector
+from pvc_lasso._runtime.compiled.intrinsics import at, clip
+
+#: `tll` has at least so many degrees of freedom times √n, with its constant method and with the others.
+#: Where the fit must be the host's, the lower number always holds.
+SHAPE_DEGREES = 1.25, 0.8
+#: With each of them it fits chance by up to this much log-likelihood.
+SHAPE_OVERFIT = 0.75
 
 _BINS_MOST, _ROWS_A_CELL = 10, 6
 
@@ -84,7 +90,7 @@ def _misfit(scores: Scores, edges: Records, pairs: Records) -> Floats:
 
 
 def challenge(
-    scores: Scores, edges: Records, fits: Fits, targets: Records, live: Ints, hints: Records, rules: Rules
+    scores: Scores, edges: Records, fits: Fits, targets: Records, live: Ints, hints: Records, options: PairOptions
 ) -> None:
     """Put ``tll`` in the place of each live edge's pair, where it is better."""
     won = fits.pairs["family"] != INDEPENDENT
@@ -92,30 +98,30 @@ def challenge(
     for index, excess, noise in zip(live.tolist(), *_misfit(scores, edges[live], leaders[live]), strict=True):
         edge, held, hint = edges[index], leaders[index], hints[index]
         bar = held["loglik"] - hint["per_parameter"] * held["npars"] - hint["entry"] if won[index] else 0.0
-        if won[index] or rules.may_be_independent:
+        if won[index] or options.may_be_independent:
             # The host counts next to no parameters for `tll` on steps, so there only the misfit can rule it out.
             stepped = "d" in hosted.var_types(scores, edge)
-            degrees = SHAPE_DEGREES[rules.nonparametric_method != "constant" or rules.follows_host]
-            least = 1.0 if stepped else degrees * math.sqrt(hint["rows"]) / max(rules.nonparametric_mult, 1) ** 2
+            degrees = SHAPE_DEGREES[options.nonparametric_method != "constant" or options.follows_host]
+            least = 1.0 if stepped else degrees * math.sqrt(hint["rows"]) / max(options.nonparametric_mult, 1) ** 2
             hope = held["loglik"] + max(excess, 0) + noise + SHAPE_OVERFIT * least
-            unclear = rules.charge and excess < SHAPE_CLEAR * noise
-            if unclear or _merit(hope, least, held, hint, rules) <= bar:
+            unclear = options.penalty and excess < SHAPE_CLEAR * noise
+            if unclear or _merit(hope, least, held, hint, options) <= bar:
                 continue
         else:
             bar = -math.inf
-        rival = hosted.fit(scores, edge, "tll", rules)
-        if rival is not None and _merit(rival.loglik(), rival.npars, held, hint, rules) > bar:
-            favoured, fits.hosted[index] = _is_favoured(rival.loglik(), held, rules), rival
+        rival = hosted.fit(scores, edge, "tll", options)
+        if rival is not None and _merit(rival.loglik(), rival.npars, held, hint, options) > bar:
+            favoured, fits.hosted[index] = _is_favoured(rival.loglik(), held, options), rival
             fits.pairs[index] = HOSTED, 0, favoured, rival.loglik(), rival.npars, rival.nobs
 
 
-def _is_favoured(loglik: float, held: np.void, rules: Rules) -> bool:
-    return bool(rules.shape_share and held["loglik"] < rules.shape_share * loglik)
+def _is_favoured(loglik: float, held: np.void, options: PairOptions) -> bool:
+    return bool(options.shape_share and held["loglik"] < options.shape_share * loglik)
 
 
-def _merit(loglik: float, degrees: float, held: np.void, hint: np.void, rules: Rules) -> float:
-    """Degrees of freedom are not searched for as edges are. So where the rules allow, only the first is charged so."""
+def _merit(loglik: float, degrees: float, held: np.void, hint: np.void, options: PairOptions) -> float:
+    """Degrees of freedom are not searched for as edges are. So the options may penalise only the first in full."""
     price = hint["per_parameter"] * degrees
-    if _is_favoured(loglik, held, rules):
-        price = min(price, hint["per_parameter"] + rules.shape_charge / 2 * hint["inflation"] * degrees)
+    if _is_favoured(loglik, held, options):
+        price = min(price, hint["per_parameter"] + options.shape_penalty / 2 * hint["inflation"] * degrees)
     return float(loglik - price - hint["entry"])

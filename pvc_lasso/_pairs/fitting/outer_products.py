@@ -6,12 +6,14 @@ along the last step by the change in the gradient.
 
 import math
 
-from pvc_lasso._base.tuning import CLIMB_OPTIMISM, HOPE_MARGIN
-from pvc_lasso._compiled.compiler import Pointer, helper
-from pvc_lasso._compiled.intrinsics import add, at, clip, scratch
 from pvc_lasso._pairs.applying import cells
 from pvc_lasso._pairs.families.scales import NORMAL
+from pvc_lasso._pairs.fitting.newton import HOPE_MARGIN
+from pvc_lasso._runtime.compiled.compiler import Pointer, helper
+from pvc_lasso._runtime.compiled.intrinsics import add, at, clip, scratch
 
+#: That multiple for compound families and discrete edges, which start nearer to their maximum.
+CLIMB_OPTIMISM = 2.0
 #: The runs of one float a cell that `climb` works in.
 WORK_RUNS = 4
 _NUDGE, _SCORE_MOST = 5e-5, 300.0

@@ -6,12 +6,18 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats, Records
-from pvc_lasso._base.tuning import SCREEN_SKEW, SCREEN_TAILS, SKEW_CLEAR, TAILS_CLEAR, WEAK_CORRELATION
-from pvc_lasso._compiled.compiler import Kernel, Matrix, Pointer, Vector, helper
-from pvc_lasso._compiled.intrinsics import add, at, clip
 from pvc_lasso._pairs.pair import EdgeArray
+from pvc_lasso._runtime.arrays import Floats, Records
+from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 
+#: The weights of tail asymmetry and of joint tails in that statistic, beside 1 for the correlation.
+SCREEN_SKEW, SCREEN_TAILS = 0.25, 0.75
+#: Under a criterion and below this correlation, the moments decide what is tried.
+WEAK_CORRELATION = 0.3
+#: In units of 1 / √n: the skew from which the wrong tail is not tried, and the excess of the
+#: squares' correlation over ρ² below which Student t is not.
+SKEW_CLEAR, TAILS_CLEAR = 1.5, 1.0
 #: ``tails`` is the correlation of the squares. ``evidence`` is about the likelihood ratio that correlation, tail
 #: asymmetry and joint tails promise together. ``spreads`` is the product of the standard deviations. On a weak edge,
 #: moments rule out the wrong tail and a parameter for the tails: ``asymmetry`` and ``light_tails`` are a `HINT`'s.

@@ -1,45 +1,50 @@
-"""An edge keeps its target copula unless a free fit pays its charge. Then that fit is drawn towards the target."""
+"""An edge keeps its target copula unless a free fit pays its penalty. Then that fit is drawn towards the target."""
 
 import numpy as np
 
-from pvc_lasso._base.arrays import Bools, Floats, Records
-from pvc_lasso._base.tuning import FAMILY_SHARE, SCREEN_TAILS
 from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.fitting import concordance
 from pvc_lasso._pairs.fitting.edges import choose_edges, deserves_fit, is_concordant, look, write_results
+from pvc_lasso._pairs.fitting.screen import SCREEN_TAILS
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
-from pvc_lasso._pairs.rules import Rules
 from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._runtime.arrays import Bools, Floats, Records
+
+#: Against an elliptical target, another family may still gain this share of what the correlation gains.
+FAMILY_SHARE = 0.2
 
 
-def fit_shrunk(scores: Scores, edges: Records, pairs: Records, seen: Bools | None, rules: Rules) -> tuple[Fits, Floats]:
+def fit_shrunk(
+    scores: Scores, edges: Records, pairs: Records, seen: Bools | None, options: PairOptions
+) -> tuple[Fits, Floats]:
     """Fit edges from their targets, write their results, and return the rows' log-densities too.
 
     ``seen`` marks each edge's rows that were observed. Only these can speak for another family.
     """
-    fits, looks = Fits(pairs.copy(), {}), look(scores, edges, rules)
+    fits, looks = Fits(pairs.copy(), {}), look(scores, edges, options)
     live = np.ones(len(edges), bool)
-    if rules.tests_tau:
-        live = is_concordant(concordance.kendall_tau(scores.values, edges, scores.weights), looks, rules)
+    if options.tests_tau:
+        live = is_concordant(concordance.kendall_tau(scores.values, edges, scores.weights), looks, options)
         fits.pairs[~live] = np.zeros(1, PAIR)
     looks["evidence"] -= _explained(looks, pairs) * scores.is_continuous(edges)
-    tried = np.flatnonzero(live & deserves_fit(looks, rules))
+    tried = np.flatnonzero(live & deserves_fit(looks, options))
     trial, trial_edges, looks = scores, edges[tried], looks[tried]
     trial_edges["first_out"] = trial_edges["second_out"] = -1
     if seen is not None:
         trial, trial_edges = _observed(scores, trial_edges, seen[tried])
-        looks = look(trial, trial_edges, rules)
-        enough = deserves_fit(looks, rules)
+        looks = look(trial, trial_edges, options)
+        enough = deserves_fit(looks, options)
         tried, trial_edges, looks = tried[enough], trial_edges[enough], looks[enough]
 
     target = fits.pairs[tried]
     dependent = target["family"] != INDEPENDENT
     target["loglik"][dependent] = evaluate.scored(trial, trial_edges[dependent], target[dependent]).logliks
-    free = choose_edges(trial, trial_edges, looks, rules, 0, target)
+    free = choose_edges(trial, trial_edges, looks, options, 0, target)
     won = free.pairs["family"] != INDEPENDENT
     winners, target = free.pairs[won], target[won]
     # The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence.
-    kept = (1 - (rules.charge or 0) / (2 * (winners["loglik"] - target["loglik"]))).clip(0, 1)
+    kept = (1 - (options.penalty or 0) / (2 * (winners["loglik"] - target["loglik"]))).clip(0, 1)
     set_taus(
         winners, np.tanh(kept * np.arctanh(taus_of(winners)) + (1 - kept) * np.arctanh(taus_of(target))), turn=False
     )

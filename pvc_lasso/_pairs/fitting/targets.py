@@ -6,11 +6,11 @@ from typing import Annotated
 import numba
 import numpy as np
 
-from pvc_lasso._base.arrays import Floats, Records
-from pvc_lasso._compiled.compiler import Kernel, Matrix, Vector
-from pvc_lasso._compiled.intrinsics import add, at, clip
+from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, PAIR, EdgeArray, set_taus
-from pvc_lasso._pairs.rules import Rules
+from pvc_lasso._runtime.arrays import Floats, Records
+from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Vector
+from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 
 #: Weighted sums of the squares and the product of an edge's scores; an estimate of 1 / ν, and n times its variance.
 SUMS = np.dtype([(name, "f8") for name in ("first", "second", "product", "tails", "tails_noise")])
@@ -61,12 +61,12 @@ def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, real: bool, centre: 
         out.tails_noise = clip(squares - total * total, 1.0, math.inf) / (information * information)
 
 
-def stand_in(rules: Rules) -> str | None:
+def stand_in(options: PairOptions) -> str | None:
     """The family of a target without tails, or None if none of these families is basic."""
-    return next((name for name in _STAND_INS if name in rules.families), None)
+    return next((name for name in _STAND_INS if name in options.families), None)
 
 
-def targets(real: Records, model: Records, share: float, n: float, rules: Rules) -> Records:
+def targets(real: Records, model: Records, share: float, n: float, options: PairOptions) -> Records:
     """One pair for each edge of a tree, from the `SUMS` of n real rows and those under a model that has this share.
 
     Each 1 / ν is a posterior mean, with the prior's mean and variance estimated from the whole tree.
@@ -77,10 +77,10 @@ def targets(real: Records, model: Records, share: float, n: float, rules: Rules)
     variance = max(float(np.mean(excess**2 - noise)), 0.0)
     tails = (real["tails"] - excess * noise / (variance + noise)).clip(0, _TAILS_MOST)
 
-    pairs, heavy = np.zeros(len(rho), PAIR), (tails > _TAILS_FROM) & ("student" in rules.families)
-    pairs["family"] = np.where(heavy, CODES["student"], CODES[stand_in(rules) or "indep"])
+    pairs, heavy = np.zeros(len(rho), PAIR), (tails > _TAILS_FROM) & ("student" in options.families)
+    pairs["family"] = np.where(heavy, CODES["student"], CODES[stand_in(options) or "indep"])
     pairs["parameters"][:, 1] = (pairs["family"] == CODES["student"]) / np.maximum(tails, _TAILS_LEAST)
     set_taus(pairs, 2 / np.pi * np.arcsin(rho))
     unwanted = (np.abs(rho) < _RHO_LEAST) & ~heavy
-    pairs[unwanted | ((pairs["rotation"] > 0) & (not rules.allow_rotations))] = np.zeros(1, PAIR)
+    pairs[unwanted | ((pairs["rotation"] > 0) & (not options.allow_rotations))] = np.zeros(1, PAIR)
     return pairs

@@ -1,0 +1,48 @@
+"""The command line, which compiles every kernel ahead of use."""
+
+import argparse
+import importlib
+import pkgutil
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import joblib
+from tqdm import tqdm
+
+import pvc_lasso
+from pvc_lasso._runtime.compiled.compiler import Kernel
+
+#: Each process takes about half a gigabyte.
+_JOBS_MOST = 4
+
+
+def _kernels() -> list[Kernel[..., Any]]:
+    for module in pkgutil.walk_packages(pvc_lasso.__path__, "pvc_lasso."):
+        importlib.import_module(module.name)
+    return Kernel.every
+
+
+def _prepare(index: int) -> Path | None:
+    return _kernels()[index].prepare()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m pvc_lasso")
+    commands = parser.add_subparsers(dest="command", required=True)
+    about = "Compile every kernel for this machine, into NUMBA_CACHE_DIR if that is set, or else beside the package."
+    command = commands.add_parser("compile", help=about, description=about)
+    command.add_argument("--jobs", type=int, default=min(joblib.cpu_count(), _JOBS_MOST), help="processes")
+    if (jobs := parser.parse_args().jobs) < 1:
+        parser.error("--jobs must be at least 1")
+    start, count = time.perf_counter(), len(_kernels())
+    print(f"Compiling {count} kernels, which takes a minute or two unless they are cached.", flush=True)
+    work = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    files = list(tqdm(work(joblib.delayed(_prepare)(index) for index in range(count)), total=count, disable=None))
+    if None in files:
+        sys.exit("No folder takes the compiled kernels. Set NUMBA_CACHE_DIR to a writable one, here and in later runs.")
+    folders = sorted({file.parent for file in files})
+    beside = all(folder.name == "__pycache__" for folder in folders)
+    place = f"beside the package, in {pvc_lasso.__path__[0]}" if beside else f"in {', '.join(map(str, folders))}"
+    print(f"Done after {time.perf_counter() - start:.0f} seconds. They are {place}.")

@@ -1,0 +1,128 @@
+"""`diagnose`: does a vine's simulation look like its data?"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyvinecopulib as pv
+from numpy.typing import ArrayLike
+
+from pvc_lasso._api.views import diagnosis_plot, frames
+from pvc_lasso._api.views.text import Summary
+from pvc_lasso._data.columns import Names
+from pvc_lasso._data.options import check_count, check_running
+from pvc_lasso._data.table import read_table_like
+from pvc_lasso._host.vinecop import from_vinecop
+from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.limits import TOO_FEW_ROWS
+from pvc_lasso._runtime.memory import check_room
+from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._simulate.comparison import LEVELS, SHARES, Comparison, Estimate, compare
+from pvc_lasso._simulate.rank_correlations import RankCorrelations
+
+_PAIRS_SHOWN = 3
+
+
+def diagnose(
+    vine: pv.Vinecop,
+    u: Any,
+    *,
+    weights: ArrayLike | None = None,
+    scenarios: int = 10_000,
+    seed: int = 0,
+    num_threads: int | None = None,
+    progress: bool | None = None,
+) -> "Diagnosis":
+    """Set the scenarios of any vine beside data ``u``, shape (n, d): its own, or rows that it has not seen.
+
+    The portfolio is the mean of a row's normal scores. The scenarios get the data's gaps and discrete steps.
+    """
+    model = from_vinecop(vine, continuous=True)
+    check_count(scenarios, "scenarios", 100, optional=False)
+    check_count(seed, "seed", 0, optional=False)
+    check_running(num_threads, progress)
+    names = getattr(vine, "var_names", None)
+    table = read_table_like(u, weights, vine.var_types, names, fitting=False)
+    if (table.present & ~table.constant[:, None]).any(axis=0).sum() <= TOO_FEW_ROWS:
+        raise InputError(f"`u` needs more than {TOO_FEW_ROWS} rows with values that vary. Pass more observations.")
+    check_room(scenarios, table.dim, "Ask for fewer `scenarios`.", copies=3 + 220 / table.dim)  # rows are resampled
+    with Workers(num_threads, progress) as workers:
+        return Diagnosis(compare(model, table, scenarios, seed, workers), names or table.names)
+
+
+class Diagnosis:
+    """A vine's scenarios beside data, with standard errors; made by `diagnose`."""
+
+    __module__ = "pvc_lasso"  # pickles name the public place
+
+    def __init__(self, comparison: Comparison, names: Names) -> None:
+        self._comparison, self._names = comparison, names
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of an equal-weight portfolio in the scenarios, over that in the data. 1 is right."""
+        data, vine = self._comparison.spread.values
+        return float(vine / data) if data > 0 else np.inf
+
+    def _label(self, variable: int) -> str | int:
+        return self._names[variable] if self._names else variable + 1
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        """Each measure in the data and in the scenarios, and the standard error of the difference."""
+        spread, quantiles, together, pairs = self._comparison
+        measures: dict[str, tuple[Estimate, tuple[int, ...]]] = {"portfolio's spread": (spread, ())}
+        for level in (0.05, 0.01):
+            measures[f"its {100 * level:g} % quantile"] = quantiles, (LEVELS.tolist().index(level),)
+        for tail, word in enumerate(("low", "high")):
+            for share, amount in ((0.25, "a quarter"), (0.5, "half")):
+                measures[f"rows with {amount} {word}"] = together, (tail, SHARES.tolist().index(share))
+        rows = [
+            (name, *(float(side[place]) for side in values), math.hypot(*(side[place] for side in errors)))
+            for name, ((values, errors), place) in measures.items()
+        ]
+        return rows + [
+            (f"rank correlation of {self._label(first)} and {self._label(second)}", *figures)
+            for first, second, *figures in pairs.worst.tolist()
+        ]
+
+    def to_frame(self) -> Any:
+        """A pandas frame with one row a measure: data, vine and the standard error of their difference.
+
+        The portfolio comes first, then how often many variables are in their extreme 5 %, then the worst pairs.
+        """
+        columns = "measure", "data", "vine", "error"
+        return frames.frame(dict(zip(columns, zip(*self._rows(), strict=True), strict=True))).set_index("measure")
+
+    def plot(self) -> Any:
+        """Draw the quantiles, joint extremes, rank correlations and worst pairs, and return the 2 × 2 axes."""
+        return diagnosis_plot.draw(self._comparison, self._verdict(), lambda variable: str(self._label(variable)))
+
+    def _verdict(self) -> str:
+        (data, _), errors = self._comparison.spread
+        error = np.hypot(self.spread * errors[0], errors[1]) / data if data > 0 else np.inf
+        return f"the scenarios have {self.spread:.2f} ± {error:.2f} of the portfolio's spread"
+
+    def _summary(self) -> Summary:
+        pairs, rows = self._comparison.pairs, self._rows()
+        rows = rows[: len(rows) - len(pairs.worst) + _PAIRS_SHOWN]
+        headline = (
+            f"Diagnosis: {self._verdict()}. Rank correlations are off by {pairs.misfit:.3f}, "
+            f"where sampling explains {pairs.noise:.3f}."
+        )
+        cells = [(name, *(f"{figure:.3f}" for figure in figures)) for name, *figures in rows]
+        return Summary(headline, ("measure", "data", "vine", "error"), cells)
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain tuples of arrays, at the levels and shares of `comparison`."""
+        return {"parts": [tuple(part) for part in self._comparison], "names": self._names}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        spread, quantiles, together = (Estimate(*part) for part in state["parts"][:3])
+        self._comparison = Comparison(spread, quantiles, together, RankCorrelations(*state["parts"][3]))
+        self._names = state["names"]

@@ -1,0 +1,71 @@
+"""`Scan`: the models along a grid of thresholds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyvinecopulib as pv
+from numpy.typing import NDArray
+
+from pvc_lasso._api.views import frames, plots
+from pvc_lasso._api.views.text import Summary
+from pvc_lasso._lasso.criteria import Criterion
+
+
+class Scan:
+    """One fitted model for each threshold; made by `VinePath.scan`. The arrays have one entry a model."""
+
+    __module__ = "pvc_lasso"  # pickles name the public place
+
+    thresholds: NDArray[np.float64]
+    models: tuple[pv.Vinecop, ...]
+    npars: NDArray[np.float64]
+    loglik: NDArray[np.float64]
+    bic: NDArray[np.float64]
+    mbic: NDArray[np.float64]
+
+    def __init__(self, thresholds: Sequence[float], models: Sequence[pv.Vinecop], effective_rows: float) -> None:
+        self.thresholds, self.models = np.array(thresholds, float), tuple(models)
+        self.npars = np.array([model.npars for model in models])
+        self.loglik = np.array([model.loglik() for model in models])
+        sizes = list(zip(self.loglik * effective_rows / models[0].nobs, self.npars, strict=True))
+        self.bic, self.mbic = (
+            np.array([Criterion(name, effective_rows, models[0].dim).value(*size) for size in sizes])
+            for name in ("bic", "mbic")
+        )
+
+    @property
+    def best(self) -> pv.Vinecop:
+        """The model with the least mBIC."""
+        return self.models[int(self.mbic.argmin())]
+
+    def _columns(self) -> dict[str, Any]:
+        trees = [model.trunc_lvl for model in self.models]
+        figures = {name: getattr(self, name) for name in ("npars", "loglik", "bic", "mbic")}
+        return {"threshold": self.thresholds, "trunc_lvl": trees} | figures
+
+    def to_frame(self) -> Any:
+        """A pandas frame with one row a model: threshold, trunc_lvl, npars, loglik, bic, mbic."""
+        return frames.frame(self._columns())
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw BIC and mBIC against the number of parameters, mark the best of each, and return the axes."""
+        return plots.criteria(self.thresholds, self.npars, {"BIC": self.bic, "mBIC": self.mbic}, ax)
+
+    def _summary(self) -> Summary:
+        columns = self._columns()
+        rows = [
+            (f"{threshold:.3g}", str(trees), f"{npars:.0f}", *(f"{figure:.1f}" for figure in figures))
+            for threshold, trees, npars, *figures in zip(*columns.values(), strict=True)
+        ]
+        headline = f"Scan of {len(self)} models: least mBIC at threshold {self.thresholds[self.mbic.argmin()]:.3g}"
+        return Summary(headline, tuple(columns), rows)
+
+    def __len__(self) -> int:
+        return len(self.models)
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()

@@ -1,0 +1,145 @@
+"""`Selection`: a structure and the edges that get a copula."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyvinecopulib as pv
+from numpy.typing import ArrayLike, NDArray
+
+from pvc_lasso._api import storage
+from pvc_lasso._api.sem import Sem
+from pvc_lasso._api.views import plots
+from pvc_lasso._api.views.text import Summary, selection_summary
+from pvc_lasso._data.table import Table, read_table_like
+from pvc_lasso._data.uniformity import warn_of_margins
+from pvc_lasso._fit.model import fit_masks
+from pvc_lasso._fit.options import StructureOptions
+from pvc_lasso._fit.selection_rules import SelectionRule
+from pvc_lasso._host import labels
+from pvc_lasso._host.conditioning import check_admissible
+from pvc_lasso._host.controls import add_mask, plain_controls, read_controls, weights_from, workers_from
+from pvc_lasso._host.gaps import first_call_repeats, host_rows
+from pvc_lasso._host.mask import MaskCriterion
+from pvc_lasso._host.origin import Origin
+from pvc_lasso._host.vinecop import to_vinecop
+from pvc_lasso._lasso.structure import Path, depth_of
+from pvc_lasso._runtime.arrays import Bools
+from pvc_lasso._runtime.errors import warn
+
+
+def fit_on_path(
+    path: Path,
+    origin: Origin,
+    masks: Sequence[Bools],
+    u: Any,
+    controls: Any,
+    indep_test: float | None,
+    weights: Any,
+    num_threads: int | None,
+    progress: bool | None,
+) -> tuple[list[pv.Vinecop], Table]:
+    """Check the caller's arguments against a path, and fit one vine for each mask."""
+    options, pair_options = read_controls(controls, StructureOptions(), indep_test, with_mask=True)
+    workers = workers_from(controls, num_threads, progress)
+    table = read_table_like(u, weights_from(controls, weights), origin.var_types, origin.names)
+    check_admissible(path.trees, options.conditioning_set, table.names)
+    warn_of_margins(table)
+    masks = [mask[: min(options.max_trees, len(mask))] for mask in masks]
+    with workers:
+        models = fit_masks(path.trees, masks, table, pair_options, workers)
+    rule = SelectionRule(pair_options, options.select_trunc_lvl)
+    return [to_vinecop(rule.truncated(model, table), table.var_types, table.rows) for model in models], table
+
+
+class Selection:
+    """A vine structure with a mask of the edges that get a copula. Immutable; made by `VinePath.select`."""
+
+    __module__ = "pvc_lasso"  # pickles name the public place
+    __slots__ = ("_kept", "_origin", "_path")
+
+    def __init__(self, path: Path, origin: Origin, kept: Bools) -> None:
+        self._path, self._origin, self._kept = path, origin, kept[: depth_of(kept)]
+
+    @property
+    def mask(self) -> NDArray[np.bool_]:
+        """True where a copula is fitted, shape (trunc_lvl, d - 1), indexed like ``structure.matrix``."""
+        return labels.to_edges(self._kept)
+
+    @property
+    def trunc_lvl(self) -> int:
+        """The last tree with a kept edge; 0 if there is none."""
+        return len(self._kept)
+
+    @property
+    def structure(self) -> pv.RVineStructure:
+        """The structure, truncated at `trunc_lvl`."""
+        return labels.to_structure(self._path.trees.truncated(self.trunc_lvl))
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The column names, or None if the data had none."""
+        return self._origin.names
+
+    def controls(self, u: Any = None, /, **kwargs: Any) -> pv.FitControlsVinecop:
+        """Controls that carry the truncation and the mask into ``pv.Vinecop.from_data(u, controls, structure=...)``.
+
+        ``kwargs`` are those of `pv.FitControlsVinecop`; the defaults are the paper's families and
+        every core. Pass ``u`` if it has other gaps than the data that the path was selected on.
+        """
+        origin, controls = self._origin, plain_controls(kwargs)
+        kept = self._kept[: min(controls.trunc_lvl, self.trunc_lvl)]
+        trees, gaps, repeats = self._path.trees, origin.gaps, origin.first_call_repeats
+        if u is not None:
+            table = read_table_like(u, controls.weights, origin.var_types, origin.names)
+            gaps, repeats = host_rows(trees, table), first_call_repeats(trees, table)
+        if gaps and (gaps.most > gaps.least)[: len(kept)][kept].any():
+            warn(
+                "The host's fit turns a gap into 0 when it conditions on a discrete variable, which distorts "
+                "the higher trees. `fit_vinecop` and `Selection.fit` keep the gaps."
+            )
+        add_mask(controls, MaskCriterion(trees, kept, gaps, repeats), len(kept))
+        return controls
+
+    def fit(
+        self,
+        u: Any,
+        controls: pv.FitControlsVinecop | None = None,
+        *,
+        indep_test: float | None = None,
+        weights: ArrayLike | None = None,
+        num_threads: int | None = None,
+        progress: bool | None = None,
+    ) -> pv.Vinecop:
+        """Fit the kept edges to ``u`` of shape (n, d): the model of the host's fit, sooner.
+
+        ``indep_test`` is the level of the paper's test on Kendall's τ. The other arguments are
+        those of `fit_vinecop`. The weights of the selection are not remembered.
+        """
+        arguments = u, controls, indep_test, weights, num_threads, progress
+        return fit_on_path(self._path, self._origin, [self._kept], *arguments)[0][0]
+
+    def sem(self) -> Sem:
+        """The selection as a system of structural equations."""
+        return Sem(self._path.trees, self._kept, self.names)
+
+    def summary(self) -> Summary:
+        """Kept edges by tree, for printing or display."""
+        return selection_summary(self._path, self._origin, self._kept)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the kept edges by tree, and return the matplotlib axes."""
+        return plots.kept_edges(self._path, self._origin, self._kept, ax)
+
+    def __repr__(self) -> str:
+        return self.summary().headline
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"path": storage.to_json(self._path, self._origin), "mask": labels.ragged(self.mask)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._path, self._origin = storage.from_json(state["path"], "The pickle")
+        self._kept = labels.to_columns(labels.padded(state["mask"], self._path.trees.dim, bool))

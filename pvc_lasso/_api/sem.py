@@ -1,0 +1,67 @@
+"""A vine read as the paper's structural equation model."""
+
+import numpy as np
+import pyvinecopulib as pv
+
+from pvc_lasso._api.views.text import Summary
+from pvc_lasso._data.columns import Names
+from pvc_lasso._host import labels
+from pvc_lasso._host.vinecop import from_vinecop
+from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._runtime.arrays import Bools
+from pvc_lasso._runtime.lazy import cached_property
+
+
+class Sem:
+    """The structural equations of a vine; made by `Selection.sem` and `to_sem`.
+
+    Variables are 1-based labels. ``eta`` is the ordering, first equation first. ``kappa`` maps a
+    variable to its regressors, tree by tree. ``names`` are the column names, or None.
+    """
+
+    __module__ = "pvc_lasso"  # pickles name the public place
+
+    def __init__(self, trees: Trees, kept: Bools, names: Names) -> None:
+        self.eta: tuple[int, ...] = labels.ordering(trees)
+        self.names: tuple[str, ...] | None = names
+        self.kappa: dict[int, tuple[int, ...]] = {}
+        self._actual: dict[int, tuple[int, ...]] = {}
+        for column, label in enumerate(self.eta):
+            regressors = tuple(self.eta[position] for position in trees.regressors[:column, column].tolist())
+            self.kappa[label] = regressors
+            self._actual[label] = tuple(regressors[tree] for tree in np.flatnonzero(kept[:, column]))
+
+    @cached_property
+    def R(self) -> dict[int, frozenset[int]]:
+        """Each variable's potential regressors: those with an earlier equation."""
+        return {label: frozenset(self.eta[:column]) for column, label in enumerate(self.eta)}
+
+    @cached_property
+    def R1(self) -> dict[int, frozenset[int]]:
+        """Each variable's actual regressors: those whose edge is not independent."""
+        return {label: frozenset(regressors) for label, regressors in self._actual.items()}
+
+    @cached_property
+    def R0(self) -> dict[int, frozenset[int]]:
+        """Each variable's unused regressors."""
+        return {label: self.R[label] - self.R1[label] for label in self.eta}
+
+    def _summary(self) -> Summary:
+        def name(label: int) -> str:
+            return self.names[label - 1] if self.names else str(label)
+
+        rows = [(name(label), ", ".join(map(name, actual)) or "-") for label, actual in self._actual.items()]
+        headline = f"Sem: {len(self.eta)} equations, {sum(map(len, self._actual.values()))} regressors"
+        return Summary(headline, ("variable", "actual regressors"), rows)
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+
+def to_sem(vine: pv.Vinecop) -> Sem:
+    """The structural equations of any host vine. An independence copula is a zero coefficient."""
+    model = from_vinecop(vine)
+    return Sem(model.trees, model.dependent, None)

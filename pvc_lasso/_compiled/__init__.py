@@ -1,1 +1,0 @@
-"""How kernels are compiled and cached, and the vectorisable functions that they are made of."""

@@ -1,0 +1,120 @@
+"""The correlation matrix that the selection works on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvc_lasso._data.table import Table
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled import normal
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, Matrix, Vector
+from pvc_lasso._runtime.compiled.intrinsics import at
+from pvc_lasso._runtime.lazy import cached_property
+from pvc_lasso._runtime.limits import TOO_FEW_ROWS
+from pvc_lasso._runtime.workers import Workers
+
+#: A correlation from few rows gives up this many times the variance that the gaps added.
+GAP_SHRINKAGE = 2.0
+#: Cells that one task ranks.
+_RANK_CELLS = 1_000_000, 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """A correlation matrix from about ``n`` rows, and the standardised scores (d, rows) if it is their Gram matrix."""
+
+    corr: Floats
+    n: float
+    scores: Floats | None = None
+
+    @cached_property
+    def factor(self) -> Floats:
+        """A matrix F with ``F F' = corr`` and at most d columns."""
+        if self.scores is not None and self.scores.shape[1] <= len(self.corr):
+            return self.scores
+        try:
+            return np.asarray(np.linalg.cholesky(self.corr + 1e-12 * np.eye(len(self.corr))), float)
+        except np.linalg.LinAlgError:
+            values, vectors = np.linalg.eigh(self.corr)
+            return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
+
+
+def normal_scores(table: Table, workers: Workers) -> Floats:
+    """The z-scale, shape (d, n): ``Φ⁻¹`` of each column's (weighted) mid-ranks, with NaN for gaps."""
+    scores, weights = np.empty(table.u.shape), table.row_weights
+
+    def rank(part: slice) -> None:
+        _score_ranks(table.u[part], table.u[part].argsort(), weights, scores[part])
+
+    workers.map(rank, [(part,) for part in workers.split(table.dim, *(cells // table.rows for cells in _RANK_CELLS))])
+    return scores
+
+
+@Kernel
+def _score_ranks(u: Matrix, orders: IntMatrix, weights: Vector, scores: Matrix) -> None:
+    """``orders`` sort each variable, with its gaps last."""
+    d, n = u.shape
+    for variable in range(d):
+        values, out = at(u, variable * n), at(scores, variable * n)
+        start, total = 0, 0.0
+        while start < n and values[orders[variable, start]] == values[orders[variable, start]]:
+            stop, mass = start, 0.0
+            while stop < n and values[orders[variable, stop]] == values[orders[variable, start]]:
+                stop, mass = stop + 1, mass + weights[orders[variable, stop]]
+            for place in range(start, stop):
+                out[orders[variable, place]] = total + mass / 2.0
+            start, total = stop, total + mass
+        for row in range(n):
+            rank = out[row] * (start / total) + 0.5 if values[row] == values[row] else values[row]
+            out[row] = normal.score(rank / (start + 1))
+
+
+def moments(scores: Floats, weights: Floats | None, *, centre: bool = True) -> Moments:
+    """Pearson correlations of the rows of ``scores``. A constant is uncorrelated with everything."""
+    weights = np.ones(scores.shape[1]) if weights is None else weights
+    present = ~np.isnan(scores)
+    n = float(weights.sum() ** 2 / (weights @ weights))
+    if not present.all():
+        return _pairwise(np.where(present, scores, 0.0), present.astype(float), weights, n)
+    centred = (scores - centre * (scores @ weights / weights.sum())[:, None]) * np.sqrt(weights)
+    lengths = np.sqrt(np.vecdot(centred, centred))
+    centred /= np.where(np.ptp(scores, axis=1) > 0, lengths, np.inf)[:, None]
+    return Moments(tidy(centred @ centred.T), n, centred)
+
+
+def tidy(corr: Floats) -> Floats:
+    np.fill_diagonal(corr, 1.0)
+    return np.clip(corr, -1, 1, out=corr)
+
+
+def _pairwise(scores: Floats, present: Floats, weights: Floats, n: float) -> Moments:
+    """Each correlation from the rows that its pair has."""
+    weighted = present * weights
+    mass = np.maximum(weighted @ present.T, 1e-300)
+    means = scores @ weighted.T / mass
+    variances = np.maximum(scores**2 @ weighted.T / mass - means**2, 0)
+    scale = np.sqrt(variances * variances.T)
+    counts = present @ present.T
+    usable = (counts > TOO_FEW_ROWS) & (scale > 1e-7)
+    corr = tidy(usable * ((scores * weights) @ scores.T / mass - means * means.T) / np.maximum(scale, 1e-7))
+    share = float(np.median(counts[usable])) / len(weights) if usable.any() else 1.0
+    # Otherwise chance correlations of short overlaps would win the first tree.
+    excess = np.maximum(len(weights) / np.maximum(counts, 1) - 1 / share, 0) / n
+    corr = np.sign(corr) * np.sqrt(np.maximum(corr**2 - GAP_SHRINKAGE * excess * (1 - corr**2) ** 2, 0))
+    return Moments(repaired(corr), max(n * share, 2.0))
+
+
+def repaired(corr: Floats) -> Floats:
+    """A valid correlation matrix near a symmetric one.
+
+    Negative eigenvalues show how large the error is. Small ones are raised to that size and not
+    to 0, which would pass the error off as exact linear dependence.
+    """
+    linked = np.flatnonzero(np.count_nonzero(corr, axis=1) > 1)
+    values, vectors = np.linalg.eigh(corr[np.ix_(linked, linked)])
+    if not len(linked) or values[0] > -1e-10:
+        return corr
+    factor = vectors * np.sqrt(np.maximum(values, -values[values < -1e-10].mean()))
+    factor /= np.sqrt(np.vecdot(factor, factor))[:, None]
+    corr[np.ix_(linked, linked)] = factor @ factor.T
+    return tidy(corr)

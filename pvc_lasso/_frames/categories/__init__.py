@@ -1,0 +1,1 @@
+"""Levels without an order, as variables of a vine."""

@@ -1,0 +1,159 @@
+"""Choose each category's splits from how its levels differ in the other columns.
+
+Levels are numbered as they first appear, so neither their spelling nor their sorting has a say.
+"""
+
+import heapq
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import chdtri, ndtri
+from scipy.stats import norm
+
+from pvc_lasso._runtime.arrays import Floats, Ints
+from pvc_lasso._runtime.pool import checkpoint
+
+#: To the others, a category is its levels' indicators, or this many random mixtures of them.
+_INDICATORS_MOST = 32
+#: A further split must mend this much of a column's variance, and the second share of all that its category explains.
+#: It has at least so many rows.
+_GAIN_LEAST, _ROWS_LEAST = (0.003, 0.015), 30
+#: A category has at most this many splits.
+_SPLITS_MOST = 12
+#: The chance that a category which is independent of all others is taken to follow some.
+_CHANCE = 0.02
+
+
+@dataclass(eq=False)
+class _Part:
+    """Some levels, in their order on the variable of the split above. Once split, it has two ``parts``."""
+
+    levels: Ints
+    parts: list["_Part"] = field(default_factory=list)
+
+
+class _Profiles(NamedTuple):
+    """Each level's ``means`` of the features in which the levels differ, and its ``rows``."""
+
+    means: Floats
+    rows: Floats
+
+    def halves(self, levels: Ints) -> list[_Part]:
+        """Cut along the levels' first principal axis."""
+        rows = self.rows[levels]
+        centred = self.means[levels] - rows @ self.means[levels] / rows.sum()
+        if not centred.any():
+            return [_Part(own) for own in np.array_split(levels, 2)]
+        axis = np.linalg.svd(centred * np.sqrt(rows)[:, None], full_matrices=False)[2][0]
+        order = np.argsort(centred @ axis * np.sign(axis[np.abs(axis).argmax()]), kind="stable")
+        sums, below = (centred * rows[:, None])[order].cumsum(axis=0)[:-1], rows[order].cumsum()[:-1]
+        cut = int((np.vecdot(sums, sums) * (1 / below + 1 / np.maximum(rows.sum() - below, 1e-30))).argmax())
+        return [_Part(own) for own in np.split(levels[order], [cut + 1])]
+
+    def misfit(self, split: _Part, apart: _Part | None = None) -> float:
+        """What a normal variable leaves of the means of a split's children, if ``apart`` were one child too.
+
+        Levels side by side on one variable can only follow it in step, and only in one direction.
+        """
+        levels = np.concatenate([part.levels for part in split.parts])
+        opens = [(np.arange(len(part.levels)) == 0) | (not part.parts and part is not apart) for part in split.parts]
+        starts, weights = np.flatnonzero(np.concatenate(opens)), self.rows[levels]
+        rows = np.add.reduceat(weights, starts)
+        means = np.add.reduceat(self.means[levels] * weights[:, None], starts) / rows[:, None]
+        means, shares = means - rows @ means / rows.sum(), rows / rows.sum()
+        centres = -np.diff(norm.pdf(ndtri(np.append(0, shares.cumsum()).clip(0, 1)))) / shares
+        explained = (rows * centres) @ means
+        return float(rows @ np.vecdot(means, means) - explained @ explained / (rows @ centres**2))
+
+    def gain(self, split: _Part, part: _Part) -> float:
+        """Of giving a part its own variable, in variances of a column, or 0 if that is small or may be chance."""
+        if len(part.levels) < 2 or self.rows[part.levels].sum() < _ROWS_LEAST:
+            return 0.0
+        gain, n = self.misfit(split) - self.misfit(split, part), self.rows.sum()
+        least = max(_GAIN_LEAST[0] * n, _GAIN_LEAST[1] * self.rows @ np.vecdot(self.means, self.means))
+        return float(gain / n * (gain > least + 1.5 * min(len(part.levels) - 1, 8) * self.means.shape[1]))
+
+
+def grow(
+    categories: Sequence[Ints], scores: Floats, weights: Floats, free: Sequence[int], most: int
+) -> list[list[list[int]]]:
+    """Each category's children, as in `Splits`. ``scores`` are the other columns', shape (columns, n), with gaps.
+
+    A category's first ``free`` splits have a variable already. All further ones together are at most ``most``.
+    """
+    rng, weights = np.random.default_rng(0), weights * weights.sum() / (weights @ weights)
+    blocks = [_indicators(levels, weights, rng) for levels in categories]
+    features = np.ascontiguousarray(np.hstack([scores.T.astype(np.float32), *blocks]))
+    starts, gaps = len(scores) + np.cumsum([0, *(block.shape[1] for block in blocks)]), np.isnan(features)
+    features[gaps], hidden = 0.0, sparse.csr_array(gaps)
+    roots, profiles, number = list[_Part](), list[_Profiles](), itertools.count()
+    waiting: list[tuple[float, int, int, _Part, _Part]] = []
+
+    def divide(index: int, split: _Part) -> None:
+        split.parts = profiles[index].halves(split.levels)
+        for part in split.parts:
+            heapq.heappush(waiting, (-profiles[index].gain(split, part), next(number), index, split, part))
+
+    for index, levels in enumerate(categories):
+        profiles.append(_profiles(levels, features, hidden, slice(*starts[index : index + 2]), weights, rng))
+        roots.append(root := _Part(rng.permutation(np.flatnonzero(profiles[index].rows))))
+        if len(root.levels) > 1:
+            divide(index, root)
+        checkpoint()
+    counts = [1] * len(categories)
+    while waiting and waiting[0][0] < 0:
+        _, _, index, split, part = heapq.heappop(waiting)
+        room = counts[index] < _SPLITS_MOST and (counts[index] < free[index] or most > 0)
+        if room and profiles[index].gain(split, part):  # its neighbour's split may have mended it
+            most -= counts[index] >= free[index]
+            counts[index] += 1
+            divide(index, part)
+    return [_children(root) for root in roots]
+
+
+def _indicators(levels: Ints, weights: Floats, rng: np.random.Generator) -> Floats:
+    """Centred, and each with a variance of about 1. Rare levels count for less."""
+    rows = np.bincount(levels[levels >= 0], weights[levels >= 0])
+    scales, count = np.sqrt(rows.sum() / (rows + 5)), len(rows)
+    if count <= _INDICATORS_MOST:
+        table = np.diag(scales)
+    else:
+        table = scales[:, None] * rng.choice([-1.0, 1.0], (count, _INDICATORS_MOST)) / count**0.5
+    table = np.vstack([table - rows @ table / rows.sum(), np.full(table.shape[1], np.nan)])
+    return np.asarray(table.astype(np.float32)[np.where(levels < 0, count, levels)])
+
+
+def _profiles(
+    levels: Ints, features: Floats, hidden: Any, own: slice, weights: Floats, rng: np.random.Generator
+) -> _Profiles:
+    """For the features in which the levels differ beyond chance, each over the rows in which it is not ``hidden``.
+
+    A rare level's mean is mostly noise, and an order by it would pass that noise off as dependence. So the means are
+    drawn from what is known of them, with the spread that the levels really have.
+    """
+    seen = np.flatnonzero(levels >= 0)
+    rows = np.bincount(levels[seen], weights[seen]).astype(float)
+    members = sparse.csr_array((weights[seen], (levels[seen], seen)), (len(rows), len(levels)))
+    counts = np.delete(rows[:, None] - (members @ hidden).toarray(), own, axis=1)
+    counts[counts < 1e-9] = 0.0
+    sums, total = np.delete(members.astype(np.float32) @ features, own, axis=1), np.maximum(counts.sum(axis=0), 1e-9)
+    means = sums / np.maximum(counts, 1e-9) - sums.sum(axis=0) / total
+    freedom, between = np.maximum(np.count_nonzero(counts, axis=0) - 1, 1), (counts * means**2).sum(axis=0)
+    kept = between > chdtri(freedom, _CHANCE / max(means.shape[1], 1))
+    spread = ((between - freedom) / np.maximum(total - (counts**2).sum(axis=0) / total, 1e-9))[kept]
+    trust = spread * counts[:, kept] / (spread * counts[:, kept] + 1)
+    return _Profiles(trust * means[:, kept] + np.sqrt((1 - trust) * spread) * rng.normal(size=trust.shape), rows)
+
+
+def _children(root: _Part) -> list[list[int]]:
+    splits, children = [root], []
+    for split in splits:
+        children.append(own := list[int]())
+        for part in split.parts or [_Part(split.levels)]:
+            own += [-len(splits)] if part.parts else part.levels.tolist()
+            splits += [part] if part.parts else []
+    return children

@@ -1,0 +1,190 @@
+"""From a raw table to its margins, its categories' splits and the rows to which the vine is fitted."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvc_lasso._data.columns import Names, describe
+from pvc_lasso._frames import completion
+from pvc_lasso._frames.categories import growing, one_hot
+from pvc_lasso._frames.categories.splits import GAP, Splits, find_levels
+from pvc_lasso._frames.coding import Coding
+from pvc_lasso._frames.column import Column
+from pvc_lasso._frames.margins import estimation
+from pvc_lasso._frames.reading import Raw
+from pvc_lasso._frames.types import category
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints
+from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.pool import checkpoint
+from pvc_lasso._runtime.workers import Workers
+
+#: Further splits add at most this many variables, or as many as there are columns, and one for so many rows.
+_EXTRA_MOST, _ROWS_AN_EXTRA = 48, 15
+_SHARING_STEPS = 100
+
+
+class EncodingOptions(NamedTuple):
+    """``controls`` are the margins'. ``variables`` is their number, where a structure fixes it."""
+
+    names: Names
+    controls: Sequence[Any]
+    weights: Floats | None
+    pareto: bool
+    variables: int | None
+    seed: int
+
+
+class Encoded(NamedTuple):
+    """Each row's intervals, which are points where a variable is not ``stepped``, and the levels' shares by group."""
+
+    coding: Coding
+    low: Floats
+    high: Floats
+    stepped: Bools
+    shares: list[Floats]
+
+
+def lacks_order(column: Column) -> bool:
+    """polars' Enum is the usual type for levels of any kind, so its order counts only if the caller says so."""
+    if column["kind"] == "category" or not category.has_order(column):
+        return True
+    return column["codes"] is not None and not column["kind"] and (column["dtype"] == "Enum" or not column["ordered"])
+
+
+def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
+    (d, n), table = raw.values.shape, raw.values
+    weights = np.ones(n) if options.weights is None else options.weights
+    groups, levels = _find_groups(raw, options, weights)
+    coding = Coding(raw.columns, fitted := list[Any]([None] * d), groups, d)
+    for place in coding.plain:
+        fitted[place] = _fit_margin(
+            raw, place, options, estimation.weights_of(options.controls[place], options.weights)
+        )
+    if groups:
+        _grow(coding, table, levels, weights, options.variables)
+    low, high = coding.steps(table)
+    for group, own in zip(groups, levels, strict=True):
+        low[np.ix_(group.variables, own == GAP)] = high[np.ix_(group.variables, own == GAP)] = np.nan
+    encoded = Encoded(coding, low, high, coding.discrete, [])
+    if groups or np.isnan(high).any():
+        _complete(encoded, raw, options, levels, weights, workers)
+    for group, own in zip(groups, levels, strict=True):
+        encoded.shares.append(shares := _shares(group, own, weights, table))
+        for place, values in zip(group.columns, group.values.T, strict=True):
+            fitted[place] = estimation.level_margin(values, shares)
+    for place in coding.plain:
+        estimation.widen(raw.columns[place], fitted[place])
+    return encoded
+
+
+def _fit_margin(raw: Raw, place: int, options: EncodingOptions, weights: Floats | None) -> Any:
+    checkpoint()
+    try:
+        return estimation.fit_margin(
+            raw.values[place], raw.columns[place], options.controls[place], weights, options.pareto
+        )
+    except (ValueError, RuntimeError) as error:
+        raise InputError(
+            f"The margin of column {describe(options.names, [place])} cannot be fitted: {str(error).rstrip('. ')}. "
+            "Correct its entry in `var_types`, `supports` or `margin_controls`, or leave that out."
+        ) from None
+
+
+def _find_groups(raw: Raw, options: EncodingOptions, weights: Floats) -> tuple[list[Splits], list[Ints]]:
+    """Without their splits, and with each row's level."""
+    groups, levels, counted = [], [], weights > 0
+    for place, (column, row) in enumerate(zip(raw.columns, raw.values, strict=True)):
+        if lacks_order(column):
+            codes, firsts = np.unique(row[counted & ~np.isnan(row)], return_index=True)
+            groups.append(Splits([place], codes[np.argsort(firsts)].tolist(), [place], [], []))
+    free = [
+        place
+        for place, column in enumerate(raw.columns)
+        if column["type"] == "number" and not (column["kind"] or column["support"] or options.controls[place])
+    ]
+    groups += [Splits(own, None, own[:1], [], []) for own in one_hot.find_groups(raw.values[:, counted], free)]
+    for group in groups:
+        own = find_levels(raw.values[group.columns], group.codes)
+        levels.append(np.where((own < 0) | ~counted, GAP, own))
+        if (levels[-1] == GAP).all():
+            raise InputError(f"Columns {describe(options.names, group.columns)} have no row that counts. Drop them.")
+    return groups, levels
+
+
+def _grow(coding: Coding, table: Floats, levels: list[Ints], weights: Floats, variables: int | None) -> None:
+    """Give each group its splits, and the coding its further variables."""
+    d, plain = (
+        len(table),
+        Coding(
+            [coding.columns[p] for p in coding.plain], [coding.margins[p] for p in coding.plain], [], len(coding.plain)
+        ),
+    )
+    scores = completion.central_scores(*_open(*plain.steps(table[coding.plain])), weights)
+    scores[np.isnan(table[coding.plain])] = np.nan
+    most = min(max(_EXTRA_MOST, d), table.shape[1] // _ROWS_AN_EXTRA) if variables is None else variables - d
+    trees = growing.grow(levels, scores, weights, [len(group.columns) for group in coding.groups], most)
+    for group, children, own in zip(coding.groups, trees, levels, strict=True):
+        extra = max(len(children) - len(group.columns), 0)
+        group.variables = [*group.columns[: len(children)], *range(coding.variables, coding.variables + extra)]
+        group.children, group.cuts, coding.variables = children, [[] for _ in children], coding.variables + extra
+        group.cut(np.bincount(own[own >= 0], weights[own >= 0], len(group.values)).astype(float))
+    coding.variables = max(coding.variables, variables or 0)
+
+
+def _shares(group: Splits, levels: Ints, weights: Floats, table: Floats) -> Floats:
+    """A one-hot row with gaps and no 1 is shared among the levels that its zeros leave, by EM."""
+    values, gaps = table[group.columns], np.isnan(table[group.columns])
+    vague = gaps.any(axis=0) & ~gaps.all(axis=0) & ~(values == 1).any(axis=0)
+    left = np.vstack([gaps[:, vague], np.ones(vague.sum())]).T
+    known = (levels >= 0) & ~vague
+    shares = counts = np.bincount(levels[known], weights[known], len(group.values)).astype(float)
+    for _ in range(_SHARING_STEPS if vague.any() else 0):
+        shares = counts + shares * (weights[vague] / np.maximum(left @ shares, 1e-12) @ left)
+    return shares / shares.sum()
+
+
+def _open(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """A gap as the whole scale."""
+    return np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0)
+
+
+def _complete(
+    encoded: Encoded, raw: Raw, options: EncodingOptions, levels: list[Ints], weights: Floats, workers: Workers
+) -> None:
+    """In place: draw the variables that their rows show unfairly, and correct their margins and levels.
+
+    A split can all but repeat a discrete variable. That holds only between the continuous variables behind them, so
+    beside nested splits the discrete ones are drawn too.
+    """
+    coding, (low, high), gaps = encoded.coding, _open(encoded.low, encoded.high), np.isnan(encoded.high)
+    used = np.isin(np.arange(coding.variables), [*coding.plain, *(v for g in coding.groups for v in g.variables)])
+    nested = np.isin(np.arange(coding.variables), [v for group in coding.groups for v in group.variables[1:]])
+    z = completion.central_scores(low, high, weights)
+    biased = completion.biased_by_gaps(z, gaps & ~nested[:, None], weights)
+    spare = np.random.default_rng(options.seed).random((int((~used).sum()), z.shape[1]))
+    encoded.low[~used], encoded.high[~used], encoded.stepped[~used] = spare, spare, False
+    if not (wanted := nested | biased).any():
+        return
+    for group in coding.groups:
+        wanted[group.variables] |= wanted[group.variables].any()
+    variables = completion.partners(z, wanted, weights)
+    variables = variables[wanted[variables] | z[variables].any(axis=1)]
+    done = completion.complete(variables, low, high, nested | biased, weights, options.seed, workers)
+    drawn = (wanted | (encoded.stepped & nested.any()))[variables]
+    encoded.low[variables[drawn]] = encoded.high[variables[drawn]] = done.u[drawn]
+    encoded.stepped[variables[drawn]] = False
+    low[variables], high[variables] = done.low, done.high
+    for place in np.intersect1d(np.flatnonzero(biased), coding.plain).tolist():
+        corrected = completion.corrected_weights(raw.values[place], low[place], high[place], weights)
+        coding.margins[place] = _fit_margin(raw, place, options, corrected)  # type: ignore[index]
+    for group, own in zip(coding.groups, levels, strict=True):
+        if wanted[group.variables[0]]:
+            firsts = dict(zip(own.tolist(), range(len(own)), strict=True))
+            for split, (variable, members) in enumerate(zip(group.variables, group.members, strict=True)):
+                group.cuts[split] = [float(high[variable, firsts[int(child[0])]]) for child in members[:-1]]
+            own[:] = np.where((own == GAP) & (weights > 0), group.levels_at(encoded.high), own)
+        for place in group.columns:
+            biased[place] = biased[group.variables[0]]
+    for column, flag in zip(coding.columns, biased.tolist(), strict=False):
+        column["gaps_corrected"] = flag

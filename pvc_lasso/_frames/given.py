@@ -1,0 +1,127 @@
+"""Conditions on raw columns: values and ranges, and the intervals that they are on the copula scale."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvc_lasso._data.columns import Names
+from pvc_lasso._frames import grid, reading
+from pvc_lasso._frames.column import Column, place_of
+from pvc_lasso._frames.margins.rank_margin import RankMargin
+from pvc_lasso._frames.types import category, number
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.limits import U_MARGIN
+from pvc_lasso._simulate.what_if.cases import as_mapping, check_rows, ends_of
+
+
+class Range(NamedTuple):
+    """Both ends are included. Each has one entry, or one for each row."""
+
+    low: Floats
+    high: Floats
+
+
+#: The values or the range of some columns, by their places.
+Conditions = dict[int, Floats | Range]
+
+
+def read_given(given: Any, columns: Sequence[Column], names: Names, n: int) -> Conditions:
+    conditions: Conditions = {}
+    for key, condition in as_mapping(given).items():
+        if (place := place_of(key, names, len(columns), "given")) in conditions:
+            raise InputError(f"`given` has {key!r} twice. Keep one condition for each column.")
+        read = _read_range if isinstance(condition, slice) else _read_values
+        conditions[place] = read(condition, columns[place], key, n)
+    if sum(not isinstance(condition, Range) for condition in conditions.values()) == len(columns):
+        raise InputError("`given` holds all columns. Leave out those that are to be drawn.")
+    return conditions
+
+
+def _numbers(values: Any, column: Column, key: Any, n: int) -> Floats:
+    if np.ndim(values) > 1 or (np.ndim(values) and not len(values)):
+        check_rows(np.empty(0), key, n)
+    row = reading.to_numbers(values if np.ndim(values) else [values], column, "given")
+    check_rows(row, key, n)
+    return row
+
+
+def _read_values(values: Any, column: Column, key: Any, n: int) -> Floats:
+    row = _numbers(values, column, key, n)
+    whole = column["boolean"] or (column["type"] == "number" and "int" in column["dtype"].lower())
+    least, most = (0, 1) if column["boolean"] else number.limits(column) if whole else (-np.inf, np.inf)
+    if (
+        np.isinf(row).any()
+        or (whole and (row % 1).any())
+        or (row < least).any()
+        or (row > most + (most > 2**53) * 4096).any()
+    ):
+        raise InputError(f"`given` has a value for {key!r} that its type {column['dtype']} cannot hold.")
+    return row
+
+
+def _read_range(condition: slice, column: Column, key: Any, n: int) -> Range:
+    """The part of it that is within the data."""
+    if not category.has_order(column):
+        raise InputError(f"The levels of {key!r} have no order, so `given` takes no range of them. Pass a level.")
+    low, high = (
+        np.array([bound]) if end is None else _numbers(end, column, key, n)
+        for end, bound in zip(ends_of(condition, key), (column["low"], column["high"]), strict=True)
+    )
+    low, high = np.maximum(low, column["low"]), np.minimum(high, column["high"])
+    ends = (grid.snapped(low, column, 1), grid.snapped(high, column, -1)) if column["codes"] is None else (low, high)
+    if (ends[0] > ends[1]).any():
+        raise empty_range(column)
+    return Range(*ends)
+
+
+def empty_range(column: Column) -> InputError:
+    return InputError(
+        f"The range for {column['label']!r} in `given` is empty, or holds nothing that the model draws. Pass "
+        "`slice(low, high)` with low ≤ high, around values that the data has."
+    )
+
+
+def interval(condition: Floats | Range, margin: Any, column: Column) -> tuple[Floats, Floats]:
+    """A gap among values is the whole of the copula scale."""
+    if isinstance(condition, Range):
+        return _range_interval(condition, margin, column)
+    seen = ~np.isnan(condition)
+    # The margins know nothing beyond the data, so there its most extreme value stands in.
+    inside = condition[seen].clip(column["low"], column["high"])
+    low, high = np.zeros(len(seen)), np.ones(len(seen))
+    if seen.any():
+        low[seen], high[seen] = (np.clip(end, U_MARGIN, 1 - U_MARGIN) for end in _step(inside, inside, margin))
+    return low, high
+
+
+def is_beyond(condition: Floats | Range, column: Column) -> bool:
+    if isinstance(condition, Range):
+        return False
+    slack = 1e-3 * grid.step_of(column)
+    return bool(((condition < column["low"] - slack) | (condition > column["high"] + slack)).any())
+
+
+def _step(low: Floats, high: Floats, margin: Any) -> tuple[Floats, Floats]:
+    if isinstance(margin, RankMargin):
+        return margin.limits(low)[0], margin.limits(high)[1]
+    return (margin.cdf if margin.var_type == "c" else margin.cdf_left)(low), margin.cdf(high)
+
+
+def _range_interval(ends: Range, margin: Any, column: Column) -> tuple[Floats, Floats]:
+    low, high, half = *(np.array(end) for end in np.broadcast_arrays(*ends)), grid.step_of(column) / 2
+    below, upto = (margin.cdf(low - half), margin.cdf(high + half)) if half else _step(low, high, margin)
+    below, upto = np.where(low > column["low"] + half, below, 0.0), np.where(high < column["high"] - half, upto, 1.0)
+    if ((upto <= below) & ((low < high) | (margin.var_type == "d"))).any():
+        raise empty_range(column)
+    return below, upto
+
+
+def within(values: Floats, ends: Range, column: Column) -> Floats:
+    """What a smooth margin spills beyond the data is folded back into the range."""
+    low, high = ends.low - grid.step_of(column) / 2, ends.high + grid.step_of(column) / 2
+    with np.errstate(invalid="ignore", divide="ignore"):
+        folded = high - np.abs((values - low) % (2 * (high - low)) - (high - low))
+    values = np.where(((values < low) | (values > high)) & np.isfinite(folded), folded, values)
+    return np.asarray(grid.snapped(values, column).clip(*ends))

@@ -1,0 +1,119 @@
+"""A raw table as numbers, with what it takes to give each column its type back."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvc_lasso._data.columns import Names, check_width, describe, library_of, read_matrix, series_of
+from pvc_lasso._frames import grid
+from pvc_lasso._frames.column import Column, new_column
+from pvc_lasso._frames.types import TYPES, category
+from pvc_lasso._frames.types.cells import Cells, as_list
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.errors import InputError, listing, warn
+from pvc_lasso._runtime.limits import TOO_FEW_ROWS
+
+
+class Raw(NamedTuple):
+    """``values`` has shape (d, n), with NaN for gaps. ``library`` is "pandas", "polars" or "numpy"."""
+
+    values: Floats
+    library: str
+    columns: list[Column]
+
+
+def names_of(x: Any) -> Names:
+    return None if library_of(x) == "numpy" else tuple(map(str, x.columns))
+
+
+def as_table(x: Any, argument: str) -> Any:
+    """A frame as it is, and anything else as an array of numbers."""
+    if library_of(x) != "numpy" and 0 not in x.shape:
+        check_width(x.shape[1], argument)
+        return x
+    values = read_matrix(x, argument)[0].T
+    return x if type(x) is np.ndarray and x.dtype.kind in "fiub" else values
+
+
+def read_raw(table: Any, kinds: Sequence[str | None], argument: str) -> Raw:
+    """``table`` comes from `as_table`. All columns that cannot be read are named at once."""
+    library, names = library_of(table), names_of(table)
+    if library == "numpy":
+        values, dtype = np.array(table.T, float, order="C"), str(table.dtype)
+        columns = [new_column(place, dtype, dtype == "bool") for place in range(len(values))]
+        for column, kind in zip(columns, kinds, strict=True):
+            column["kind"] = kind
+    else:
+        values, columns, faults = np.empty(table.shape[::-1]), [], []
+        for place, (series, kind) in enumerate(zip(series_of(table), kinds, strict=True)):
+            try:
+                columns.append(column := _described(series, kind))
+                values[place] = to_numbers(series, column, argument)
+            except InputError as error:
+                faults.append(str(error))
+        if faults:
+            raise InputError(listing(faults, 6, "\n"))
+    for faulty, remedy in (
+        (np.isinf(values).any(axis=1), "have infinite values. Replace these with NaN"),
+        (np.isnan(values).all(axis=1), "hold only gaps. Drop them"),
+    ):
+        if faulty.any():
+            raise InputError(f"Columns {describe(names, np.flatnonzero(faulty))} of `{argument}` {remedy}.")
+    for column, row in zip(columns, values, strict=True):
+        grid.measure(column, row)
+    _warn_of_totals(values, names, argument)
+    return Raw(values, library, columns)
+
+
+def _warn_of_totals(values: Floats, names: Names, argument: str) -> None:
+    """A spreadsheet's last row would be taken for an outlier. Small counts can agree with their sum by chance."""
+    last, rest = values[:, -1], np.nan_to_num(values[:, :-1])
+    totals = np.isclose(last, rest.sum(axis=1), 1e-4, 0) & (np.abs(last) > 3 * np.abs(rest).max(axis=1, initial=0))
+    if (totals := totals & (np.count_nonzero(rest, axis=1) > TOO_FEW_ROWS)).any():
+        warn(
+            f"The last row of `{argument}` is the sum of the others in columns "
+            f"{describe(names, np.flatnonzero(totals))}. If it is a total, drop it."
+        )
+
+
+def _described(series: Any, kind: str | None) -> Column:
+    cells, column = Cells(series), new_column(series.name)
+    cells.note_dtype(column)
+    column["kind"] = kind
+    for name, own in TYPES.items():
+        try:
+            if own.describe(cells, column):
+                column["type"] = name
+                return column
+        except InputError:
+            raise
+        except (TypeError, ValueError, OverflowError) as error:
+            raise _unreadable(column, name, "the table", error) from None
+    found = listing(sorted(own.__name__ for own in cells.classes))
+    raise InputError(
+        f"Column {column['label']!r} holds values of the types {found}. Drop it, or convert it to numbers, text, "
+        "dates or durations, all of one kind."
+    )
+
+
+def to_numbers(values: Any, column: Column, argument: str, *, new_levels: bool = False) -> Floats:
+    """A frame's column or a list. With ``new_levels``, a level that the column lacks is `category.UNKNOWN`."""
+    try:
+        row = TYPES[column["type"]].to_numbers(values, column)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise _unreadable(column, column["type"], f"`{argument}`", error) from None
+    if column["codes"] is not None and not new_levels and (unknown := row == category.UNKNOWN).any():
+        theirs = sorted({repr(value) for value, flag in zip(as_list(values), unknown, strict=True) if flag})
+        known = listing([repr(level) for level in column["levels"] or ()])
+        raise InputError(f"Column {column['label']!r} has no level {listing(theirs)}. Use one of {known}.")
+    return np.asarray(row)
+
+
+def _unreadable(column: Column, kind: str, where: str, error: Exception) -> InputError:
+    cause = "" if isinstance(error, InputError) else f" ({str(error).splitlines()[0][:120].rstrip('.')})"
+    wanted = {"category": "levels", "moment": "dates or times"}.get(kind, f"{kind}s")
+    return InputError(
+        f"Column {column['label']!r} of {where} cannot be read as {wanted}{cause}. Pass values of its type, "
+        f"{column['dtype']}."
+    )

@@ -1,0 +1,19 @@
+"""One file for each type of column. To add a type, write such a file and list it here.
+
+``describe(cells, column)`` says whether the type takes a column, and notes in ``column`` what it needs later.
+``to_numbers(values, column)`` reads a column or a list, and ``to_pandas`` and ``to_polars`` write numbers back.
+"""
+
+from types import ModuleType
+
+from pvc_lasso._frames.types import category, decimal, duration, moment, number, period
+
+#: The first that takes a column has it.
+TYPES: dict[str, ModuleType] = {
+    "category": category,
+    "decimal": decimal,
+    "moment": moment,
+    "duration": duration,
+    "period": period,
+    "number": number,
+}

@@ -1,0 +1,81 @@
+"""Text that is no category: identifiers, and numbers or dates that were not parsed."""
+
+import re
+from collections import Counter
+from typing import Any
+
+from pvc_lasso._frames.column import Column
+from pvc_lasso._runtime.errors import InputError, listing, warn
+
+#: Text identifies rows if over half of them have a value of their own, and it has more values than this, or no repeat.
+_LEVELS_FEW = 20
+#: Among numbers or dates, up to this many other values are slips, if they are below the second share of the values.
+_SLIPS = 3, 0.1
+#: Numbers with a unit are labels, as in "36 months", up to this many.
+_LABELS_MOST = 12
+
+_DIGITS = r"(?!0\d+$)(\d{1,3}([ ,.'’_\xa0\u202f]\d{2,3})+|\d+)?[.,]?\d+\.?([eE][-+]?\d+)?"
+_MONEY = r"([$€£¥₹]|[A-Z]{1,2}\$|USD|EUR|GBP|CHF|JPY)"
+_NUMBER = re.compile(rf"\(?[-+−]?\s*{_MONEY}?\s*[-+−]?{_DIGITS}\s*({_MONEY}|%)?[-)]?")
+_MEASURED = re.compile(rf"[-+−<>≤≥]?\s*{_DIGITS}\s*[^\W\d][^\d\s]{{0,7}}|[<>≤≥]=?\s*{_DIGITS}")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|[a-z]{3,4}|[-+]\d\d(:?\d\d)?)?"
+_DAY = (
+    r"\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d){1,2}|(19|20)\d\d[-/](0[1-9]|1[0-2])|\d\d?/(19|20)\d\d"
+    rf"|([a-z]{{3,9}},? )?(\d\d?(st|nd|rd|th|\.)?[-/ ]?{_MONTH}"
+    rf"|{_MONTH}([-/ ]\d\d?(st|nd|rd|th)?)?)[-/, ]*(\d\d){{1,2}}"
+)
+_DATE = re.compile(rf"({_DAY})([t, ]+{_CLOCK})?|(\d+ days?,? )?{_CLOCK}", re.IGNORECASE)
+_MARK = re.compile(
+    r"[-–—?.*/\\]*|#?n[./]?a\.?|nan|nat|n\.?d\.?|null|\\n|none|nil|missing|unknown|[-+]?inf|#[a-z/0]+[!?]",
+    re.IGNORECASE,
+)
+
+
+def _keep(column: Column) -> str:
+    return f'If it does hold levels, pass `var_types={{{column["label"]!r}: "category"}}`.'
+
+
+def refuse_identifier(counts: Counter[Any], column: Column) -> None:
+    rows, singles = counts.total(), sum(count == 1 for count in counts.values())
+    if 2 * singles > rows and (len(counts) > _LEVELS_FEW or singles == rows > _LEVELS_FEW // 2):
+        refuse_numbers_and_dates(counts, column)
+        raise InputError(
+            f"Column {column['label']!r} identifies rows: {singles:,} of its {rows:,} values occur only once. Drop it "
+            f"or move it to the index. {_keep(column)}"
+        )
+
+
+def refuse_numbers_and_dates(counts: Counter[Any], column: Column) -> None:
+    """Marks for a gap, such as "?" or "n/a", and a few slips do not make them a category."""
+    values = sorted({str(value).strip()[:80] for value in counts if not isinstance(value, bool)})
+    unmarked = [value for value in values if not _MARK.fullmatch(value)]
+    measured = [_MEASURED] if len(unmarked) > _LABELS_MOST else []
+    for patterns, what, remedy in (
+        ([_DATE], "dates or times", "`pd.to_datetime`, or `parse_dates=` in `read_csv`"),
+        (
+            [_NUMBER, *measured],
+            "numbers",
+            "`pd.to_numeric`, or `decimal=`, `thousands=` and `na_values=` in `read_csv`",
+        ),
+    ):
+        found = [value for value in unmarked if any(pattern.fullmatch(value) for pattern in patterns)]
+        if found and len(unmarked) - len(found) <= min(_SLIPS[0], _SLIPS[1] * len(unmarked)):
+            others = listing([repr(value) for value in sorted(set(values) - set(found))], 4)
+            raise InputError(
+                f"Column {column['label']!r} is text, but holds {what} such as {found[len(found) // 2]!r}"
+                f"{f', beside {others}' if others else ''}. Convert it, with {remedy}. {_keep(column)}"
+            )
+
+
+def warn_of_lookalikes(counts: Counter[Any], column: Column) -> None:
+    """Stray spaces and invisible characters make one level two."""
+    spellings: dict[str, list[str]] = {}
+    for value in sorted(value for value in counts if isinstance(value, str)):
+        visible = "".join(letter for letter in value if letter.isprintable() or letter.isspace())
+        spellings.setdefault(" ".join(visible.split()), []).append(value)
+    if alike := [" and ".join(map(repr, own)) for own in spellings.values() if len(own) > 1]:
+        warn(
+            f"Column {column['label']!r} has levels that differ only in spaces or invisible characters: "
+            f"{listing(alike, 3, '; ')}. They are modelled apart. If they are one, clean the column with `str.strip`."
+        )

@@ -1,1 +1,0 @@
-"""The mask Γ of edges that get a copula, and the criteria that price them."""

@@ -1,1 +1,0 @@
-"""Orderings η of the structural equations."""

@@ -1,0 +1,94 @@
+"""How pair copulas are chosen. Plain values that any worker can take."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pvc_lasso._data.nonmonotone import SHAPE_PENALTIES
+from pvc_lasso._lasso.criteria import few_rows_factor
+from pvc_lasso._runtime.arrays import Floats
+
+#: The paper's families, which are the default.
+DEFAULT_FAMILIES = ("clayton", "frank", "gaussian", "gumbel", "indep", "joe", "student")
+
+
+@dataclass(frozen=True)
+class PairOptions:
+    """The host's pair-copula controls, and our additions from ``penalty`` on."""
+
+    families: tuple[str, ...] = DEFAULT_FAMILIES
+    parametric_method: str = "mle"
+    selection_criterion: str = "aic"
+    psi0: float = 0.9
+    preselect_families: bool = True
+    allow_rotations: bool = True
+    nonparametric_method: str = "constant"
+    nonparametric_mult: float = 1.0
+    nonparametric_grid_size: int = 30
+    #: An edge with a smaller |τ| stays independent.
+    threshold: float = 0.0
+    #: The cost of a parameter in units of 2 loglik. It replaces that of ``selection_criterion``, makes
+    #: independence a rival on every edge and lifts the host's limits on the search.
+    penalty: float | None = None
+    #: The level of the independence test, if any.
+    indep_test: float | None = None
+    #: `tll` pays a lower penalty where the best other family gains less than this share of its log-likelihood.
+    shape_share: float = 0.0
+    #: Under a penalty, fewer edges get a fit, and a rougher one.
+    hasty: bool = False
+
+    @property
+    def follows_host(self) -> bool:
+        return self.penalty is None
+
+    @property
+    def may_be_independent(self) -> bool:
+        return "indep" in self.families or not self.follows_host
+
+    @property
+    def tests_tau(self) -> bool:
+        return bool(self.indep_test or self.threshold)
+
+    @property
+    def shape_penalty(self) -> float:
+        return SHAPE_PENALTIES[self.shape_share < 1]
+
+    @property
+    def has_shapes(self) -> bool:
+        """Whether a family can model dependence that is not monotone."""
+        return "tll" in self.families
+
+    @property
+    def trusts_moments(self) -> bool:
+        """Whether they may rule out families on a weak edge, which always leaves one."""
+        return not self.follows_host and self.allow_rotations and "gaussian" in self.families
+
+    @property
+    def is_basic(self) -> bool:
+        """Whether all families are of the default set."""
+        return set(self.families) <= set(DEFAULT_FAMILIES)
+
+    @property
+    def cost(self) -> int:
+        """Roughly how many times as long an edge takes as with the default families."""
+        return 1 if self.is_basic else 10
+
+    def basic(self) -> "PairOptions":
+        """The whole default set stands in for further families, which contain its members or can take their shapes."""
+        return self if self.is_basic else replace(self, families=DEFAULT_FAMILIES)
+
+    def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
+        """In units of loglik: the price of a parameter on each edge, and of leaving independence."""
+        rows = np.maximum(effective_rows, 1)
+        if self.penalty is not None:
+            return self.penalty / 2 * few_rows_factor(rows), self.entry(tree)
+        if self.selection_criterion in ("loglik", "aic"):
+            return np.full(len(rows), float(self.selection_criterion == "aic")), 0.0
+        return np.log(rows) / 2, self.entry(tree)
+
+    def entry(self, tree: int) -> float:
+        """The log of the prior odds on independence under the host's modified criteria."""
+        if self.selection_criterion not in ("mbic", "mbicv"):
+            return 0.0
+        psi = self.psi0 ** (tree + 1 if self.selection_criterion == "mbicv" else 1)
+        return float(np.log1p(-psi) - np.log(max(psi, 1e-300)))

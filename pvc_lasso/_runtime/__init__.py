@@ -1,0 +1,1 @@
+"""What every stage uses: errors, array types, the limits that pyvinecopulib fixes, threads and the compiler."""

@@ -1,0 +1,1 @@
+"""numba's options and cache, and the elementary functions and distributions that kernels call."""

@@ -1,0 +1,57 @@
+"""A vine's scenarios beside its data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvc_lasso._data.points import Points
+from pvc_lasso._data.table import Table
+from pvc_lasso._fit.model import Model
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._simulate.portfolio import Likeness, Rows, joined
+from pvc_lasso._simulate.rank_correlations import RankCorrelations, compare_ranks
+from pvc_lasso._simulate.transforms import inverse_rosenblatt
+
+#: The levels of the portfolio's quantiles, and the shares of the variables that are extreme together.
+LEVELS = np.array([0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5])
+SHARES = np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75])
+_ROWS_A_STEP = 500
+
+
+class Estimate(NamedTuple):
+    """The data's figures and the vine's along the first axis, and their standard errors."""
+
+    values: Floats
+    errors: Floats
+
+
+class Comparison(NamedTuple):
+    """``together`` has the lower and the upper tail along its second axis."""
+
+    spread: Estimate
+    quantiles: Estimate
+    together: Estimate
+    pairs: RankCorrelations
+
+
+def compare(model: Model, table: Table, count: int, seed: int, workers: Workers) -> Comparison:
+    rng, likeness = np.random.default_rng(seed), Likeness(table)
+    u = rng.random((table.dim, count))
+    inverse_rosenblatt(model, Points.continuous(u), u, workers)
+    likeness.step(u)
+    parts = [likeness.scenarios(u[:, start : start + _ROWS_A_STEP], rng) for start in range(0, count, _ROWS_A_STEP)]
+    estimates = []
+    for rows in (likeness.data(), joined(parts)):
+        estimates.append((_figures(rows), np.std([_figures(again) for again in rows.resamples(rng)], axis=0)))
+    values, errors = (np.split(np.array(side), [1, 1 + len(LEVELS)], axis=1) for side in zip(*estimates, strict=True))
+    return Comparison(
+        Estimate(values[0][:, 0], errors[0][:, 0]),
+        Estimate(values[1], errors[1]),
+        Estimate(values[2].reshape(2, 2, -1), errors[2].reshape(2, 2, -1)),
+        compare_ranks(table, Table(u, u, ("c",) * table.dim, None, None), seed, workers),
+    )
+
+
+def _figures(rows: Rows) -> Floats:
+    return np.concatenate([[rows.spread()], rows.quantiles(LEVELS), rows.together(SHARES).ravel()])

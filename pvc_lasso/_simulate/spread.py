@@ -1,0 +1,70 @@
+"""The quick check behind a fit's warning: do its scenarios give a portfolio the data's spread?"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pvc_lasso._data.points import Points
+from pvc_lasso._data.table import Table
+from pvc_lasso._fit.model import Model
+from pvc_lasso._pairs.pair import taus_of
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, Vector
+from pvc_lasso._runtime.compiled.normal import to_uniform
+from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._simulate.blocks import Results, run_blocks
+from pvc_lasso._simulate.portfolio import Likeness, Rows, joined
+from pvc_lasso._simulate.program import Program, inverse_program
+
+_SHORT, _FAR_SHORT, _SCENARIOS = 0.9, 0.88, 512
+#: Nothing is simulated where a Gaussian vine with the same τ has this share of the spread.
+_SURELY_ENOUGH = 0.98
+
+
+def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> Callable[[], float | None]:
+    """The result is the scenarios' share of the data's spread, if it is short by a tenth and by two standard errors.
+
+    A ``strict`` check does without the second condition, which few rows never meet, from 12 % on.
+    The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise.
+    """
+    likeness = Likeness(table)
+    if not likeness.present.any():
+        return lambda: None
+    data, program = likeness.data(), inverse_program(model.as_continuous())
+    exposures = _gaussian_exposures(program, ~table.constant / np.sum(~table.constant))
+    if (gaussian := float(np.linalg.norm(exposures))) >= _SURELY_ENOUGH * data.spread():
+        return lambda: None
+    parts = dict[int, Rows]()
+
+    def store(rows: slice, results: Results) -> None:
+        likeness.step(results.u)
+        parts[rows.start] = likeness.scenarios(results.u, np.random.default_rng(rows.start))
+
+    def simulate() -> float | None:
+        z = np.random.default_rng(0).standard_normal((table.dim, _SCENARIOS))
+        run_blocks(program, Points.continuous(to_uniform(z)), store, workers, "", inverse=True)
+        spread = joined([parts[start] for start in sorted(parts)]).spread() * gaussian / float((exposures @ z).std())
+        if spread >= _SHORT * data.spread():
+            return None
+        clear = (strict and spread < _FAR_SHORT * data.spread()) or data.spread() - spread > 2 * data.spread_error()
+        return spread / data.spread() if clear else None
+
+    return workers.start(simulate)
+
+
+def _gaussian_exposures(program: Program, portfolio: Floats) -> Floats:
+    """With Gaussian pairs the portfolio is linear in the independent scores. These are its slopes."""
+    slopes = np.zeros(len(program.left) + 1)  # the last one stands for results that nothing needs
+    slopes[program.ends] = portfolio
+    angles = np.pi / 2 * taus_of(program.pairs, program.hosted)
+    _walk_back(program.edges.view(np.intp).reshape(-1, 4), np.sin(angles), np.cos(angles), slopes)
+    return slopes[program.starts]
+
+
+@Kernel
+def _walk_back(edges: IntMatrix, rhos: Vector, roots: Vector, slopes: Vector) -> None:
+    for k in range(len(edges) - 1, -1, -1):
+        a, b = slopes[edges[k, 2]], slopes[edges[k, 3]]
+        slopes[edges[k, 2]] = slopes[edges[k, 3]] = 0.0
+        slopes[edges[k, 0]] += roots[k] * a - rhos[k] * b
+        slopes[edges[k, 1]] += rhos[k] * a + roots[k] * b

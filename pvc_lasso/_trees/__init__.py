@@ -1,1 +1,0 @@
-"""Vine trees and their regularisation path Λ."""

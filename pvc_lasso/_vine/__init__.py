@@ -1,1 +1,0 @@
-"""Whole vines: the choice among candidate paths, and the fit tree by tree."""
