@@ -6,16 +6,17 @@ import pyvinecopulib as pv
 from helpers import both_methods, controls, dependent, discretised, edges, factor_data, one_factor, pairs, spread
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import kendalltau, multivariate_t, norm
+from scipy.stats import kendalltau, multivariate_normal, multivariate_t, norm
 
 import pvc_lasso
 from pvc_lasso._data import factor_model
 from pvc_lasso._data.correlation import moments
 from pvc_lasso._data.table import read_table
-from pvc_lasso._fit.cross_validation import plans
+from pvc_lasso._fit.cross_validation.candidates import candidates
 from pvc_lasso._fit.cross_validation.folds import Fold, folds_of
-from pvc_lasso._fit.cross_validation.latent import latent_scores
-from pvc_lasso._fit.cross_validation.shrinking import Target, Walk
+from pvc_lasso._fit.cross_validation.shrunk_vine import ShrunkVine
+from pvc_lasso._fit.cross_validation.training import Training
+from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._host import labels
 from pvc_lasso._host.vinecop import to_vinecop
 from pvc_lasso._pairs.fitting.targets import sums_of
@@ -61,61 +62,52 @@ def test_independent_data_gets_next_to_no_dependence(shape):
 
 def test_folds_are_blocks_that_cover_each_row_once():
     table, firsts = read_table(factor_data(480, 3)), np.arange(480)
-    tests = np.array([fold.test for fold in folds_of(table, firsts, 1.0, 0)])
+    tests = np.array([fold.test for fold in folds_of(table, firsts, 0)])
     assert (tests.sum(axis=0) == 1).all() and (tests.sum(axis=1) == 80).all()
     assert (np.ptp(tests.reshape(6, 24, 20).astype(int), axis=2) == 0).all()
-    assert not np.array_equal(tests, [fold.test for fold in folds_of(table, firsts, 1.0, 1)])
+    assert not np.array_equal(tests, [fold.test for fold in folds_of(table, firsts, 1)])
 
 
 @pytest.mark.parametrize("kind", ["complete", "gaps", "steps"])
-def test_nothing_of_a_folds_test_rows_enters_its_fit(kind, monkeypatch):
-    u, walks = factor_data(240, 8), []
-    fold = folds_of(read_table(u), np.arange(240), 1.0, 0)[0]
-    finish = Walk.finish
-    monkeypatch.setattr("pvc_lasso._fit.cross_validation.shrinking.PATIENCE", (99, 1))
-    monkeypatch.setattr(Walk, "finish", lambda walk, workers: walks.append(walk) or finish(walk, workers))
-    options = plans.StructureOptions()
-    request, tried = (
-        plans.Request(options, PairOptions()),
-        [plans.SPARSE, plans.FACTORS, *plans.IMPROVED],
-    )
-    gains = []
+def test_nothing_of_a_folds_test_rows_enters_its_fit(kind):
+    u, options, fits = factor_data(240, 8), StructureOptions(), []
+    fold = folds_of(read_table(u), np.arange(240), 0)[0]
     for values in (u[fold.test], factor_data(40, 8, seed=1)):
         u[fold.test] = values
         x, types = discretised(u, [0, 3]) if kind == "steps" else (u.copy(), None)
         x[::7, 1] = np.nan if kind == "gaps" else x[::7, 1]
-        changed = fold._replace(table=read_table(x, None, types))
-        gains.append(
-            plans.try_plans(changed, np.zeros(changed.table.dim, int), request, factor_model.Shrinkage(2, 50.0), tried)[
-                0
-            ].sum()
-        )
-    for before, after in zip(walks[: len(tried)], walks[len(tried) :], strict=True):
-        np.testing.assert_array_equal(before.model.trees.regressors, after.model.trees.regressors)
-        np.testing.assert_allclose(before.model.pairs["parameters"], after.model.pairs["parameters"], atol=1e-8)
-    assert gains[0] > gains[1] + 10
+        changed, shrinkage = fold._replace(table=read_table(x, None, types)), factor_model.Shrinkage(2, 50.0)
+        training = Training.on_fold(changed, np.zeros(8, int), options, PairOptions(), shrinkage, Workers())
+        listed = candidates(options, 0.1, dependent=True, elliptical=True)
+        fits.append([training.vine(candidate, training.searched_trees()).fit(Workers()) for candidate in listed])
+    for (before, own_rows), (after, other_rows) in zip(*fits, strict=True):
+        np.testing.assert_array_equal(before.trees.regressors, after.trees.regressors)
+        np.testing.assert_allclose(before.pairs["parameters"], after.pairs["parameters"], atol=1e-8)
+        assert own_rows.sum() > other_rows.sum() + 10
 
 
 @pytest.mark.parametrize(("n", "d"), [(100, 12), (20, 30)])
 def test_the_held_out_density_of_a_shrunk_matrix_is_scipys(n, d, monkeypatch):
-    monkeypatch.setattr(factor_model, "SPREAD_WEIGHT", 0.0)
-    z = norm.ppf(factor_data(n + 9, d)).T
+    monkeypatch.setattr(factor_model, "_SPREAD_CHANGE_MOST", np.inf)
+    z, nu = norm.ppf(factor_data(n + 9, d)).T, factor_model.DEGREES
     components = factor_model.Components(moments(z[:, :n], None))
-    scores = components.held_out(z[:, n:], np.ones(9), n)
-    for k, odds in ((0, 20), (2, 25), (3, 42), (4, 5)):
-        corr = components.shrunk(factor_model.Shrinkage(factor_model.FACTORS[k], factor_model.ODDS[odds] * n))
-        expected = multivariate_t(shape=corr * 6 / 8, df=8).logpdf(z[:, n:].T).sum() + 9 * d / 2 * np.log(np.pi)
-        assert scores[k, odds, 1] == pytest.approx(expected)
+    logliks = factor_model.held_out_logliks(z, np.ones(n + 9), np.arange(n + 9) >= n, n)
+    constant = 9 * multivariate_t(shape=np.eye(d) * (nu - 2) / nu, df=nu).logpdf(np.zeros(d))
+    for k, place in ((0, 20), (2, 25), (3, 42), (4, 5)):
+        odds = factor_model.ODDS[place]
+        corr = components.shrunk(factor_model.FACTORS[k], odds / (1 + odds))
+        expected = multivariate_t(shape=corr * (nu - 2) / nu, df=nu).logpdf(z[:, n:].T).sum()
+        assert logliks[k, place] + constant == pytest.approx(expected)
 
 
-def test_with_gaussian_pairs_the_walk_gives_the_shrunk_matrixs_partial_correlations():
+def test_with_gaussian_pairs_the_targets_are_the_shrunk_matrixs_partial_correlations():
     z = norm.ppf(factor_data(60, 9)).T
     z = (z - z.mean(axis=1, keepdims=True)) / z.std(axis=1, keepdims=True)
     components, structure = factor_model.Components(moments(z, None)), pv.RVineStructure.sample(9, seeds=[1])
-    target, pair_options = Target(*components.model(2), 0.4), PairOptions(families=("gaussian",), penalty=1e9)
-    walk = Walk(whole(read_table(norm.cdf(z.T))), z, labels.from_structure(structure), target, pair_options)
-    walk.finish(Workers())
-    vine, corr = to_vinecop(walk.model, "c" * 9, 60), components.shrunk(factor_model.Shrinkage(2, 40))
+    target = factor_model.FactorModel(*components.model(2), 0.4, components.shrunk(2, 0.4), np.ones(60))
+    fold, pair_options = whole(read_table(norm.cdf(z.T))), PairOptions(families=("gaussian",), penalty=1e9)
+    model, _ = ShrunkVine(fold, z, labels.from_structure(structure), target, pair_options).fit(Workers())
+    vine, corr = to_vinecop(model, "c" * 9, 60), target.corr
     for tree, edge, a, b, others in edges(structure):
         precision = np.linalg.inv(corr[np.ix_(*[[a, b, *others]] * 2)])
         partial = -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
@@ -125,19 +117,51 @@ def test_with_gaussian_pairs_the_walk_gives_the_shrunk_matrixs_partial_correlati
 @pytest.mark.parametrize(("rho", "nu"), [(0.0, 6), (0.5, 10), (-0.8, 20), (0.3, 50)])
 def test_the_moment_estimate_of_the_tails(rho, nu):
     z = norm.ppf(pv.Bicop(F.student, 0, np.array([[rho], [nu]], float)).sample(100_000, seeds=[1])).T.copy()
-    sums = sums_of(z, np.array([(0, 1, -1, -1)], EDGE), np.full(100_000, 1e-5), True, True)[0]
+    sums = sums_of(z, np.array([(0, 1, -1, -1)], EDGE), np.ones(100_000), np.ones(100_000), centre=True)[0]
     assert sums["tails"] == pytest.approx(1 / nu, rel=0.25, abs=0.008)
-    assert sums["product"] == pytest.approx(np.cov(z, ddof=0)[0, 1])
+    assert sums["rho"] == pytest.approx(np.corrcoef(z)[0, 1])
 
 
 def test_drawn_scores_have_the_latent_correlation_and_keep_what_was_seen():
     u = one_factor(3000, 5, 0.7)
     x, types = discretised(u, [0, 1], levels=2)
     x[:1500, 2] = x[1000:2000, 3] = np.nan
-    z = latent_scores(whole(read_table(x, None, types)), factor_model.Shrinkage(1, 10.0))
+    z = whole(read_table(x, None, types)).latent_scores(factor_model.Shrinkage(1, 10.0))
     np.testing.assert_allclose(np.corrcoef(z), 0.7 + 0.3 * np.eye(5), atol=0.04)
     np.testing.assert_allclose(z[2, 1500:], norm.ppf(u[1500:, 2]), atol=1e-9)
     np.testing.assert_array_equal(z[:2].T > 0, u[:, :2] > 0.5)
+
+
+def two_surveys(n, shared, own):
+    """Equicorrelated rows, of which half have one group of ``own`` columns and half the other."""
+    d = shared + 2 * own
+    z = multivariate_normal(cov=0.7 + 0.3 * np.eye(d)).rvs(n, random_state=0)
+    x = z.copy()
+    x[: n // 2, shared : shared + own] = x[n // 2 :, shared + own :] = np.nan
+    return z, x
+
+
+def test_columns_that_were_never_seen_together_are_independent_given_the_shared_ones():
+    _, x = two_surveys(4000, 2, 3)
+    corr = moments(x.T, None).corr
+    np.testing.assert_allclose(corr[:5, :5], 0.7 + 0.3 * np.eye(5), atol=0.03)
+    np.testing.assert_allclose(np.linalg.inv(corr)[2:5, 5:], 0, atol=1e-8)
+
+
+@pytest.mark.parametrize(("shared", "own", "levels"), [(1, 1, None), (1, 4, None), (3, 3, None), (1, 2, 5)])
+def test_two_surveys_keep_their_correlations(shared, own, levels):
+    z, x = two_surveys(1500, shared, own)
+    u, types = pvc_lasso.copula_data(np.ceil(norm.cdf(x) * levels) if levels else x)
+    drawn = np.corrcoef(norm.ppf(pvc_lasso.LassoVinecop(fit(u, var_types=types)).sample(8000, seeds=[1])).T)
+    together = np.isfinite(x).T @ np.isfinite(x)
+    assert np.abs(drawn - np.corrcoef(z.T))[together].max() < 0.06 and drawn[~together].min() > 0.4
+
+
+def test_jumps_of_single_variables_do_not_lower_the_rank_correlations():
+    rng = np.random.default_rng(0)
+    u = pv.to_pseudo_obs(rng.standard_t(8, (1000, 1)) + rng.standard_t(4, (1000, 30)))
+    drawn = pvc_lasso.LassoVinecop(fit(u)).sample(8192, True, seeds=[1])
+    assert abs(np.mean(np.corrcoef(drawn.T) - np.corrcoef(u.T))) < 0.01
 
 
 def test_scattered_gaps_cost_no_spread():

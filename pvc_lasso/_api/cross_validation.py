@@ -6,37 +6,39 @@ import numpy as np
 
 from pvc_lasso._api.views import frames, plots
 from pvc_lasso._api.views.text import Summary
-from pvc_lasso._fit.cross_validation.latent import is_complete
-from pvc_lasso._fit.cross_validation.verdict import Verdict
+from pvc_lasso._data.latent import is_complete
+from pvc_lasso._fit.cross_validation.candidates import INDEPENDENCE
+from pvc_lasso._fit.cross_validation.choice import Outcome
 
 
 class CrossValidation:
     """The report in `LassoVinecop.cross_validation`. A score is the mean log-density of a held-out row.
 
-    Its gaps and discrete values are first drawn as continuous ones, and then scores only serve to compare the plans.
+    Missing and discrete values are first drawn as continuous ones. Then the scores only compare the candidates.
     """
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
-    def __init__(self, verdict: Verdict, trees: int) -> None:
-        board, chosen = verdict.board, verdict.plan
-        self._chosen, self._reason, self._trees = chosen.name if chosen else "independence", verdict.reason, trees
-        self._factors, self._share = verdict.shrinkage.factors, verdict.share
-        self._redundancy, self._drawn = board.redundancy, not all(is_complete(fold.table) for fold in board.folds[:1])
-        self._curves = {plan.name: np.array(list(map(board.estimate, board.rows(plan)))) for plan in board.gains}
-        self._rows = []
-        for plan, gains in board.gains.items():
-            score = board.score(plan)
-            behind = board.lead(chosen, plan) if chosen else (-score.mean, score.error)
-            self._rows.append((plan.name, len(gains), board.depth(plan), *score, *behind, plan == chosen))
+    def __init__(self, outcome: Outcome, trees: int) -> None:
+        held_out, chosen, table = outcome.held_out, outcome.chosen, outcome.table
+        self._chosen, self._reason, self._trees = chosen.name, outcome.reason, trees
+        self._factors = outcome.shrinkage.factors
+        self._share = outcome.shrinkage.weight(table.effective_rows * table.redundancy)
+        self._redundancy, self._drawn = table.redundancy, not is_complete(table)
+        self._curves, self._rows = {}, []
+        for candidate, gains in held_out.gains.items():
+            if candidate != INDEPENDENCE:
+                self._curves[candidate.name] = curve = np.array(held_out.curve(candidate))[:, :2]
+                score, behind = held_out.score(candidate)[:2], held_out.lead(chosen, candidate)[:2]
+                self._rows.append((candidate.name, len(gains), len(curve) - 1, *score, *behind, candidate == chosen))
 
     @property
     def chosen(self) -> str:
-        """The name of the plan that was fitted, or "independence"."""
+        """The name of the candidate that was fitted, or "independence"."""
         return self._chosen
 
     def to_frame(self) -> Any:
-        """One row a plan: its folds, best number of trees, score and error, and how far it is behind the chosen one.
+        """One row a candidate ("plan"): its folds and their trees, its score, and how far it is behind the chosen one.
 
         That difference is taken row by row in the folds that both ran, so its error is the one to judge by.
         """
@@ -44,7 +46,7 @@ class CrossValidation:
         return frames.frame({name: [row[place] for row in self._rows] for place, name in enumerate(names)})
 
     def plot(self, ax: Any = None) -> Any:
-        """Each plan's score against the number of trees, with a band of one standard error."""
+        """Each candidate's score against the number of trees, with a band of one standard error."""
         return plots.fold_curves(self._curves, self._chosen, ax)
 
     def _summary(self) -> Summary:
@@ -54,7 +56,7 @@ class CrossValidation:
             f"A row counts as {1 / self._redundancy:.2f} independent ones."
         )
         if self._drawn:
-            headline += "\nScores are of continuous values drawn for the gaps and steps, and only compare the plans."
+            headline += "\nScores are of draws for the missing and discrete values, and only compare the candidates."
         rows = [
             (name, str(folds), str(trees), f"{score:.3f} ± {error:.3f}", "" if chosen else f"{gap:.3f} ± {doubt:.3f}")
             for name, folds, trees, score, error, gap, doubt, chosen in self._rows

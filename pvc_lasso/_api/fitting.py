@@ -9,7 +9,7 @@ from pvc_lasso._api.cross_validation import CrossValidation
 from pvc_lasso._data.columns import Names
 from pvc_lasso._data.table import Table, read_table
 from pvc_lasso._data.uniformity import warn_of_margins
-from pvc_lasso._fit.cross_validation.verdict import Verdict
+from pvc_lasso._fit.cross_validation.choice import Outcome
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Source
 from pvc_lasso._fit.pipeline import select_model
@@ -63,18 +63,18 @@ def fit_table(
         if options.trees is not None and mask is not None:
             warn_of_margins(table)
             by_mask = SelectionRule(pair_options, options.select_trunc_lvl)
-            model, verdict = by_mask.fit_masked(options.trees, mask[: options.trees.depth], table, workers), None
+            model, outcome = by_mask.fit_masked(options.trees, mask[: options.trees.depth], table, workers), None
         else:
             _warn_of_overruled(options, pair_options, rule)
-            model, verdict = select_model(Source.from_table(table, options, workers), table, options, rule, workers)
+            model, outcome = select_model(Source.from_table(table, options, workers), table, options, rule, workers)
         # A caller who asked for a sparse vine knows that it leaves dependence out.
         by_default = mask is None and not options.sets_sparsity and not isinstance(rule, ByHostCriterion)
-        checks_spread = (by_default or verdict is not None) and not pair_options.threshold
-        check = start_check(model, table, workers, strict=verdict is not None) if checks_spread else None
+        checks_spread = (by_default or outcome is not None) and not pair_options.threshold
+        check = start_check(model, table, workers, strict=outcome is not None) if checks_spread else None
         vine = to_vinecop(model, table.var_types, table.rows, subclass)
         if check and (spread := check()):
-            _warn_of_spread(spread, verdict, options.trunc_lvl is not None or options.max_trees < table.dim - 1)
-    return vine, table.names, verdict and CrossValidation(verdict, model.trees.depth)
+            _warn_of_spread(spread, outcome, options.trunc_lvl is not None or options.max_trees < table.dim - 1)
+    return vine, table.names, outcome and CrossValidation(outcome, model.trees.depth)
 
 
 def _with_given_trees(options: StructureOptions, trees: Trees, table: Table, *, with_mask: bool) -> StructureOptions:
@@ -91,8 +91,8 @@ def _with_given_trees(options: StructureOptions, trees: Trees, table: Table, *, 
     return replace(options, trees=trees.truncated(min(depth, options.max_trees)))
 
 
-def _warn_of_spread(spread: float, verdict: Verdict | None, capped: bool) -> None:
-    if verdict:
+def _warn_of_spread(spread: float, outcome: Outcome | None, capped: bool) -> None:
+    if outcome:
         cause = "`trunc_lvl` allows too few trees" if capped else "the rows are too few, too tied or too alike in time"
         remedy = "Allow more trees" if capped else "Add rows, or declare heavily tied columns as discrete"
         warn(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvc_lasso._data.table import Table
-from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.compiled import normal
 from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, Matrix, Vector
 from pvc_lasso._runtime.compiled.intrinsics import at
@@ -15,6 +15,8 @@ from pvc_lasso._runtime.workers import Workers
 
 #: A correlation from few rows gives up this many times the variance that the gaps added.
 GAP_SHRINKAGE = 2.0
+#: An unknown correlation is inferred from so many known ones, which keeps wide tables quick.
+_REGRESSORS_MOST = 50
 #: Cells that one task ranks.
 _RANK_CELLS = 1_000_000, 20_000
 
@@ -101,7 +103,30 @@ def _pairwise(scores: Floats, present: Floats, weights: Floats, n: float) -> Mom
     # Otherwise chance correlations of short overlaps would win the first tree.
     excess = np.maximum(len(weights) / np.maximum(counts, 1) - 1 / share, 0) / n
     corr = np.sign(corr) * np.sqrt(np.maximum(corr**2 - GAP_SHRINKAGE * excess * (1 - corr**2) ** 2, 0))
+    varies = np.diag(usable)
+    if (unknown := ~usable & varies & varies[:, None]).any():
+        _fill_unknown(corr, unknown)
     return Moments(repaired(corr), max(n * share, 2.0))
+
+
+def _fill_unknown(corr: Floats, unknown: Bools) -> None:
+    """In place: two columns that were never seen together are related only through those that were seen with both.
+
+    A 0 would contradict the known correlations. So the variables are added one at a time, those with the most known
+    correlations first, and each is regressed on the earlier ones that it was seen with.
+    """
+    added, links = np.zeros(len(corr), bool), np.zeros(len(corr))
+    for _ in range(len(corr)):
+        variable = int(np.where(added, -1.0, links).argmax())
+        seen, unseen = np.flatnonzero(added & ~unknown[variable]), np.flatnonzero(added & unknown[variable])
+        if len(seen) and len(unseen):
+            seen = seen[np.argsort(-np.abs(corr[variable, seen]), kind="stable")[:_REGRESSORS_MOST]]
+            group = np.append(seen, variable)
+            block = repaired(corr[np.ix_(group, group)])
+            slopes = np.linalg.lstsq(block[:-1, :-1], block[:-1, -1], rcond=1e-6)[0]
+            corr[variable, unseen] = corr[unseen, variable] = (slopes @ corr[np.ix_(seen, unseen)]).clip(-1, 1)
+        added[variable] = True
+        links += ~unknown[variable]
 
 
 def repaired(corr: Floats) -> Floats:

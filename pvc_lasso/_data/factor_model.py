@@ -3,22 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.linalg import cholesky, solve_triangular
 
-from pvc_lasso._data.correlation import Moments, tidy
-from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._data.correlation import Moments, moments, tidy
+from pvc_lasso._runtime.arrays import Bools, Floats
 
-#: A row's density falls by this multiple of the squared logarithm of the spread that a shrunk matrix keeps.
-SPREAD_WEIGHT = 10.0
-#: Gaps and steps are first drawn with this many factors, which count for this many rows a variable.
-PILOT_SHRINKAGE = 5, 0.5
-#: What the folds choose from: factors, the rows from F for each real one, and degrees of freedom.
+#: What held-out rows choose from: the number of factors, and the rows from F for each real one.
 FACTORS = 0, 1, 2, 3, 5, 8, 12, 20, 32, 50
 ODDS = np.geomspace(1e-4, 1e3, 43)
-_DEGREES = np.array([4.0, 8, 16, 32, 100, 1000])
+#: Rows are weighed and scored as under a multivariate t with these degrees of freedom, so that a few wild ones do not
+#: decide. That costs next to nothing on Gaussian rows.
+DEGREES = 16.0
+#: A shrunk matrix may change the spread of an equal-weight portfolio by this factor.
+_SPREAD_CHANGE_MOST = 1.05
 _UNIQUENESS_LEAST = 1e-3
-#: Held-out rows meet all odds and tails so many at a time.
-_BLOCK = 2048
 
 
 class Shrinkage(NamedTuple):
@@ -29,11 +27,11 @@ class Shrinkage(NamedTuple):
 
     @classmethod
     def pilot(cls, d: int) -> "Shrinkage":
-        """For drawing gaps and steps before any folds have chosen."""
-        return cls(min(PILOT_SHRINKAGE[0], d // 2), PILOT_SHRINKAGE[1] * d)
+        """A mild one, for drawing latent scores before any held-out rows have chosen."""
+        return cls(min(5, d // 2), d / 2)
 
-    def share(self, n: float) -> float:
-        """F's weight beside n real rows."""
+    def weight(self, n: float) -> float:
+        """F's share, beside n real rows."""
         return self.rows / (self.rows + n)
 
 
@@ -41,11 +39,10 @@ class Components:
     """The principal components of S, from the smaller of its two Gram matrices."""
 
     def __init__(self, source: Moments) -> None:
-        self.source, root = source, source.factor
-        wide = root.shape[1] < len(root)
-        values, vectors = np.linalg.eigh(root.T @ root if wide else source.corr)
+        self.source, wide = source, source.scores is not None and source.scores.shape[1] < len(source.corr)
+        values, vectors = np.linalg.eigh(source.factor.T @ source.factor if wide else source.corr)
         self._values, vectors = np.maximum(values[::-1], 1e-12), vectors[:, ::-1][:, : FACTORS[-1]]
-        self._vectors = root @ vectors / np.sqrt(self._values[: FACTORS[-1]]) if wide else vectors
+        self._vectors = source.factor @ vectors / np.sqrt(self._values[: FACTORS[-1]]) if wide else vectors
 
     def model(self, factors: int) -> tuple[Floats, Floats]:
         """Loadings L and uniquenesses with ``F = L L' + diag``. Each component gives up the noise that it holds."""
@@ -56,37 +53,71 @@ class Components:
         loadings *= np.sqrt((1 - _UNIQUENESS_LEAST) / np.maximum(common, 1 - _UNIQUENESS_LEAST))[:, None]
         return loadings, 1 - np.vecdot(loadings, loadings)
 
-    def shrunk(self, shrinkage: Shrinkage) -> Floats:
-        loadings, share = self.model(shrinkage.factors)[0], shrinkage.share(self.source.n)
-        matrix = (share * loadings) @ loadings.T
-        matrix += (1 - share) * self.source.corr
+    def shrunk(self, factors: int, weight: float) -> Floats:
+        loadings = self.model(factors)[0]
+        matrix = (weight * loadings) @ loadings.T
+        matrix += (1 - weight) * self.source.corr
         return tidy(matrix)
 
-    def held_out(self, z: Floats, weights: Floats, n: float) -> Floats:
-        """The log-likelihood of new scores, shape (d, rows), for each of `FACTORS`, `ODDS` and some tails.
 
-        The odds are to n rows. The density is a multivariate t, so that a few wild rows do not decide. A matrix that
-        takes spread from the equal-weight portfolio pays for it, which decides where the rows are few.
+class FactorModel(NamedTuple):
+    """F with its ``weight``, the shrunk matrix ``corr``, and the rows' weights behind both."""
+
+    loadings: Floats
+    uniquenesses: Floats
+    weight: float
+    corr: Floats
+    row_weights: Floats
+
+    @classmethod
+    def fit(cls, z: Floats, weights: Floats, shrinkage: Shrinkage, *, centre: bool) -> "FactorModel":
+        """``z`` may hold several draws of the rows side by side, which count as one.
+
+        Plain correlations of normal scores give most say to the wildest rows, in which each variable has jumps of its
+        own. Pairs with those correlations are too weakly dependent in ordinary rows, and so in Spearman's ρ. So the
+        rows are weighed once more, as in the maximum likelihood estimate of a multivariate t.
         """
-        (d, rank), nu = self.source.factor.shape, _DEGREES[:, None]
-        shares = (ODDS * n / (ODDS * n + self.source.n))[:, None]
-        constants = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu - 2)
-        out = np.full((len(FACTORS), len(ODDS), len(nu)), -np.inf)
-        for index, factors in enumerate(k for k in FACTORS if 2 * k <= min(d, n)):
-            # Where F is the identity, one decomposition of S serves all shares.
-            loadings, uniquenesses = self.model(factors)
-            log_det, (root, test) = _whitened(loadings, uniquenesses, self.source.factor, z)
-            values, vectors = np.linalg.eigh(root.T @ root)
-            blended = (1 - shares) * np.maximum(values, 0) + shares
-            parts, lengths = (vectors.T @ (root.T @ test)) ** 2, (test * test).sum(axis=0)
-            log_dets = log_det + np.log(blended).sum(axis=1, keepdims=True) + (d - rank) * np.log(shares)
-            kept = (np.sum(loadings.sum(axis=0) ** 2) + uniquenesses.sum()) / max(self.source.corr.sum(), 1e-9)
-            lost = np.log(np.minimum(1 - shares + shares * kept, 1)) / 2
-            out[index] = (constants.T - log_dets / 2 - SPREAD_WEIGHT * lost**2) * weights.sum()
-            for rows in (slice(start, start + _BLOCK) for start in range(0, len(weights), _BLOCK)):
-                distances = np.maximum(lengths[rows] - ((1 - shares) / blended) @ parts[:, rows], 0) / shares
-                out[index] -= (nu.T + d) / 2 * (np.log1p(distances[:, None] / (nu - 2)) @ weights[rows])
-        return out
+        weight = shrinkage.weight(weights.sum() ** 2 / (weights @ weights))
+        weights = np.tile(weights, z.shape[1] // len(weights))
+        counted = weights > 0
+        z = z.compress(counted, axis=1)
+
+        plain = moments(z, weights[counted], centre=centre)
+        root = cholesky(Components(plain).shrunk(shrinkage.factors, weight) + 1e-9 * np.eye(len(z)), lower=True)
+        assert plain.scores is not None  # no score is missing
+        distances = (solve_triangular(root, plain.scores, lower=True) ** 2).sum(axis=0) / weights[counted]
+        distances *= len(z) / max(np.average(distances, weights=weights[counted]), 1e-300)
+        weights[counted] *= (DEGREES + len(z)) / (DEGREES + distances)
+
+        components = Components(moments(z, weights[counted], centre=centre))
+        return cls(*components.model(shrinkage.factors), weight, components.shrunk(shrinkage.factors, weight), weights)
+
+
+def held_out_logliks(z: Floats, weights: Floats, test: Bools, n: float) -> Floats:
+    """The log-likelihood of the ``test`` rows of z, up to a constant, for each of `FACTORS` and `ODDS` to n rows.
+
+    A matrix that distorts the spread of an equal-weight portfolio gets minus infinity. That decides where rows are few.
+    """
+    source = moments(z[:, ~test], weights[~test])
+    components, (d, rank) = Components(source), source.factor.shape
+    shares = (ODDS * n / (ODDS * n + source.n))[:, None]
+    logliks = np.full((len(FACTORS), len(ODDS)), -np.inf)
+    for index, factors in enumerate(k for k in FACTORS if 2 * k <= min(d, n)):
+        # On a scale on which F is the identity, one decomposition of S serves all shares.
+        loadings, uniquenesses = components.model(factors)
+        log_det, (root, rows) = _whitened(loadings, uniquenesses, source.factor, z[:, test])
+        values, vectors = np.linalg.eigh(root.T @ root)
+        blended = (1 - shares) * np.maximum(values, 0) + shares
+        log_dets = log_det + np.log(blended).sum(axis=1) + (d - rank) * np.log(shares[:, 0])
+        along = (vectors.T @ (root.T @ rows)) ** 2
+        distances = np.maximum((rows * rows).sum(axis=0) - ((1 - shares) / blended) @ along, 0) / shares
+        densities = -log_dets[:, None] / 2 - (DEGREES + d) / 2 * np.log1p(distances / (DEGREES - 2))
+
+        variance_ratio = (np.sum(loadings.sum(axis=0) ** 2) + uniquenesses.sum()) / max(source.corr.sum(), 1e-9)
+        spread = np.sqrt(1 - shares[:, 0] + shares[:, 0] * variance_ratio)
+        keeps_spread = np.maximum(spread, 1 / spread) <= _SPREAD_CHANGE_MOST
+        logliks[index, keeps_spread] = densities[keeps_spread] @ weights[test]
+    return logliks
 
 
 def _whitened(loadings: Floats, uniquenesses: Floats, *tables: Floats) -> tuple[float, list[Floats]]:
@@ -99,7 +130,7 @@ def _whitened(loadings: Floats, uniquenesses: Floats, *tables: Floats) -> tuple[
     return log_det, [table - damped @ (basis.T @ table) for table in scaled]
 
 
-def best_shrinkage(held_out: Floats, n: float) -> Shrinkage:
-    """From the folds' sum of `Components.held_out`."""
-    factors, odds, _ = np.unravel_index(held_out.round(6).argmax(), held_out.shape)
+def best_shrinkage(logliks: Floats, n: float) -> Shrinkage:
+    """From the folds' sum of `held_out_logliks`."""
+    factors, odds = np.unravel_index(logliks.round(6).argmax(), logliks.shape)
     return Shrinkage(FACTORS[factors], float(ODDS[odds] * n))

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
+from pvc_lasso._data.latent import without_steps
 from pvc_lasso._data.table import Table
-from pvc_lasso._fit.cross_validation.latent import without_steps
-from pvc_lasso._fit.cross_validation.plans import Request
-from pvc_lasso._fit.cross_validation.verdict import Verdict, fit_by_folds
+from pvc_lasso._fit.cross_validation.choice import Outcome, cross_validate
 from pvc_lasso._fit.local_search.search import LocalSearch
 from pvc_lasso._fit.model import Model
 from pvc_lasso._fit.options import StructureOptions
@@ -23,13 +22,13 @@ REFIT_SHARE = 0.003
 
 def select_model(
     source: Source, table: Table, options: StructureOptions, rule: ByThreshold | ByPenalty, workers: Workers
-) -> tuple[Model, Verdict | None]:
+) -> tuple[Model, Outcome | None]:
     """With what the folds said, if there were any."""
     if isinstance(rule, ByThreshold):
         path = _start(source, options, rule, workers).path
         return rule.fit_masked(path.trees, rule.mask(path, source.moments.n), table, workers), None
     if isinstance(rule, ByCrossValidation):
-        return fit_by_folds(source, table, Request(replace(options, ordering=None), rule.pair_options), workers)
+        return cross_validate(source, table, options, rule.pair_options, workers)
     return rule.truncated(_judged(source, table, options, rule, workers)[1], table), None
 
 

@@ -7,25 +7,20 @@ cases the rows that have a variable are no fair sample of it, so its ranks among
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.special import ndtr, ndtri
 
-from pvc_lasso._data.correlation import moments
-from pvc_lasso._data.factor_model import Components, Shrinkage
+from pvc_lasso._data.factor_model import Shrinkage
+from pvc_lasso._data.latent import LatentSampler
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
-from pvc_lasso._runtime.compiled import normal
-from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix
-from pvc_lasso._runtime.compiled.intrinsics import at, clip
 from pvc_lasso._runtime.compiled.normal import to_scores
 from pvc_lasso._runtime.limits import Z_LIMIT
-from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 
 #: A split that all but repeats another variable needs hundreds of sweeps. They are between the first two numbers, as
 #: far as the third number of cells goes. The margins are averaged over the last ones.
 _SWEEPS, _AVERAGED = (40, 300, 250_000_000), 20
-#: So many other variables take part, the most closely related. They are drawn in blocks of the second number.
-_PARTNERS_MOST, _BLOCK = 200, 32
+#: So many other variables take part, the most closely related.
+_PARTNERS_MOST = 200
 #: Gaps count if they shift a column's scores by this much, and chance would do so in the second share of tables.
 _BIAS_LEAST, _CHANCE = 0.02, 0.01
 
@@ -78,17 +73,15 @@ def complete(
     variables: Ints, low: Floats, high: Floats, unfair: Bools, weights: Floats, seed: int, workers: Workers
 ) -> Completed:
     """The arguments cover all variables. The margins of the ``unfair`` ones follow the ranks of all rows' draws."""
-    low, high, rng = low[variables], high[variables], np.random.default_rng(seed)
-    z = to_scores(low + (high - low) * rng.random(low.shape))
-    ends, free = to_scores(np.stack([low, high], axis=1)), np.flatnonzero(unfair[variables])
-    shrinkage = Shrinkage.pilot(len(z))
+    low, high = low[variables], high[variables]
+    sampler = LatentSampler(low, high, weights, Shrinkage.pilot(len(low)), seed)
+    z, ends, free = sampler.z, sampler.ends, np.flatnonzero(unfair[variables])
     edges = {variable: np.unique(ends[variable], return_inverse=True) for variable in free.tolist()}
     sums = {variable: np.zeros(len(own)) for variable, (own, _) in edges.items()}
     sweeps = int(np.clip(_SWEEPS[2] / (z.size * (1 + len(z) / 200) + len(z) ** 3 / 50), *_SWEEPS[:2]))
     with workers.bar("Completing rows", sweeps) as advance:
         for sweep in range(sweeps):
-            corr = Components(moments(z, weights)).shrunk(shrinkage)
-            _sweep(z, ends, cho_solve(cho_factor(corr + 1e-9 * np.eye(len(z))), np.eye(len(z))), rng)
+            sampler.sweep()
             for variable, (own, places) in edges.items() if sweep % 2 or sweep >= sweeps - _AVERAGED else ():
                 levels = _rank(z[variable], own, weights)
                 own[:], sums[variable] = to_scores(levels), sums[variable] + levels * (sweep >= sweeps - _AVERAGED)
@@ -99,42 +92,6 @@ def complete(
     for row in z:  # with the model's error, draws within steps are not quite uniform
         _rank(row, np.empty(0), weights)
     return Completed(variables, ndtr(z), low, high)
-
-
-def _sweep(z: Floats, ends: Floats, precision: Floats, rng: np.random.Generator) -> None:
-    for start in range(0, len(z), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        pulls = precision[block] @ z
-        _draw_block(
-            z[block],
-            ends[block].reshape(-1, z.shape[1]),
-            precision[block, block].copy(),
-            pulls,
-            rng.random(pulls.shape),
-        )
-        checkpoint()
-
-
-@Kernel
-def _draw_block(z: Matrix, ends: Matrix, precision: Matrix, pulls: Matrix, shares: Matrix) -> None:
-    """One variable after the other, each between its two rows of ``ends``. ``pulls`` is the precision times z."""
-    count, n = z.shape
-    for variable in range(count):
-        own, pull, share = at(z, variable * n), at(pulls, variable * n), at(shares, variable * n)
-        low, high = at(ends, 2 * variable * n), at(ends, (2 * variable + 1) * n)
-        spread, steep = precision[variable, variable] ** -0.5, precision[variable, variable] ** 0.5
-        for i in range(n):
-            mean = own[i] - pull[i] * spread * spread
-            sign = -1.0 if low[i] + high[i] > 2.0 * mean else 1.0  # the digits are in the lower tail
-            first, second = normal.cdf(sign * (low[i] - mean) * steep), normal.cdf(sign * (high[i] - mean) * steep)
-            share[i] = mean + sign * spread * normal.score(first + share[i] * (second - first))
-        for i in range(n):
-            drawn = clip(share[i], low[i], high[i])
-            share[i], own[i] = drawn - own[i], drawn
-        for later in range(variable + 1, count):
-            pull, factor = at(pulls, later * n), precision[later, variable]
-            for i in range(n):
-                pull[i] += factor * share[i]
 
 
 def _rank(z: Floats, edges: Floats, weights: Floats) -> Floats:

@@ -7,9 +7,8 @@ from pathlib import Path
 import psutil
 
 from pvc_lasso._runtime.errors import TooLargeError
+from pvc_lasso._runtime.limits import DENSE_EDGES_MOST
 
-#: A cross-validated vine has at most this many edges, unless the caller asks for more trees.
-_EDGES_MOST = 300_000
 #: Smaller peaks are not checked, and larger ones get this much more for blocks, kernels and threads.
 _CHECKED_FROM, _RESERVE = 30_000_000, 150_000_000
 #: Address space that threads and libraries take without using it.
@@ -80,6 +79,6 @@ def check_fit_room(rows: int, columns: int, *, folds: bool = False, steps: bool 
     cells, pairs = rows * columns, columns**2
     floats: float = 8 * cells + 2 * pairs
     if folds:
-        floats = 20 * cells + 8 * pairs + 200 * min(pairs / 2, _EDGES_MOST)
+        floats = 20 * cells + 8 * pairs + 200 * min(pairs / 2, DENSE_EDGES_MOST)
     remedy = "Fit fewer rows or variables" + (', or do without `criterion="cv"`.' if folds else ".")
     check_room(rows, columns, remedy, copies=beside + (floats + _ROW_FLOATS[steps] * rows) / cells)

@@ -1,4 +1,4 @@
-"""The quick check behind a fit's warning: do its scenarios give a portfolio the data's spread?"""
+"""Do a vine's scenarios give an equal-weight portfolio the spread that it has in the data?"""
 
 from collections.abc import Callable
 
@@ -16,40 +16,53 @@ from pvc_lasso._simulate.blocks import Results, run_blocks
 from pvc_lasso._simulate.portfolio import Likeness, Rows, joined
 from pvc_lasso._simulate.program import Program, inverse_program
 
-_SHORT, _FAR_SHORT, _SCENARIOS = 0.9, 0.88, 512
+#: Below this share of the data's spread, a fit warns.
+_WARN_BELOW = 0.9
 #: Nothing is simulated where a Gaussian vine with the same τ has this share of the spread.
 _SURELY_ENOUGH = 0.98
+_SCENARIOS = 512
+
+
+def spread_ratio(model: Model, table: Table, workers: Workers) -> float:
+    """The scenarios' share of the data's spread, or 1 where they surely have enough."""
+    return _prepare(model, table, workers)()
 
 
 def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> Callable[[], float | None]:
-    """The result is the scenarios' share of the data's spread, if it is short by a tenth and by two standard errors.
+    """The result is `spread_ratio` if that is short by a tenth, and unless ``strict``, by two standard errors."""
+    ratio = workers.start(_prepare(model, table, workers))
 
-    A ``strict`` check does without the second condition, which few rows never meet, from 12 % on.
-    The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise.
-    """
+    def result() -> float | None:
+        if (share := ratio()) >= _WARN_BELOW:
+            return None
+        data = Likeness(table).data()
+        return share if strict or (1 - share) * data.spread() > 2 * data.spread_error() else None
+
+    return result
+
+
+def _prepare(model: Model, table: Table, workers: Workers) -> Callable[[], float]:
+    """The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise."""
     likeness = Likeness(table)
     if not likeness.present.any():
-        return lambda: None
-    data, program = likeness.data(), inverse_program(model.as_continuous())
+        return lambda: 1.0
+    wanted, program = likeness.data().spread(), inverse_program(model.as_continuous())
     exposures = _gaussian_exposures(program, ~table.constant / np.sum(~table.constant))
-    if (gaussian := float(np.linalg.norm(exposures))) >= _SURELY_ENOUGH * data.spread():
-        return lambda: None
+    if (gaussian := float(np.linalg.norm(exposures))) >= _SURELY_ENOUGH * wanted:
+        return lambda: 1.0
     parts = dict[int, Rows]()
 
     def store(rows: slice, results: Results) -> None:
         likeness.step(results.u)
         parts[rows.start] = likeness.scenarios(results.u, np.random.default_rng(rows.start))
 
-    def simulate() -> float | None:
+    def simulate() -> float:
         z = np.random.default_rng(0).standard_normal((table.dim, _SCENARIOS))
         run_blocks(program, Points.continuous(to_uniform(z)), store, workers, "", inverse=True)
-        spread = joined([parts[start] for start in sorted(parts)]).spread() * gaussian / float((exposures @ z).std())
-        if spread >= _SHORT * data.spread():
-            return None
-        clear = (strict and spread < _FAR_SHORT * data.spread()) or data.spread() - spread > 2 * data.spread_error()
-        return spread / data.spread() if clear else None
+        drawn = joined([parts[start] for start in sorted(parts)]).spread()
+        return drawn * gaussian / float((exposures @ z).std()) / wanted
 
-    return workers.start(simulate)
+    return simulate
 
 
 def _gaussian_exposures(program: Program, portfolio: Floats) -> Floats:

@@ -23,7 +23,7 @@ from pvc_lasso._runtime.workers import Workers
 STEP_PENALTIES = 1.0, 1.5, 2.0, 2.0, 2.0, 2.0
 
 
-def refit_on_steps(model: Model, table: Table, pair_options: PairOptions, workers: Workers) -> None:
+def refit_discrete_edges(model: Model, table: Table, pair_options: PairOptions, workers: Workers) -> None:
     """In the first trees, each edge with a discrete variable takes its copula as the target of a free fit."""
     scores = Scores.of(table.u, table.left, table.discrete, table.weights)
     scores.values[np.flatnonzero(table.constant)] = np.nan

@@ -1,88 +1,53 @@
-"""What the plans gained on held-out rows, and how sure their differences are."""
+"""The candidates' log-densities of held-out rows, and how sure their differences are."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from pvc_lasso._fit.cross_validation.candidates import Candidate
 from pvc_lasso._fit.cross_validation.folds import Fold
-from pvc_lasso._fit.cross_validation.plans import Plan
-from pvc_lasso._fit.cross_validation.shrinking import has_stalled
-from pvc_lasso._lasso.criteria import few_rows_factor
 from pvc_lasso._runtime.arrays import Floats
 
-#: A plan is out when it is this many standard errors behind, or cannot be ahead by this share of the density.
-BEHIND, NEGLIGIBLE = 2.0, 0.003
-#: A factor model must beat independence by this many standard errors, plus this much in log-likelihood.
-#: Other plans need half of that.
-CLEAR_GAIN = 2.0, 3.0
-#: In the heat, the factor model must be ahead by so many standard errors.
-_HEAT_CLEAR = 3.0
 
-
-class Estimate(NamedTuple):
-    """A mean log-density of a row, with its standard error."""
+class Score(NamedTuple):
+    """A mean log-density of a row, or a difference of two, with its standard error and degrees of freedom."""
 
     mean: float
     error: float
+    degrees: int
 
 
-@dataclass
-class Scoreboard:
-    """For each plan, its gains in the first few folds. A row counts as 1 / ``redundancy`` independent ones."""
+class HeldOut:
+    """For each candidate and each fold that it ran, what every tree added to each held-out row's log-density."""
 
-    folds: list[Fold]
-    redundancy: float
-    gains: dict[Plan, list[Floats]] = field(default_factory=dict)
+    def __init__(self, folds: list[Fold], redundancy: float) -> None:
+        self.gains: dict[Candidate, list[Floats]] = defaultdict(list)
+        self._weights = np.concatenate([np.empty(0), *(fold.test_weights for fold in folds)])
+        self._redundancy = redundancy
 
-    def rows(self, plan: Plan) -> Floats:
-        """The held-out rows' log-densities with 0, 1, 2, ... trees."""
-        depth = max(map(len, self.gains[plan]))
-        return np.hstack([np.pad(fold, ((1, depth - len(fold)), (0, 0))) for fold in self.gains[plan]]).cumsum(axis=0)
+    def score(self, candidate: Candidate) -> Score:
+        return self._mean(self._densities(candidate))
 
-    def estimate(self, rows: Floats) -> Estimate:
-        weights = np.concatenate([fold.weights[fold.test] for fold in self.folds])[: len(rows)]
-        mean = round(float(rows @ weights / weights.sum()), 9)
-        error = np.linalg.norm((rows - mean) * weights) / weights.sum() * self.redundancy**0.5
-        return Estimate(mean, float(error))
+    def lead(self, candidate: Candidate, rival: Candidate) -> Score:
+        """Row by row, on the folds that both ran."""
+        ours, theirs = self._densities(candidate), self._densities(rival)
+        return self._mean(ours[: len(theirs)] - theirs[: len(ours)])
 
-    def depth(self, plan: Plan) -> int:
-        """The best number of trees."""
-        weights = np.concatenate([fold.weights[fold.test] for fold in self.folds[: len(self.gains[plan])]])
-        return int((self.rows(plan) @ weights / weights.sum()).round(9).argmax())
+    def curve(self, candidate: Candidate) -> list[Score]:
+        """The scores with 0, 1, 2, ... trees."""
+        depth = max(map(len, self.gains[candidate]))
+        padded = [np.pad(gains, ((1, depth - len(gains)), (0, 0))) for gains in self.gains[candidate]]
+        return [self._mean(densities) for densities in np.hstack(padded).cumsum(axis=0)]
 
-    def cut(self, plan: Plan) -> int | None:
-        """The most trees that are not measurably worse than the best number. None is no limit."""
-        rows, best = self.rows(plan), self.depth(plan)
-        losses = [self.estimate(rows[best] - row) for row in rows[best:]]
-        last = best + max(place for place, loss in enumerate(losses) if loss.mean <= loss.error / 2)
-        return last if last < len(rows) - 1 or has_stalled(last, best) else None
+    def _densities(self, candidate: Candidate) -> Floats:
+        return np.concatenate([gains.sum(axis=0) for gains in self.gains[candidate]])
 
-    def score(self, plan: Plan) -> Estimate:
-        return self.estimate(self.rows(plan)[self.depth(plan)])
-
-    def lead(self, plan: Plan, rival: Plan) -> Estimate:
-        """On the rows that both have, each at its best depth."""
-        ours, theirs = (self.rows(one)[self.depth(one)] for one in (plan, rival))
-        return self.estimate(ours[: len(theirs)] - theirs[: len(ours)])
-
-    def leader(self, plans: list[Plan]) -> Plan:
-        return max(plans, key=lambda plan: self.score(plan).mean)
-
-    def is_clear(self, plan: Plan) -> bool:
-        """Of independence. A factor model, which makes every edge dependent, must be the more so."""
-        (mean, error), n = self.score(plan), self.rows(plan).shape[1] / self.redundancy
-        return bool(mean > (CLEAR_GAIN[0] * error + CLEAR_GAIN[1] / n) * few_rows_factor(n) / (2 - plan.factors))
-
-    def contenders(self, plans: list[Plan]) -> list[Plan]:
-        """The leader, and those that further folds could put ahead of it by more than a trifle."""
-        leader = self.leader(plans)
-        trifle, leads = NEGLIGIBLE * self.score(leader).mean, {plan: self.lead(leader, plan) for plan in plans}
-        return [plan for plan, (mean, error) in leads.items() if plan == leader or BEHIND * error - mean > trifle]
-
-    def wins_heat(self, plan: Plan, rival: Plan) -> bool:
-        """Whether it is clearly ahead, and still pulling away."""
-        ours, theirs = self.rows(plan), self.rows(rival)
-        leads = [self.estimate(first - second) for first, second in zip(ours, theirs, strict=False)]
-        last, middle = leads[-1], leads[len(leads) // 2]
-        return bool(self.is_clear(plan) and last.mean > max(_HEAT_CLEAR * last.error, middle.mean))
+    def _mean(self, values: Floats) -> Score:
+        """The error is from batches of neighbouring rows, so that it also holds for a time series."""
+        shares = self._weights[: len(values)] / self._weights[: len(values)].sum()
+        mean = round(float(values @ shares), 9)  # so that the last bits decide no tie
+        batches = np.add.reduceat((values - mean) * shares, np.arange(0, len(values), round(len(values) ** (1 / 3))))
+        degrees = max(len(batches) - 1, 1)
+        variance = batches @ batches * len(batches) / degrees * self._redundancy
+        return Score(mean, float(np.sqrt(variance)), degrees)

@@ -58,7 +58,7 @@ def _explained(looks: Records, targets: Records) -> Floats:
     seen, (rho, nu) = looks["correlation"], targets["parameters"][:, :2].T
     linear = -(1 - FAMILY_SHARE) * np.log1p(-np.minimum(seen**2, 1 - 1e-12)) - (seen - rho) ** 2
     tails = looks["tails"] ** 2 - np.maximum(looks["tails"] - (nu > 0) / np.maximum(nu, 1), 0) ** 2
-    elliptical = np.isin(targets["family"], (CODES["gaussian"], CODES["student"]))
+    elliptical = (targets["family"] == CODES["gaussian"]) | (targets["family"] == CODES["student"])
     return elliptical * looks["rows"] * (linear + SCREEN_TAILS * tails)
 
 

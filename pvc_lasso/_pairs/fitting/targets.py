@@ -12,8 +12,9 @@ from pvc_lasso._runtime.arrays import Floats, Records
 from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Vector
 from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 
-#: Weighted sums of the squares and the product of an edge's scores; an estimate of 1 / ν, and n times its variance.
-SUMS = np.dtype([(name, "f8") for name in ("first", "second", "product", "tails", "tails_noise")])
+#: Of an edge's real rows: the variances of its two scores, their correlation, an estimate of 1 / ν, and n times the
+#: variance of that.
+SUMS = np.dtype([(name, "f8") for name in ("first", "second", "rho", "tails", "tails_noise")])
 _Sums = Annotated[Records, numba.from_dtype(SUMS)[::1]]
 
 #: Where Gaussian pairs are not allowed, the first of these stands in with the same τ.
@@ -23,35 +24,38 @@ _TAILS_FROM, _TAILS_LEAST, _TAILS_MOST = 0.01, 0.02, 1 / 3
 _RHO_LEAST, _RHO_MOST = 1e-5, 1 - 1e-9
 
 
-def sums_of(scores: Floats, edges: Records, weights: Floats, real: bool, centre: bool = False) -> Records:
-    """``real`` rows have weights that sum to 1, and 0 for gaps. Only they have tails.
+def sums_of(scores: Floats, edges: Records, weights: Floats, robust: Floats, *, centre: bool = False) -> Records:
+    """The correlation takes the ``robust`` weights, and all else the plain ones. Both are 0 for a missing value.
 
     A copula's scores have the mean 0. But a fold must ``centre`` them: ranks sum to a constant, so its training rows'
     mean would tell about the held-out rows.
     """
     sums = np.zeros(len(edges), SUMS)
-    _sum(scores, edges, weights, real, centre, sums)
+    _sum(scores, edges, weights / weights.sum(), robust, centre, sums)
     return sums
 
 
 @Kernel
-def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, real: bool, centre: bool, sums: _Sums) -> None:
+def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, robust: Vector, centre: bool, sums: _Sums) -> None:
     """The tails are one scoring step in 1 / ν from the Gaussian copula, on scores at unit variance."""
-    n, w = scores.shape[1], at(weights, 0)
+    n, w, r = scores.shape[1], at(weights, 0), at(robust, 0)
     for index in range(len(edges)):
         a, b, out = at(scores, edges[index].first * n), at(scores, edges[index].second * n), sums[index]
-        a_mean = b_mean = aa = bb = ab = total = squares = 0.0
+        a_mean = b_mean = aa = bb = ab = robust_aa = robust_bb = robust_ab = total = squares = 0.0
         for i in range(n if centre else 0):
             x, y = (a[i], b[i]) if w[i] > 0.0 else (0.0, 0.0)
             a_mean, b_mean = add(a_mean, w[i] * x), add(b_mean, w[i] * y)
         for i in range(n):
             x, y = (a[i] - a_mean, b[i] - b_mean) if w[i] > 0.0 else (0.0, 0.0)
             aa, bb, ab = add(aa, w[i] * x * x), add(bb, w[i] * y * y), add(ab, w[i] * x * y)
-        out.first, out.second, out.product = aa, bb, ab
+            robust_aa, robust_bb = add(robust_aa, r[i] * x * x), add(robust_bb, r[i] * y * y)
+            robust_ab = add(robust_ab, r[i] * x * y)
+        out.first, out.second, out.rho = aa, bb, robust_ab / math.sqrt(robust_aa * robust_bb + 1e-24)
+
         a_scale, b_scale = 1.0 / math.sqrt(aa + 1e-12), 1.0 / math.sqrt(bb + 1e-12)
         rho = clip(ab * a_scale * b_scale, -0.9999, 0.9999)
         precision, information = 1.0 / (1.0 - rho * rho), 1.0 + rho * rho
-        for i in range(n if real else 0):
+        for i in range(n):
             x, y = ((a[i] - a_mean) * a_scale, (b[i] - b_mean) * b_scale) if w[i] > 0.0 else (0.0, 0.0)
             x_part, y_part = (x - rho * y) * x * precision, (y - rho * x) * y * precision
             form, margins = x_part + y_part, x_part * (x * x + 1.0) + y_part * (y * y + 1.0)
@@ -61,18 +65,37 @@ def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, real: bool, centre: 
         out.tails_noise = clip(squares - total * total, 1.0, math.inf) / (information * information)
 
 
+def pooled_correlations(real: Records, pseudo: Floats, edges: Records, weight: float) -> Floats:
+    """Of the real rows and the factor model's pseudo-observations together, which have this weight."""
+    products = np.empty((3, len(edges)))
+    _products(pseudo, edges, products)
+    first = (1 - weight) * real["first"] + weight * products[0]
+    second = (1 - weight) * real["second"] + weight * products[1]
+    covariance = (1 - weight) * real["rho"] * np.sqrt(real["first"] * real["second"]) + weight * products[2]
+    return np.asarray((covariance / np.sqrt(first * second + 1e-24)).clip(-_RHO_MOST, _RHO_MOST))
+
+
+@Kernel
+def _products(values: Matrix, edges: EdgeArray, out: Matrix) -> None:
+    n = values.shape[1]
+    for index in range(len(edges)):
+        a, b, aa, bb, ab = at(values, edges[index].first * n), at(values, edges[index].second * n), 0.0, 0.0, 0.0
+        for i in range(n):
+            aa, bb, ab = add(aa, a[i] * a[i]), add(bb, b[i] * b[i]), add(ab, a[i] * b[i])
+        out[0, index], out[1, index], out[2, index] = aa, bb, ab
+
+
 def stand_in(options: PairOptions) -> str | None:
     """The family of a target without tails, or None if none of these families is basic."""
     return next((name for name in _STAND_INS if name in options.families), None)
 
 
-def targets(real: Records, model: Records, share: float, n: float, options: PairOptions) -> Records:
-    """One pair for each edge of a tree, from the `SUMS` of n real rows and those under a model that has this share.
+def target_copulas(real: Records, n: float, options: PairOptions) -> Records:
+    """One pair for each edge of a tree, from the `SUMS` of n rows.
 
     Each 1 / ν is a posterior mean, with the prior's mean and variance estimated from the whole tree.
     """
-    first, second, product = ((1 - share) * real[name] + share * model[name] for name in ("first", "second", "product"))
-    rho = (product / np.sqrt(first * second + 1e-24)).clip(-_RHO_MOST, _RHO_MOST)
+    rho = real["rho"]
     excess, noise = real["tails"] - real["tails"].mean(), real["tails_noise"] / n
     variance = max(float(np.mean(excess**2 - noise)), 0.0)
     tails = (real["tails"] - excess * noise / (variance + noise)).clip(0, _TAILS_MOST)

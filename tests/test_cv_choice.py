@@ -29,7 +29,7 @@ def test_repeated_rows_stay_in_one_fold_wherever_they_stand():
     table = read_table(noise(120, 4)[rows])
     firsts = repeats.originals(table)
     assert (rows[firsts] == rows).all() and repeats.repetition(table, firsts) == 3
-    for fold in folds_of(table, firsts, 1.0, 0):
+    for fold in folds_of(table, firsts, 0):
         assert fold.test.any() and not set(rows[fold.test]) & set(rows[~fold.test])
 
 
@@ -60,12 +60,6 @@ def test_independent_columns_that_start_late_stay_independent():
     tables = [pvc_lasso.copula_data(table)[0] for table in x]
     assert sum(serial.has_dependence(read_table(u), np.arange(300), 0) for u in tables) <= 2
     assert max(fit(u).npars for u in tables[:4]) <= 2
-
-
-@pytest.mark.parametrize("memory", [0.0, 0.5, 0.8])
-def test_persistence_is_bartletts_factor(memory):
-    found = serial.persistence(read_table(noise(3000, 10, memory)), np.arange(3000))
-    assert found == pytest.approx((1 + memory**2) / (1 - memory**2), rel=0.12)
 
 
 @pytest.mark.filterwarnings("ignore:.*spread")

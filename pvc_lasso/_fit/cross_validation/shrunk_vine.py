@@ -1,0 +1,130 @@
+"""Fit one vine with shrunk edges, a tree at a time, and score the held-out rows on the way.
+
+The factor model goes along as a few pseudo-observations with exactly its covariances. An edge's target has the
+correlation of the real rows and the pseudo-observations together. With Gaussian pairs alone that is the partial
+correlation in the shrunk matrix; after other families, the real rows correct it for what those left.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pvc_lasso._data.factor_model import FactorModel
+from pvc_lasso._fit.cross_validation.folds import Fold
+from pvc_lasso._fit.model import Model
+from pvc_lasso._lasso.structure import Conditionals, Trees
+from pvc_lasso._pairs.applying import evaluate
+from pvc_lasso._pairs.fitting.shrunk import fit_shrunk
+from pvc_lasso._pairs.fitting.targets import pooled_correlations, sums_of, target_copulas
+from pvc_lasso._pairs.options import PairOptions
+from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR
+from pvc_lasso._pairs.slots import Scores, padded
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
+from pvc_lasso._runtime.workers import Workers
+
+#: Edges times rows in one task. The cuts do not depend on the workers, because the tasks' densities are summed.
+_TASK_CELLS = 130_000
+#: A tree reads two conditional variables for each column, and writes two.
+_SLOTS_A_VARIABLE = 4
+
+
+class ShrunkVine:
+    """``z`` are the fold's latent scores. Without a ``factor_model``, edges are shrunk towards independence."""
+
+    def __init__(
+        self, fold: Fold, z: Floats, trees: Trees, factor_model: FactorModel | None, pair_options: PairOptions
+    ) -> None:
+        self._fold, self._z, self._trees, self._factor_model = fold, z, trees, factor_model
+        self._draws, training = z.shape[1] // fold.table.rows, fold.training
+        self._effective_rows = training.effective_rows
+        self._varies = ~training.constant & training.present.any(axis=1)
+        penalty = (pair_options.penalty or 0) * training.inflation * self._draws
+        self._pair_options = replace(pair_options, penalty=penalty)
+
+    def fit(self, workers: Workers) -> tuple[Model, Floats]:
+        """With what each tree adds to the log-density of each held-out row."""
+        model, conditionals, test = Model(self._trees), Conditionals(self._trees), self._fold.test
+        scores, pseudo = self._real_rows(), self._pseudo_observations()
+        gains = np.zeros((self._trees.depth, int(test.sum())))
+        with workers.bar("Fitting trees", len(gains)) as advance:
+            for tree in range(len(gains)):
+                conditionals.enter(tree)
+                variables = np.array([self._trees.order, self._trees.order[self._trees.regressors[tree]]])
+                columns = np.flatnonzero(self._trees.exists[tree] & self._varies[variables].all(axis=0))
+                if len(columns):
+                    edges = self._edges(tree, columns, conditionals, scores)
+                    size = max(_TASK_CELLS // (self._z.shape[1] * self._pair_options.cost), 1)
+                    parts = [slice(start, start + size) for start in range(0, len(columns), size)]
+                    targets = self._targets(scores, pseudo, edges, parts, workers)
+                    tasks = [
+                        (
+                            scores,
+                            edges[part],
+                            targets[part],
+                            self._observed(variables[:, columns[part]]),
+                            self._pair_options,
+                        )
+                        for part in parts
+                    ]
+                    for part, (fits, densities) in zip(parts, workers.map(fit_shrunk, tasks), strict=True):
+                        model.store(tree, columns[part], fits)
+                        gains[tree] += densities[: len(test)][test]
+                    kept = model.pairs["family"][tree, columns] != INDEPENDENT
+                    conditionals.update(columns[kept], edges["first_out"][kept], edges["second_out"][kept])
+                advance()
+        return model, gains
+
+    def _real_rows(self) -> Scores:
+        d, n = self._z.shape
+        values = np.empty((_SLOTS_A_VARIABLE * d, padded(n)))
+        values[:d, :n], values[:d, n:] = self._z, np.nan
+        return Scores.continuous(values, _padded(np.tile(self._fold.training_weights, self._draws)))
+
+    def _pseudo_observations(self) -> Floats:
+        """In the same slots as the real rows. Their sums of products are the factor model's correlations."""
+        if self._factor_model is None:
+            return np.empty((0, 0))
+        d, factors = self._factor_model.loadings.shape
+        values = np.zeros((_SLOTS_A_VARIABLE * d, padded(d + factors)))
+        values[:d, d : d + factors] = self._factor_model.loadings
+        np.fill_diagonal(values[:d], np.sqrt(self._factor_model.uniquenesses))
+        return values
+
+    def _edges(self, tree: int, columns: Ints, conditionals: Conditionals, scores: Scores) -> Records:
+        """With free slots for their results."""
+        edges, needed = np.full(len(columns), -1, EDGE), self._trees.second_is_needed[tree, columns]
+        edges["first"], edges["second"] = conditionals.own[columns], conditionals.other[columns]
+        busy = np.append(conditionals.own[tree + 1 :], conditionals.other[tree + 1 :])
+        slots = scores.allocate(np.zeros(len(columns) + int(needed.sum()), bool), busy)
+        edges["first_out"], edges["second_out"][needed] = slots[: len(columns)], slots[len(columns) :]
+        return edges
+
+    def _targets(self, scores: Scores, pseudo: Floats, edges: Records, parts: list[slice], workers: Workers) -> Records:
+        """Also takes the pseudo-observations through the edges, as Gaussian pairs with the targets' correlations.
+
+        They do not follow a free fit. Its correlation can be far from theirs, and their variance would then explode.
+        """
+        if self._factor_model is None:
+            return np.zeros(len(edges), PAIR)
+        weights, robust = scores.weights, _padded(self._factor_model.row_weights)
+        factor_weight, centre = self._factor_model.weight, bool(self._fold.test.any())
+
+        def summarise(own: Records) -> Records:
+            real = sums_of(scores.values, own, weights, robust, centre=centre)
+            gaussian = np.zeros(len(own), PAIR)
+            gaussian["family"] = CODES["gaussian"]
+            gaussian["parameters"][:, 0] = real["rho"] = pooled_correlations(real, pseudo, own, factor_weight)
+            evaluate.forward(Scores.continuous(pseudo, np.empty(0)), own, gaussian)
+            return real
+
+        sums = np.concatenate(workers.map(summarise, [(edges[part],) for part in parts]))
+        return target_copulas(sums, self._effective_rows, self._pair_options)
+
+    def _observed(self, variables: Ints) -> Bools | None:
+        """For each edge, the rows in which neither of its variables was missing."""
+        table = self._fold.table
+        return np.tile(np.logical_and(*table.present[variables]), self._draws) if table.has_gaps else None
+
+
+def _padded(weights: Floats) -> Floats:
+    return np.append(weights, np.zeros(padded(len(weights)) - len(weights)))
