@@ -7,7 +7,7 @@ from pyvinecopulib.sklearn import VineRegressor
 from scipy import integrate, stats
 from scipy.special import ndtr
 
-from pvc_lasso import InputError, LassoControls, LassoVinedist
+from pvc_lasso import DataWarning, InputError, LassoControls, LassoVinedist
 
 
 def drawn(values, n=200_000, **options):
@@ -141,3 +141,98 @@ def test_the_regressor_where_the_density_overflows():
     model.fit(x[:200, 1:], x[:200, 0])
     assert model.distribution_.vinecop.logpdf(model.distribution_.copula_layout(x[:200])).min() > 710
     assert np.abs(model.predict(x[200:, 1:]) - x[200:, 0]).mean() < 3
+
+
+def normal_pair(n=3000, rho=0.85):
+    return np.random.default_rng(4).multivariate_normal([0, 0], [[1, rho], [rho, 1]], n).T
+
+
+@pytest.mark.parametrize("options", [{}, {"supports": {"a": (0, 100)}}], ids=["free", "declared"])
+@pytest.mark.parametrize("rounding", [lambda x: x, np.floor], ids=["exact", "rounded"])
+def test_a_what_if_at_the_ends_of_a_flat_column(rounding, options):
+    z = normal_pair()
+    table = pd.DataFrame({"a": rounding(100 * ndtr(z[0])), "b": z[1]})
+    dist = LassoVinedist.from_data(table, **options)
+    ends = rounding(np.array([0.4, 99.6]))
+    true = 0.85 * (stats.norm.isf(0.004) if ends[0] else stats.norm.expect(lb=stats.norm.isf(0.01), conditional=True))
+    means = [dist.sample_frame(4000, given={"a": end}, seeds=[1])["b"].mean() for end in ends]
+    np.testing.assert_allclose(means, [-true, true], atol=0.17)
+
+
+@pytest.mark.parametrize("n", [150, 3000])
+@pytest.mark.parametrize("truth", [stats.uniform(-3, 5), stats.expon(7), stats.triang(1, 2, 5)], ids=range(3))
+def test_no_mass_lies_beyond_a_bound(truth, n):
+    x = truth.rvs(n, random_state=0)
+    ends = drawn(x, 1)[0].marginal_cdf([[x.min()], [x.max()]])[:, 0]
+    assert 0 < ends[0] <= 2 / n and 0 < 1 - ends[1] <= 2 / n
+
+
+@pytest.mark.parametrize("options", [{}, {"supports": {"a": (0, 60)}}], ids=["free", "declared"])
+def test_the_ends_of_a_flat_score_keep_their_shares(options):
+    x = np.random.default_rng(0).integers(61, size=4000)
+    dist, rows = drawn(x, **options)
+    np.testing.assert_allclose(*([(own == 0).mean(), (own == 60).mean()] for own in (rows, x)), rtol=0.1)
+    assert not options or dist.margins[0].support == (0, 60)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("tails", [None, "pareto"])
+def test_the_quantile_function_gives_discrete_values_back(tails, weighted):
+    rng = np.random.default_rng(0)
+    columns = {
+        "count": rng.poisson(9, 900),
+        "declared": rng.poisson(4, 900),
+        "flag": rng.random(900) < 0.3,
+        "tenths": rng.normal(0, 0.5, 900).round(1),
+        "claims": amounts(0, 900).round(2) * (rng.random(900) < 0.4),
+        "inflated": amounts(1, 900) * (rng.random(900) < 0.4),
+        "code": rng.choice([3, 10, 11, 50], 900),
+    }
+    types, weights = {"declared": "d", "inflated": "zi", "code": "category"}, rng.random(900) if weighted else None
+    dist = LassoVinedist.from_data(pd.DataFrame(columns), var_types=types, tails=tails, weights=weights)
+    y = np.column_stack(list(columns.values()))
+    back = dist.marginal_icdf(dist.marginal_cdf(y))
+    np.testing.assert_array_equal(np.delete(back, 5, axis=1), np.delete(y, 5, axis=1))
+    np.testing.assert_allclose(back[:, 5], y[:, 5], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("truth", "step"),
+    [(stats.genpareto(0.15, scale=4), 1), (stats.expon(scale=0.3), 0.1), (stats.nbinom(2, 0.5), 1), (stats.t(5), 0.5)],
+    ids=["millimetres", "tenths", "counts", "halves"],
+)
+def test_a_pareto_tail_of_rounded_values(truth, step):
+    x = (np.round(truth.rvs((3000, 15), random_state=0) / step) * step).round(1)
+    dist = LassoVinedist.from_json(LassoVinedist.from_data(x, tails="pareto", trunc_lvl=0).to_json())
+    far = dist.marginal_icdf(np.full((1, 15), 1 - 1e-4))
+    assert np.median(far) == pytest.approx(truth.isf(1e-4), rel=0.2)
+    rows = dist.sample(100_000, seeds=[1])
+    np.testing.assert_array_equal(rows, (np.round(rows / step) * step).round(1))
+    assert (rows.max(axis=0) > x.max(axis=0)).mean() > 0.7
+
+    margin = dist.margins[0]
+    points = (step * np.arange(round(x[:, 0].min() / step), round(far[0, 0] / step) + 1)).round(1)
+    np.testing.assert_allclose(margin.pdf(points), margin.cdf(points) - margin.cdf_left(points), atol=1e-12)
+    np.testing.assert_allclose(margin.pdf(points[1:]), np.diff(margin.cdf(points)), atol=1e-12)
+    np.testing.assert_allclose(margin.pdf(points), [(rows[:, 0] == point).mean() for point in points], atol=0.005)
+    np.testing.assert_array_equal(margin.icdf(margin.cdf(points)), points)
+    assert not margin.pdf(points + step / 3).any()
+
+
+def test_a_rounded_tail_ends_at_a_declared_bound():
+    x = np.random.default_rng(0).geometric(0.3, 2000)
+    assert drawn(x, tails="pareto", supports={"a": (1, x.max() + 2.5)})[1].max() == x.max() + 2
+
+
+def test_columns_without_a_pareto_tail_are_named():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "stars": rng.integers(1, 6, 2000),
+            "capped": rng.geometric(0.2, 2000).clip(max=12),
+            "amount": amounts(),
+            "flag": rng.random(2000) < 0.5,
+        }
+    )
+    with pytest.warns(DataWarning, match="Columns 'stars', 'capped' get no Pareto tail"):
+        LassoVinedist.from_data(table, tails="pareto")

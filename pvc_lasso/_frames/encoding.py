@@ -15,12 +15,13 @@ from pvc_lasso._frames.margins import estimation
 from pvc_lasso._frames.reading import Raw
 from pvc_lasso._frames.types import category
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 
-#: Further splits add at most this many variables, or as many as there are columns, and one for so many rows.
-_EXTRA_MOST, _ROWS_AN_EXTRA = 48, 15
+#: Further splits add at most this many variables, or as many as there are columns. That bounds the fit's time.
+_EXTRA_MOST = 48
+#: The iterations of EM in `_shares`.
 _SHARING_STEPS = 100
 
 
@@ -36,12 +37,12 @@ class EncodingOptions(NamedTuple):
 
 
 class Encoded(NamedTuple):
-    """Each row's intervals, which are points where a variable is not ``stepped``, and the levels' shares by group."""
+    """Each row's intervals, which are points where a variable is not ``discrete``, and the levels' shares by group."""
 
     coding: Coding
     low: Floats
     high: Floats
-    stepped: Bools
+    discrete: Bools
     shares: list[Floats]
 
 
@@ -56,11 +57,11 @@ def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
     (d, n), table = raw.values.shape, raw.values
     weights = np.ones(n) if options.weights is None else options.weights
     groups, levels = _find_groups(raw, options, weights)
-    coding = Coding(raw.columns, fitted := list[Any]([None] * d), groups, d)
+    margins: list[Any] = [None] * d
+    coding = Coding(raw.columns, margins, groups, d)
     for place in coding.plain:
-        fitted[place] = _fit_margin(
-            raw, place, options, estimation.weights_of(options.controls[place], options.weights)
-        )
+        own_weights = estimation.weights_of(options.controls[place], options.weights)
+        margins[place] = _fit_margin(raw, place, options, own_weights)
     if groups:
         _grow(coding, table, levels, weights, options.variables)
     low, high = coding.steps(table)
@@ -72,10 +73,23 @@ def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
     for group, own in zip(groups, levels, strict=True):
         encoded.shares.append(shares := _shares(group, own, weights, table))
         for place, values in zip(group.columns, group.values.T, strict=True):
-            fitted[place] = estimation.level_margin(values, shares)
+            margins[place] = estimation.level_margin(values, shares)
     for place in coding.plain:
-        estimation.widen(raw.columns[place], fitted[place])
+        estimation.widen(raw.columns[place], margins[place])
+    if options.pareto:
+        _warn_of_missing_tails(coding, options.names)
     return encoded
+
+
+def _warn_of_missing_tails(coding: Coding, names: Names) -> None:
+    if bare := [
+        place for place in coding.plain if estimation.lacks_tails(coding.columns[place], coding.margins[place])
+    ]:
+        warn(
+            f"Columns {describe(names, bare)} get no Pareto tail, so their draws stay within the range that was seen. "
+            "Each of their ends is a point mass, or has too few rows or values. Pass more rows, or values that are "
+            "rounded less, if they have a tail."
+        )
 
 
 def _fit_margin(raw: Raw, place: int, options: EncodingOptions, weights: Floats | None) -> Any:
@@ -114,15 +128,11 @@ def _find_groups(raw: Raw, options: EncodingOptions, weights: Floats) -> tuple[l
 
 def _grow(coding: Coding, table: Floats, levels: list[Ints], weights: Floats, variables: int | None) -> None:
     """Give each group its splits, and the coding its further variables."""
-    d, plain = (
-        len(table),
-        Coding(
-            [coding.columns[p] for p in coding.plain], [coding.margins[p] for p in coding.plain], [], len(coding.plain)
-        ),
-    )
-    scores = completion.central_scores(*_open(*plain.steps(table[coding.plain])), weights)
-    scores[np.isnan(table[coding.plain])] = np.nan
-    most = min(max(_EXTRA_MOST, d), table.shape[1] // _ROWS_AN_EXTRA) if variables is None else variables - d
+    d, places = len(table), coding.plain
+    plain = Coding([coding.columns[p] for p in places], [coding.margins[p] for p in places], [], len(places))
+    scores = completion.central_scores(*_open(*plain.steps(table[places])), weights)
+    scores[np.isnan(table[places])] = np.nan
+    most = max(_EXTRA_MOST, d) if variables is None else variables - d
     trees = growing.grow(levels, scores, weights, [len(group.columns) for group in coding.groups], most)
     for group, children, own in zip(coding.groups, trees, levels, strict=True):
         extra = max(len(children) - len(group.columns), 0)
@@ -157,34 +167,52 @@ def _complete(
     A split can all but repeat a discrete variable. That holds only between the continuous variables behind them, so
     beside nested splits the discrete ones are drawn too.
     """
-    coding, (low, high), gaps = encoded.coding, _open(encoded.low, encoded.high), np.isnan(encoded.high)
-    used = np.isin(np.arange(coding.variables), [*coding.plain, *(v for g in coding.groups for v in g.variables)])
-    nested = np.isin(np.arange(coding.variables), [v for group in coding.groups for v in group.variables[1:]])
+    coding, variables = encoded.coding, np.arange(encoded.coding.variables)
+    low, high = _open(encoded.low, encoded.high)
+    nested = np.isin(variables, [variable for group in coding.groups for variable in group.variables[1:]])
     z = completion.central_scores(low, high, weights)
-    biased = completion.biased_by_gaps(z, gaps & ~nested[:, None], weights)
-    spare = np.random.default_rng(options.seed).random((int((~used).sum()), z.shape[1]))
-    encoded.low[~used], encoded.high[~used], encoded.stepped[~used] = spare, spare, False
-    if not (wanted := nested | biased).any():
+    biased = completion.biased_by_gaps(z, np.isnan(encoded.high) & ~nested[:, None], weights)
+    _fill_spare_variables(encoded, options.seed)
+    unfair = nested | biased
+    if not unfair.any():
         return
+
+    wanted = unfair.copy()
     for group in coding.groups:
         wanted[group.variables] |= wanted[group.variables].any()
-    variables = completion.partners(z, wanted, weights)
-    variables = variables[wanted[variables] | z[variables].any(axis=1)]
-    done = completion.complete(variables, low, high, nested | biased, weights, options.seed, workers)
-    drawn = (wanted | (encoded.stepped & nested.any()))[variables]
-    encoded.low[variables[drawn]] = encoded.high[variables[drawn]] = done.u[drawn]
-    encoded.stepped[variables[drawn]] = False
-    low[variables], high[variables] = done.low, done.high
+    taking_part = completion.partners(z, wanted, weights)
+    taking_part = taking_part[wanted[taking_part] | z[taking_part].any(axis=1)]
+    completed = completion.complete(taking_part, low, high, unfair, weights, options.seed, workers)
+    low[taking_part], high[taking_part] = completed.low, completed.high
+
+    is_drawn = (wanted | (encoded.discrete & nested.any()))[taking_part]
+    drawn = taking_part[is_drawn]
+    encoded.low[drawn] = encoded.high[drawn] = completed.u[is_drawn]
+    encoded.discrete[drawn] = False
+
     for place in np.intersect1d(np.flatnonzero(biased), coding.plain).tolist():
         corrected = completion.corrected_weights(raw.values[place], low[place], high[place], weights)
         coding.margins[place] = _fit_margin(raw, place, options, corrected)  # type: ignore[index]
+        coding.columns[place]["gaps_corrected"] = True
     for group, own in zip(coding.groups, levels, strict=True):
         if wanted[group.variables[0]]:
-            firsts = dict(zip(own.tolist(), range(len(own)), strict=True))
-            for split, (variable, members) in enumerate(zip(group.variables, group.members, strict=True)):
-                group.cuts[split] = [float(high[variable, firsts[int(child[0])]]) for child in members[:-1]]
+            _take_cuts(group, own, high)
             own[:] = np.where((own == GAP) & (weights > 0), group.levels_at(encoded.high), own)
         for place in group.columns:
-            biased[place] = biased[group.variables[0]]
-    for column, flag in zip(coding.columns, biased.tolist(), strict=False):
-        column["gaps_corrected"] = flag
+            coding.columns[place]["gaps_corrected"] = bool(biased[group.variables[0]])
+
+
+def _fill_spare_variables(encoded: Encoded, seed: int) -> None:
+    """In place: the variables that stand for nothing get independent uniform values."""
+    coding = encoded.coding
+    used = [*coding.plain, *(variable for group in coding.groups for variable in group.variables)]
+    spare = np.setdiff1d(np.arange(coding.variables), used)
+    encoded.low[spare] = encoded.high[spare] = np.random.default_rng(seed).random((len(spare), encoded.low.shape[1]))
+    encoded.discrete[spare] = False
+
+
+def _take_cuts(group: Splits, levels: Ints, high: Floats) -> None:
+    """Cut each split where the intervals of its children's rows end."""
+    a_row_of = dict(zip(levels.tolist(), range(len(levels)), strict=True))
+    for split, (variable, members) in enumerate(zip(group.variables, group.members, strict=True)):
+        group.cuts[split] = [float(high[variable, a_row_of[int(child[0])]]) for child in members[:-1]]

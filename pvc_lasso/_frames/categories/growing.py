@@ -14,18 +14,15 @@ from scipy import sparse
 from scipy.special import chdtri, ndtri
 from scipy.stats import norm
 
+from pvc_lasso._frames.margins.knots import LEVELS_MOST, SIGNIFICANCE
 from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.pool import checkpoint
 
-#: To the others, a category is its levels' indicators, or this many random mixtures of them.
-_INDICATORS_MOST = 32
-#: A further split must mend this much of a column's variance, and the second share of all that its category explains.
-#: It has at least so many rows.
-_GAIN_LEAST, _ROWS_LEAST = (0.003, 0.015), 30
-#: A category has at most this many splits.
+#: A further split must mend this share of all that its category explains. Without that, the census table of the
+#: benchmark takes a third more variables and time, and its rows are no better.
+_GAIN_LEAST = 0.015
+#: A category has at most this many splits. That bounds the time where it has hundreds of levels.
 _SPLITS_MOST = 12
-#: The chance that a category which is independent of all others is taken to follow some.
-_CHANCE = 0.02
 
 
 @dataclass(eq=False)
@@ -71,11 +68,12 @@ class _Profiles(NamedTuple):
 
     def gain(self, split: _Part, part: _Part) -> float:
         """Of giving a part its own variable, in variances of a column, or 0 if that is small or may be chance."""
-        if len(part.levels) < 2 or self.rows[part.levels].sum() < _ROWS_LEAST:
+        if len(part.levels) < 2:
             return 0.0
-        gain, n = self.misfit(split) - self.misfit(split, part), self.rows.sum()
-        least = max(_GAIN_LEAST[0] * n, _GAIN_LEAST[1] * self.rows @ np.vecdot(self.means, self.means))
-        return float(gain / n * (gain > least + 1.5 * min(len(part.levels) - 1, 8) * self.means.shape[1]))
+        gain = self.misfit(split) - self.misfit(split, part)
+        explained = self.rows @ np.vecdot(self.means, self.means)
+        freedom = min(len(part.levels) - 1, 8) * self.means.shape[1]
+        return float(gain / self.rows.sum()) if gain > _GAIN_LEAST * explained + 1.5 * freedom else 0.0
 
 
 def grow(
@@ -116,13 +114,13 @@ def grow(
 
 
 def _indicators(levels: Ints, weights: Floats, rng: np.random.Generator) -> Floats:
-    """Centred, and each with a variance of about 1. Rare levels count for less."""
+    """Centred, and each with a variance of about 1. Rare levels count for less, and many are mixed at random."""
     rows = np.bincount(levels[levels >= 0], weights[levels >= 0])
     scales, count = np.sqrt(rows.sum() / (rows + 5)), len(rows)
-    if count <= _INDICATORS_MOST:
+    if count <= LEVELS_MOST:
         table = np.diag(scales)
     else:
-        table = scales[:, None] * rng.choice([-1.0, 1.0], (count, _INDICATORS_MOST)) / count**0.5
+        table = scales[:, None] * rng.choice([-1.0, 1.0], (count, LEVELS_MOST)) / count**0.5
     table = np.vstack([table - rows @ table / rows.sum(), np.full(table.shape[1], np.nan)])
     return np.asarray(table.astype(np.float32)[np.where(levels < 0, count, levels)])
 
@@ -143,7 +141,7 @@ def _profiles(
     sums, total = np.delete(members.astype(np.float32) @ features, own, axis=1), np.maximum(counts.sum(axis=0), 1e-9)
     means = sums / np.maximum(counts, 1e-9) - sums.sum(axis=0) / total
     freedom, between = np.maximum(np.count_nonzero(counts, axis=0) - 1, 1), (counts * means**2).sum(axis=0)
-    kept = between > chdtri(freedom, _CHANCE / max(means.shape[1], 1))
+    kept = between > chdtri(freedom, SIGNIFICANCE / max(means.shape[1], 1))
     spread = ((between - freedom) / np.maximum(total - (counts**2).sum(axis=0) / total, 1e-9))[kept]
     trust = spread * counts[:, kept] / (spread * counts[:, kept] + 1)
     return _Profiles(trust * means[:, kept] + np.sqrt((1 - trust) * spread) * rng.normal(size=trust.shape), rows)

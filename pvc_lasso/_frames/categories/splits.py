@@ -15,8 +15,6 @@ from pvc_lasso._runtime.lazy import cached_property
 
 #: What stands for a row's level where it is missing, and where the model does not have it.
 GAP, UNSEEN = -1, -2
-#: Cuts follow the scenarios' quantiles at up to this many points, with this many scenarios between two.
-_POINTS, _SCENARIOS_A_POINT = 40, 50
 
 
 @dataclass
@@ -85,14 +83,17 @@ class Splits:
             sums = np.array([shares[own].sum() for own in members])
             cuts, rows = sums.cumsum()[:-1] / sums.sum(), reaching[split]
             own = np.empty(0) if u is None else u[variable, rows]
-            cuts = _quantiles(own, cuts) if split and len(own) >= 2 * _SCENARIOS_A_POINT else cuts
+            if split:  # the first split's variable is uniform over all scenarios
+                cuts = _quantiles(own, cuts)
             self.cuts[split], places = cuts.tolist(), np.searchsorted(cuts, own)
             reaching |= {-child: rows[places == place] for place, child in enumerate(self.children[split]) if child < 0}
 
 
 def _quantiles(u: Floats, shares: Floats) -> Floats:
-    """Smooth between some points, so that a rare level's share does not rest on its few scenarios."""
-    z, count = to_scores(u), min(len(u) // _SCENARIOS_A_POINT, _POINTS)
+    """Smooth between ∛n points, so that a rare level's share does not rest on its few scenarios."""
+    z, count = to_scores(u), int(len(u) ** (1 / 3))
+    if count < 2:
+        return shares
     points = np.linspace(-1, 1, count) * -to_scores(np.array([1 / (count + 1) ** 1.5]))
     quantiles, wanted = np.quantile(z, ndtr(points)), to_scores(shares)
     beyond = (wanted - wanted.clip(points[0], points[-1])) * min(z.std(), 1.0)

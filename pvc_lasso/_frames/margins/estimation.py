@@ -15,16 +15,19 @@ from pvc_lasso._frames.margins.rank_margin import RankMargin
 from pvc_lasso._frames.types import TYPES
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.errors import warn
+from pvc_lasso._runtime.limits import U_MARGIN
 
-#: A column is discrete if one value fills this share of it.
+#: A column is discrete if one value fills this share of it. That takes an eighth off the distance between the drawn
+#: and the held-out values of real columns.
 _TIED_SHARE = 0.05
-#: A kernel estimate is given up beyond this distance from the data's distribution function, or this over √n.
-_MISFIT = 0.03, 0.9
-#: One that the caller steered may miss it by this many times as much.
-_STEERED = 3.0
-#: Any other may move the rows by this many times that share of their mean deviation, and put the second number of
-#: rows into an empty stretch.
-_MOVED, _STRAYS = 2.5, 3.0
+#: A kernel estimate is given up beyond this distance from the data's distribution function, over √n. The true
+#: distribution stays within it in six samples of ten.
+_MISFIT = 0.9
+#: One that the caller steered may be this much further off before there is a warning.
+_STEERED = 0.1
+#: It is also given up if it puts more than so many rows into an empty stretch or beyond an end of the data, where
+#: the true distribution has one. It does that to a column that is flat up to its bounds.
+_STRAYS = 2.0
 
 
 def has_atoms(values: Floats, column: Column) -> bool:
@@ -53,45 +56,48 @@ def weights_of(controls: Any, weights: Floats | None) -> Floats | None:
     return None if weights is None or not len(weights) else np.asarray(weights, float)
 
 
+def can_have_tails(column: Column) -> bool:
+    """Numbers and durations can."""
+    return hasattr(TYPES[column["type"]], "limits") and not column["boolean"]
+
+
 def fit_margin(values: Floats, column: Column, controls: Any, weights: Floats | None, pareto: bool) -> Any:
-    """The host's kernel estimate where it fits, unless the column was only guessed to be discrete. Else the ranks."""
-    kind, support, whole = column["kind"], column["support"], not (values % 1 > 0).any()
-    steered, tally = support is not None or controls is not None, Tally.of(values, weights)
-    pareto &= hasattr(TYPES[column["type"]], "limits") and not column["boolean"]
-
-    def ranks(var_type: str) -> RankMargin:
-        bounds = [None if end is None else repr(end) for end in support or (None, None)] if pareto else None
-        margin = RankMargin(var_type, step=grid.step_of(column), bounds=bounds)
-        return margin.fit(values, SimpleNamespace(weights=weights))
-
-    if kind is None and has_atoms(values, column):
-        kind = "levels" if not steered else "d" if whole else "zi" if (values == 0).any() else "levels"
-    if len(tally.values) == 1 or kind == "levels" or (kind == "d" and not whole):
-        return ranks("d")
+    """The host's kernel estimate where it suits the column and fits the data. Else the ranks."""
+    tally, support = Tally.of(values, weights), column["support"]
+    kind = _kind_of(values, tally, column, steered=support is not None or controls is not None)
+    pareto = pareto and can_have_tails(column)
+    if kind != "levels":
+        _check_support(tally, support)
+        if not pareto and (controls is not None or not _has_spikes(tally, kind)):
+            margin = _kernel_estimate(values, tally, column, kind, controls, weights)
+            if margin is not None:
+                return margin
+    ends = [None if end is None else repr(end) for end in support or (None, None)]
     var_type = "c" if kind in (None, "c") else "d"
-    if pareto:
-        _check_support(tally, support)
-        return ranks(var_type)
-    spikes = tally.spikes() & ((tally.values != 0) | (kind != "zi"))
-    if controls is None and kind != "d" and spikes.any():
-        _check_support(tally, support)
-        return ranks(var_type)
+    margin = RankMargin(var_type, step=grid.step_of(column), support=ends, bounds=ends if pareto else None)
+    return margin.fit(values, SimpleNamespace(weights=weights))
 
-    if weights is not None:
-        controls = pv.core.FitControlsKde1d() if controls is None else copy.copy(controls)
-        controls.weights = weights
-    allowed = max(_MISFIT[0], _MISFIT[1] / tally.rows**0.5) * (_STEERED if steered else 1)
-    lower = tally.values[0] > 0 or (tally.values[0] == 0 and kind in ("d", "zi"))
-    for bounds in ((support[0], support[1]) if support else None, (0.0, None))[: 1 + (support is None and lower)]:
-        margin = pv.core.Kde1d.from_data(values, controls, var_type=kind, support=bounds)
-        if _fits(margin, tally, allowed, steered):
-            return margin
-    if steered:
-        warn(
-            f"The kernel estimate misses the distribution of column {column['label']!r} by far, so its ranks serve as "
-            "its margin. Change or drop its entry in `supports` and `margin_controls`."
-        )
-    return ranks(var_type)
+
+def _kind_of(values: Floats, tally: Tally, column: Column, steered: bool) -> str | None:
+    """The host's type for a kernel estimate, or "levels" for a discrete column that takes none.
+
+    A column that is only guessed to be discrete takes one only if the caller has ``steered`` it.
+    """
+    kind, whole = column["kind"], not (values % 1 > 0).any()
+    if len(tally.values) == 1 or (kind == "d" and not whole):
+        return "levels"
+    if kind is not None or not has_atoms(values, column):
+        return kind
+    if steered and whole:
+        return "d"
+    return "zi" if steered and (values == 0).any() else "levels"
+
+
+def _has_spikes(tally: Tally, kind: str | None) -> bool:
+    """Whether there are point masses that a kernel estimate of this kind would smooth away."""
+    if kind == "d":
+        return False
+    return bool((tally.spikes() & ((tally.values != 0) | (kind != "zi"))).any())
 
 
 def _check_support(tally: Tally, support: list[float | None] | None) -> None:
@@ -100,20 +106,54 @@ def _check_support(tally: Tally, support: list[float | None] | None) -> None:
         raise ValueError("it has values outside its support")
 
 
-def _fits(margin: Any, tally: Tally, allowed: float, steered: bool) -> bool:
-    """A continuous distribution function may pass anywhere through a tie."""
-    upto, shares = margin.cdf(tally.values), tally.shares
-    below, level = upto if margin.var_type == "c" else margin.cdf_left(tally.values), shares.cumsum()
-    if margin.var_type == "c":
-        misfit = (np.abs(upto - level + shares / 2) - shares / 2).max()
+def _kernel_estimate(
+    values: Floats, tally: Tally, column: Column, kind: str | None, controls: Any, weights: Floats | None
+) -> Any:
+    """None if it misses the data. With the caller's own ``controls``, only a gross miss counts."""
+    own_controls, declared = controls is not None, column["support"]
+    if weights is not None:
+        controls = copy.copy(controls) if own_controls else pv.core.FitControlsKde1d()
+        controls.weights = weights
+    supports: list[Any] = [declared and tuple(declared)]
+    if declared is None and (tally.values[0] > 0 or (tally.values[0] == 0 and kind in ("d", "zi"))):
+        supports.append((0.0, None))
+
+    steered, misfits = own_controls or declared is not None, []
+    allowed = _MISFIT / tally.rows**0.5 + _STEERED * own_controls
+    for support in supports:
+        margin = pv.core.Kde1d.from_data(values, controls, var_type=kind, support=support)
+        misfit, strays = _misfit_and_strays(margin, tally)
+        if misfit <= allowed and (own_controls or strays <= _STRAYS):
+            return margin
+        misfits.append(misfit)
+    if steered and not min(misfits) <= _MISFIT / tally.rows**0.5 + _STEERED:
+        warn(
+            f"The kernel estimate misses the distribution of column {column['label']!r} by far, so its ranks serve as "
+            "its margin. Change or drop its entry in `supports` and `margin_controls`."
+        )
+    return None
+
+
+def _misfit_and_strays(margin: Any, tally: Tally) -> tuple[float, float]:
+    """The Kolmogorov distance from the data, and the most rows that go to one stretch where the data has none.
+
+    The latter is infinite if a value is on the edge of the margin's support.
+    """
+    upto, shares, cumulated = margin.cdf(tally.values), tally.shares, tally.shares.cumsum()
+    if margin.var_type == "c":  # it may pass anywhere through a tie
+        below, misfit = upto, (np.abs(upto - cumulated + shares / 2) - shares / 2).max()
     else:
-        misfit = np.abs([upto - level, below - level + shares]).max()
-    if steered or not misfit <= allowed:
-        return bool(misfit <= allowed)
-    moved = np.diff(tally.values) @ (np.abs(upto - level)[:-1] + np.abs(below[1:] - level[:-1])) / 2
-    moved -= np.diff(tally.values) @ np.minimum(shares[1:], shares[:-1]) / 2 * (tally.counts.min() > 1)
-    strays = (below[1:] - upto[:-1])[tally.spacings()[1]]
-    return bool(moved <= _MOVED * allowed * tally.deviation and (strays * tally.rows <= _STRAYS).all())
+        below = margin.cdf_left(tally.values)
+        misfit = np.abs([upto - cumulated, below - cumulated + shares]).max()
+    strays = np.append([below[0], 1 - upto[-1]], (below[1:] - upto[:-1])[tally.spacings()[1]])
+    if upto[0] < U_MARGIN or below[-1] > 1 - U_MARGIN:  # the copula would take that value for an extreme outlier
+        return float(misfit), np.inf
+    return float(misfit), float(strays.max() * tally.rows)
+
+
+def lacks_tails(column: Column, margin: Any) -> bool:
+    """Whether a column that could have Pareto tails got none."""
+    return can_have_tails(column) and not margin.tails
 
 
 def widen(column: Column, margin: Any) -> None:

@@ -6,15 +6,17 @@ from typing import Any, Self
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._frames.margins.knots import ATOM_ROWS, Tally, knots_of
+from pvc_lasso._frames import grid
+from pvc_lasso._frames.margins.knots import ATOM_ROWS, LEVELS_MOST, Tally, knots_of
 from pvc_lasso._frames.margins.tails import Tail, fit_tail
 from pvc_lasso._runtime.arrays import Bools, Floats
 
-#: In a discrete column with more values than this, those that fill the second share are atoms.
-_LEVELS_MOST, _ATOM_SHARE = 30, 0.01
-#: With no more than this share of values that occur once, all are atoms: few others are left to be seen.
-#: The second holds where most points of the grid were seen.
-_SINGLES_MOST = 0.01, 0.04
+#: In a discrete column with many values, those that fill this share are atoms. That adds 0.07 to the held-out
+#: log-probability of a value of a real column.
+_ATOM_SHARE = 0.01
+#: With no more than this share of values that occur once, all are atoms: by Good and Turing's estimate, that is the
+#: share of new rows with a value that was not seen.
+_SINGLES_MOST = 0.04
 #: A value is at a knot within this share of the way to the next one, so that 0.3 - 0.2 is 0.1.
 _ROUNDING = 1e-5
 _KIND = "pvc_lasso.RankMargin"
@@ -26,8 +28,8 @@ class RankMargin(pv.core.MarginBase[Any]):
     As in the host's zero-inflated margin, ``pdf`` is a probability at a jump and a density elsewhere. A copula takes a
     continuous variable at one point, so for that type ``cdf`` is the middle of a jump.
 
-    The settings are ``levels``, for jumps at all values; the ``step`` of the data's grid; and ``bounds`` for Pareto
-    tails, each a number or None for the usual one.
+    The settings are ``levels``, for jumps at all values; the ``step`` of the data's grid; the declared ``support``;
+    and ``bounds`` for Pareto tails, each a number or None for the usual one.
     """
 
     __module__ = "pvc_lasso._stored"
@@ -67,25 +69,27 @@ class RankMargin(pv.core.MarginBase[Any]):
 
     def fit(self, y: Any, /, controls: Any = None, **_: Any) -> Self:
         tally = Tally.of(np.asarray(y, float), getattr(controls, "weights", None))
-        atoms, bounds = self._atoms_of(tally), self._state.get("bounds")
-        table = knots_of(tally, atoms)
-        tails = [fit_tail(tally, atoms, sign, float(bound) if bound else bound) for sign, bound in _sides(bounds)]
-        for tail in filter(None, tails):
-            level = tail.share if tail.sign < 0 else 1 - tail.share
-            inner = table[:, tail.sign * (table[0] - tail.start) < 0]
-            table = np.insert(inner, 0 if tail.sign < 0 else inner.shape[1], [tail.start, level, level], axis=1)
-        self._state |= dict(zip(("values", "below", "upto"), table.tolist(), strict=True), nobs=tally.rows)
-        self._state["tails"] = [list(tail) for tail in tails if tail]
+        atoms = self._atoms_of(tally)
+        low, high = self._state.get("support") or (None, None)
+        support = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+        table, tails = knots_of(tally, atoms, support), []
+        step = self._state.get("step", 0.0) if self.var_type == "d" else 0.0
+        for sign, bound in _sides(self._state.get("bounds")):
+            if tail := fit_tail(tally, atoms, sign, bound, step):
+                table = _joined(table, tally, atoms, tail)
+                tails.append(list(tail))
+        self._state |= dict(zip(("values", "below", "upto"), table.tolist(), strict=True), nobs=tally.rows, tails=tails)
         return self
 
     def _atoms_of(self, tally: Tally) -> Bools:
         if self.var_type == "c":
             return tally.spikes() | (len(tally.values) == 1)
-        every = self._state.get("levels") or len(tally.values) <= _LEVELS_MOST
-        if not (every or self._state.get("bounds")):
-            coarse = np.median(np.diff(tally.values)) < 1.5 * self._state.get("step", 0)
-            every = (tally.counts == 1).sum() <= _SINGLES_MOST[int(coarse)] * tally.rows
-        return tally.spikes() | ((tally.shares >= _ATOM_SHARE) & (tally.counts >= ATOM_ROWS)) | bool(every)
+        few_unseen = (tally.counts == 1).sum() <= _SINGLES_MOST * tally.rows
+        if self._state.get("bounds") and not self._state.get("step"):
+            few_unseen = False  # without a grid, a tail needs smooth values
+        if self._state.get("levels") or len(tally.values) <= LEVELS_MOST or few_unseen:
+            return np.ones(len(tally.values), bool)
+        return tally.spikes() | ((tally.shares >= _ATOM_SHARE) & (tally.counts >= ATOM_ROWS))
 
     def _curve(self) -> tuple[Floats, Floats]:
         state = self._state
@@ -94,15 +98,15 @@ class RankMargin(pv.core.MarginBase[Any]):
     def limits(self, y: Any) -> tuple[Floats, Floats]:
         """The distribution function just below and at each value."""
         y, values = np.asarray(y, float), np.array(self._state["values"])
-        between, knots = np.array(np.interp(y, *self._curve())), np.searchsorted((values[1:] + values[:-1]) / 2, y)
-        between = np.where(y < values[0], 0.0, between)
-        for tail in self.tails:
-            beyond = tail.beyond(y[inside := tail.holds(y)])
-            between[inside] = beyond if tail.sign < 0 else 1 - beyond
+        between = np.where(y < values[0], 0.0, np.interp(y, *self._curve()))
+        nearest = np.searchsorted((values[1:] + values[:-1]) / 2, y)
         widths = np.diff(values, prepend=-np.inf, append=np.inf)
         room = np.minimum(np.minimum(widths[:-1], widths[1:]), np.abs(values) + 1e-9)
-        at_knot = np.abs(values[knots] - y) <= _ROUNDING * room[knots]
-        below, upto = (np.where(at_knot, np.take(self._state[side], knots), between) for side in ("below", "upto"))
+        at_knot = np.abs(values[nearest] - y) <= _ROUNDING * room[nearest]
+        below, upto = (np.where(at_knot, np.take(self._state[side], nearest), between) for side in ("below", "upto"))
+        for tail in self.tails:
+            inside = tail.holds(y)
+            below[inside], upto[inside] = tail.limits(y[inside])
         return below, upto
 
     def cdf(self, y: Any, /, *, x: Any = None) -> Floats:
@@ -113,28 +117,44 @@ class RankMargin(pv.core.MarginBase[Any]):
         return self.cdf(y) if self.var_type == "c" else self.limits(y)[0]
 
     def icdf(self, p: Any, /, *, x: Any = None) -> Floats:
-        p = np.asarray(p, float)
+        """The smallest value at which the distribution function reaches ``p``."""
+        p, values = np.asarray(p, float), np.array(self._state["values"])
         y = np.array(np.interp(p, *self._curve()[::-1]))
         for tail in self.tails:
             beyond = np.asarray(p if tail.sign < 0 else 1 - p)
-            y[beyond < tail.share] = tail.quantile(beyond[beyond < tail.share])
-        return y
+            inside = beyond <= tail.share if tail.sign < 0 else beyond < tail.share
+            y[inside] = tail.quantile(beyond[inside])
+        if self.var_type == "d" and (step := self._state.get("step")):
+            y = self._nearly_on_grid(y, step)
+        # Interpolation takes the top of a jump for the start of the next one.
+        knots = np.searchsorted(self._state["upto"], p).clip(max=len(values) - 1)
+        in_jump = (np.take(self._state["below"], knots) < p) & (p <= np.take(self._state["upto"], knots))
+        return np.where(in_jump, values[knots], y)
+
+    def _nearly_on_grid(self, y: Floats, step: float) -> Floats:
+        """Values that only the errors of arithmetic part from a point of the grid become that point."""
+        origin = next(iter(self.atoms), 0.0)
+        points = grid.points(origin, step, np.round((y - origin) / step))
+        return np.where(np.abs(y - points) <= np.minimum(1e-11 * np.abs(points), grid.SLACK * step), points, y)
 
     def pdf(self, y: Any, /, *, x: Any = None) -> Floats:
-        """Where all values are atoms, an unseen point of the grid counts as half a row, so that new rows are scored."""
-        y, (below, upto), (values, levels) = np.asarray(y, float), self.limits(y), self._curve()
-        widths = np.diff(values[::2])
-        slopes = (levels[2::2] - levels[1:-1:2]) / np.where(widths > 0, widths, np.inf)
-        sides = (
-            np.concatenate([[0], slopes, [0]])[np.searchsorted(values[::2], y, side)] for side in ("left", "right")
-        )
-        density = np.array(np.where((left := next(sides)) > 0, left, next(sides)))
-        if not slopes.any() and (step := self._state.get("step") or float(not (values % 1).any())):
-            steps = (y - values[0]) / step
-            density = np.array((np.abs(steps - np.round(steps)) < 1e-3) * 0.5 / self._state["nobs"])
+        y = np.asarray(y, float)
+        below, upto = self.limits(y)
+        density = np.where(upto > below, upto - below, self._density_between(y) + 0 * y)
         for tail in self.tails:
             density[tail.holds(y)] = tail.density(y[tail.holds(y)])
-        return np.where(upto > below, upto - below, density + 0 * y)
+        return density
+
+    def _density_between(self, y: Floats) -> Floats:
+        """Where all values are atoms, an unseen point of the grid counts as half a row, so that new rows are scored."""
+        values, below, upto = (np.array(self._state[key]) for key in ("values", "below", "upto"))
+        widths = np.diff(values)
+        slopes = (below[1:] - upto[:-1]) / np.where(widths > 0, widths, np.inf)
+        if not slopes.any() and (step := self._state.get("step") or float(not (values % 1).any())):
+            steps = (y - next(iter(self.atoms), 0.0)) / step
+            return np.asarray((np.abs(steps - np.round(steps)) < grid.SINGLE_SLACK) * 0.5 / self._state["nobs"])
+        left, right = (np.pad(slopes, 1)[np.searchsorted(values, y, side)] for side in ("left", "right"))
+        return np.where(left > 0, left, right)
 
     def sample(self, n: int, *, x: Any = None, seeds: list[int] | None = None) -> Floats:
         return self.icdf(pv.utils.sample_uniform(n, 1, False, seeds or [])[:, 0])
@@ -149,9 +169,20 @@ class RankMargin(pv.core.MarginBase[Any]):
         return margin
 
 
-def _sides(bounds: list[Any] | None) -> list[tuple[int, Any]]:
-    """JSON has no infinity, so a bound may be text."""
-    return list(zip((-1, 1), bounds, strict=True)) if bounds else []
+def _sides(bounds: list[Any] | None) -> list[tuple[int, float | None]]:
+    """Each tail's direction and declared bound. JSON has no infinity, so a bound may be text."""
+    ends = [None if bound is None else float(bound) for bound in bounds or ()]
+    return list(zip((-1, 1), ends, strict=False))
+
+
+def _joined(table: Floats, tally: Tally, atoms: Bools, tail: Tail) -> Floats:
+    """The table of knots, with one at the tail's start in place of those that it covers."""
+    inner = table[:, tail.sign * (table[0] - tail.start) < 0]
+    below = upto = tail.share if tail.sign < 0 else 1 - tail.share
+    if tail.step and atoms[tally.values == tail.start].any():
+        _, below, upto = table[:, table[0] == tail.start][:, 0]
+        below = tail.share if tail.sign < 0 else below  # to the last digit
+    return np.insert(inner, 0 if tail.sign < 0 else inner.shape[1], [tail.start, below, upto], axis=1)
 
 
 pv.core.register_margin_json(_KIND, RankMargin.from_json)
