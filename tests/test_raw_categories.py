@@ -156,7 +156,8 @@ def test_rare_flags_that_never_met_are_no_group_and_the_caller_can_part_one():
     table = groups(300).drop(columns="g").assign(p=np.arange(300) < 9, q=np.arange(300) > 290)
     assert "category" not in set(LassoVinedist.from_data(table).summary()["var_type"])
     flags = one_hot(groups(300))
-    parted = LassoVinedist.from_data(flags, var_types=dict.fromkeys(flags.columns[3:], "d"), criterion="mbic")
+    with pytest.warns(DataWarning, match="levels of 'g_"):  # apart, they no longer exclude each other
+        parted = LassoVinedist.from_data(flags, var_types=dict.fromkeys(flags.columns[3:], "d"), criterion="mbic")
     assert set(parted.summary()["read_as"][3:]) == {"yes/no"}
 
 
@@ -187,7 +188,8 @@ def test_a_refit_on_a_structure(dist):
     later = groups(800, 3).assign(x=lambda table: table["x"] + 10)
     refit = LassoVinedist.from_json(dist.to_json()).fit(later)
     assert refit.vinecop.order == dist.vinecop.order and refit.sample_frame(500, seeds=[1])["x"].mean() > 10
-    assert LassoVinedist.from_data(later, structure=pv.DVineStructure([4, 1, 2, 3])).vinecop.dim == 4
+    with pytest.warns(DataWarning, match="levels of 'g'"):  # one variable cannot follow three columns
+        assert LassoVinedist.from_data(later, structure=pv.DVineStructure([4, 1, 2, 3])).vinecop.dim == 4
 
 
 def test_groups_too_far_apart_for_one_vine_get_a_warning():

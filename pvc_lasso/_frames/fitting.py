@@ -14,20 +14,24 @@ from pvc_lasso._frames.encoding import Encoded, EncodingOptions, encode
 from pvc_lasso._frames.reading import Raw
 from pvc_lasso._host.vinecop import from_vinecop, to_vinecop
 from pvc_lasso._pairs.families import FAMILIES
-from pvc_lasso._runtime.errors import warn
+from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.limits import U_MARGIN
 from pvc_lasso._runtime.workers import Workers
 
-#: Nested splits are cut on between these many scenarios: a few for each row, as far as the third number of floats goes.
-_SCENARIOS = 10_000, 100_000, 30_000_000
+#: Nested splits are cut on five scenarios for each row, but between these many. A level's drawn share is then off by
+#: less than the data's own is.
+_SCENARIOS = 10_000, 100_000
 
 
 def fit_encoded(raw: Raw, options: EncodingOptions, fit: Callable[..., Any], workers: Workers) -> tuple[Any, Coding]:
     """``fit`` takes rows on the copula scale, and their ``var_types``, to a vine."""
     encoded = encode(raw, options, workers)
-    layout = [row.clip(U_MARGIN, 1 - U_MARGIN) for row in (*encoded.high, *encoded.low[encoded.stepped])]
-    vine = fit(Named(layout, _variable_names(encoded.coding, options.names)), var_types=_types(encoded.stepped))
-    return _settled(vine, encoded, raw.values, options.weights, options.names, workers), encoded.coding
+    layout = [row.clip(U_MARGIN, 1 - U_MARGIN) for row in (*encoded.high, *encoded.low[encoded.discrete])]
+    vine = fit(Named(layout, _variable_names(encoded.coding, options.names)), var_types=_types(encoded.discrete))
+    _cut_splits(vine, encoded, raw.values.shape[1], workers)
+    weights = np.ones(raw.values.shape[1]) if options.weights is None else options.weights
+    fidelity.warn_of_misfits(vine, encoded.coding, raw, weights, options.names, workers)
+    return _for_real_rows(vine, encoded, raw.values, options.weights, workers), encoded.coding
 
 
 def _types(discrete: Any) -> list[str]:
@@ -46,18 +50,19 @@ def _variable_names(coding: Coding, names: Names) -> Names:
     return tuple(every)
 
 
-def _settled(vine: Any, encoded: Encoded, table: Any, weights: Any, names: Names, workers: Workers) -> Any:
-    """Cut the splits so that the vine draws each level's share, and let the vine speak of the real rows and types."""
-    coding, n, u = encoded.coding, table.shape[1], None
-    if coding.is_nested:
-        count = int(np.clip(min(5 * n, _SCENARIOS[2] // coding.variables), *_SCENARIOS[:2]))
-        u = vine.sample(count, True, seeds=[1], num_threads=workers.threads).T
-    for group, shares in zip(coding.groups, encoded.shares, strict=True):
+def _cut_splits(vine: Any, encoded: Encoded, rows: int, workers: Workers) -> None:
+    """So that the vine draws each level's share."""
+    u = None
+    if encoded.coding.is_nested:
+        u = vine.sample(int(np.clip(5 * rows, *_SCENARIOS)), True, seeds=[1], num_threads=workers.threads).T
+    for group, shares in zip(encoded.coding.groups, encoded.shares, strict=True):
         group.cut(shares, u)
-    if u is not None:
-        for message in fidelity.level_warnings(encoded, table, np.ones(n) if weights is None else weights, u, names):
-            warn(message)
-    if (encoded.stepped == coding.discrete).all() and not any(column["gaps_corrected"] for column in coding.columns):
+
+
+def _for_real_rows(vine: Any, encoded: Encoded, table: Floats, weights: Floats | None, workers: Workers) -> Any:
+    """A vine that was fitted to completed rows, with the types and the log-likelihood of the real ones."""
+    coding = encoded.coding
+    if (encoded.discrete == coding.discrete).all() and not any(column["gaps_corrected"] for column in coding.columns):
         return vine
     model, types = from_vinecop(vine), _types(coding.discrete)
     rows = read_table(coding.layout(table), weights, types, fitting=False)
