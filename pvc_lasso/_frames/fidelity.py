@@ -25,10 +25,11 @@ from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 
-#: A misfit is a distance above this, plus what chance adds. Less would report the weak edges that a sparse fit omits.
-_TOLERANCE = 0.25
-#: At most so many rows are compared, with twice as many draws. This bounds the time for a long table.
-_ROWS_MOST = 5000
+#: A misfit is a distance above this, beyond chance. Less would report the weak edges that a sparse fit omits.
+_TOLERANCE = 0.35
+#: At most so many rows are compared, and fewer where that would be more than the second number of cells. This keeps
+#: the check a small part of the fit of a long or a wide table.
+_ROWS_MOST, _CELLS_MOST = 5000, 150_000
 #: The shares of the rows at which a column with many values is cut: equal steps of the normal score.
 _CUTS = ndtr(np.linspace(-1.5, 1.5, 5))
 #: pandas' names for a time's place in each cycle of the clock and the calendar.
@@ -64,27 +65,37 @@ class _Misfit(NamedTuple):
 
 def warn_of_misfits(vine: Any, coding: Coding, raw: Raw, weights: Floats, names: Names, workers: Workers) -> None:
     """Without levels or a time there is nothing to compare."""
-    rows = np.flatnonzero(weights > 0)
-    if len(rows) > _ROWS_MOST:
-        rows = np.random.default_rng(0).choice(rows, _ROWS_MOST, replace=False)
-    table, weights = raw.values[:, rows], weights[rows] / weights[rows].max()
     # Where values are missing by the size of others, the complete rows are no fair sample, and prove nothing.
-    fair = [
-        not (column["gaps_corrected"] or np.isnan(row).all()) for column, row in zip(coding.columns, table, strict=True)
-    ]
-    groups = [group for group in coding.groups if fair[group.columns[0]]]
-    plain = [place for place in coding.plain if fair[place]]
+    compared = [not column["gaps_corrected"] for column in coding.columns]
+    groups = [group for group in coding.groups if compared[group.columns[0]]]
+    plain = [place for place in coding.plain if compared[place]]
     times = [place for place in plain if coding.columns[place]["type"] in ("moment", "period")]
-    has_levels = {place: _has_levels(table[place], coding.margins[place]) for place in plain}
-    if not (groups or times or any(has_levels.values())):
+    has_levels = {place: _has_levels(raw.values[place], coding.margins[place]) for place in plain}
+    if not (with_levels := len(groups) + len(times) + sum(has_levels.values())):
         return
 
-    u = vine.sample(2 * len(rows), seeds=[1], num_threads=workers.threads).T
+    rows = np.flatnonzero(weights > 0)
+    if len(rows) > (most := _rows_for(with_levels)):
+        rows = np.random.default_rng(0).choice(rows, most, replace=False)
+    table, weights = raw.values[:, rows], weights[rows] / weights[rows].max()
+    plain, times = ([place for place in own if not np.isnan(table[place]).all()] for own in (plain, times))
+    draws = max(2 * len(rows), _rows_for(len(table)) // 2)
+    u = vine.sample(draws, seeds=[1], num_threads=workers.threads).T
+
     cycles = [cycle for place in times for cycle in _bin_cycles(coding, place, table[place], u[place], raw.library)]
     binned = [_bin_levels(group, table, u) for group in groups]
     binned += [_bin_values(place, table[place], weights, u[place], has_levels[place]) for place in plain]
+    _report(binned, cycles, weights, names)
+
+
+def _rows_for(columns: int) -> int:
+    return min(_ROWS_MOST, _CELLS_MOST // columns + 1)
+
+
+def _report(binned: list[_Binned], cycles: list[_Binned], weights: Floats, names: Names) -> None:
+    """One warning for each time, and one for all levels."""
     misfits = sorted(_misfits(binned, cycles, weights), key=lambda misfit: -misfit.excess)
-    for place in times:
+    for place in sorted({cycle.place for cycle in cycles}):
         lost = [cycle for cycle in cycles if cycle.place == place and _is_lost(cycle, weights, len(cycles))]
         seasonal = [misfit for misfit in misfits if misfit.within.place == place and misfit.within.cycle]
         if lost or seasonal:
@@ -181,7 +192,7 @@ def _misfits(binned: list[_Binned], cycles: list[_Binned], weights: Floats) -> I
 
     for own in with_levels:
         shape = _size(own), int(sizes.sum())
-        seen = _cross_table(own.data + 1, data, weights, shape)[1:]
+        seen = _cross_table(own.data + 1, data, None if (weights == 1).all() else weights, shape)[1:]
         model = _cross_table(own.drawn + 1, drawn, None, shape)[1:]
         seen[:, starts] = 0.0
         rows = np.add.reduceat(seen, starts, axis=1) / _row_weights(own.data, weights, len(seen))[:, None]
@@ -216,7 +227,7 @@ def _row_weights(levels: Ints, weights: Floats, count: int) -> Floats:
 
 
 def _excess(seen: Any, model: Any, starts: Ints, rows: Any, draws: Any, comparisons: int) -> Floats:
-    """By how much each distance exceeds the tolerance and chance, with Bonferroni's allowance for all comparisons.
+    """By how much each squared distance exceeds the tolerance and chance, with Bonferroni's correction.
 
     Each row of ``seen`` and ``model`` has the counts of several distributions, which begin at ``starts``.
     """
@@ -225,9 +236,9 @@ def _excess(seen: Any, model: Any, starts: Ints, rows: Any, draws: Any, comparis
         counts / np.maximum(np.add.reduceat(counts, starts, axis=1), 1e-300).repeat(sizes, axis=1)
         for counts in (seen, model)
     )
-    distances = np.sqrt(np.add.reduceat(2 * (p - q) ** 2 / np.maximum(p + q, 1e-300), starts, axis=1))
+    squares = np.add.reduceat(2 * (p - q) ** 2 / np.maximum(p + q, 1e-300), starts, axis=1)
     freedom = np.maximum(np.add.reduceat(p + q > 0, starts, axis=1, dtype=np.intp) - 1, 1)
-    critical = chdtri(np.arange(1, freedom.max() + 1), SIGNIFICANCE / comparisons)[freedom - 1]
+    critical = chdtri(np.arange(1, freedom.max() + 1), SIGNIFICANCE / max(comparisons, 1))[freedom - 1]
     with np.errstate(divide="ignore", over="ignore"):
-        chance = np.sqrt(critical * (1 / rows + 1 / draws))
-    return np.asarray(distances - _TOLERANCE - chance)
+        chance = critical * (1 / rows + 1 / draws)
+    return np.asarray(squares - _TOLERANCE**2 - chance)

@@ -135,7 +135,8 @@ class RankMargin(pv.core.MarginBase[Any]):
         """Values that only the errors of arithmetic part from a point of the grid become that point."""
         origin = next(iter(self.atoms), 0.0)
         points = grid.points(origin, step, np.round((y - origin) / step))
-        return np.where(np.abs(y - points) <= np.minimum(1e-11 * np.abs(points), grid.SLACK * step), points, y)
+        near = np.minimum(1e-11 * np.abs(points), grid.SLACK * step)
+        return np.where((points - near <= y) & (y <= points + near), points, y)
 
     def pdf(self, y: Any, /, *, x: Any = None) -> Floats:
         y = np.asarray(y, float)

@@ -123,7 +123,7 @@ def fit_tail(tally: Tally, atoms: Bools, sign: int, declared: float | None, step
     for index, (tail, _) in enumerate(candidates):
         if all(abs(tail.shape - other.tail.shape) <= 2 * other.error for other in candidates[index + 1 :]):
             bound = _usual_bound(values[0], tail.shape) if declared is None else sign * declared
-            if tail.step and values[0] + tail.step / 2 > bound:
+            if values[0] + tail.step / 2 >= bound:  # the data reach it
                 return None
             return tail._replace(bound=sign * bound + 0.0 if np.isfinite(bound) else None)
     return None
