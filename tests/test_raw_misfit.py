@@ -124,6 +124,21 @@ def test_a_column_that_follows_the_weekday():
     np.testing.assert_allclose(*means, atol=0.6)
 
 
+@pytest.mark.parametrize(
+    ("months", "days", "lost"),
+    [(range(1, 13), [1, 15], "days of the month"), ([6, 7], range(1, 29), "months of the year")],
+)
+def test_dates_that_keep_to_some_months_or_days(months, days, lost):
+    rng = np.random.default_rng(0)
+    parts = pd.DataFrame(
+        {"year": rng.integers(1900, 2020, 400), "month": rng.choice(months, 400), "day": rng.choice(days, 400)}
+    )
+    with pytest.warns(DataWarning, match=f"{lost}.* that 'paid' has"):
+        fit(pd.DataFrame({"paid": pd.to_datetime(parts)}))
+    paid = pd.to_datetime(draw(parts)).dt
+    assert (set(paid.month), set(paid.day)) == (set(months), set(days))
+
+
 def held(n, d, seed):
     """Columns of all kinds on a Gaussian copula of three factors."""
     rng = np.random.default_rng(seed)

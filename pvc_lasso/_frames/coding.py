@@ -10,7 +10,7 @@ import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._frames import given, grid
-from pvc_lasso._frames.categories.splits import GAP, UNSEEN, Splits
+from pvc_lasso._frames.categories.splits import MISSING, UNSEEN, Splits
 from pvc_lasso._frames.column import Column
 from pvc_lasso._frames.given import Conditions, Range
 from pvc_lasso._frames.margins import estimation
@@ -37,7 +37,7 @@ class Coding:
         return any(len(group.variables) > 1 for group in self.groups)
 
     def steps(self, table: Floats) -> tuple[Floats, Floats]:
-        """Each row's intervals as the copula takes them, with NaN for gaps."""
+        """Each row's intervals as the copula takes them, with NaN for missing values."""
         low, high = np.zeros((2, self.variables, table.shape[1]))
         high[:] = 1.0
         if self.plain:
@@ -47,7 +47,7 @@ class Coding:
         for group in self.groups:
             levels = group.levels_in(table)
             low[group.variables], high[group.variables] = (
-                np.where(levels == GAP, np.nan, ends[:, levels]) for ends in group.boxes()
+                np.where(levels == MISSING, np.nan, ends[:, levels]) for ends in group.boxes()
             )
         return low, high
 
@@ -64,7 +64,7 @@ class Coding:
         for group in self.groups:
             (low, high), rows = group.boxes(), self.columns[group.columns[0]]["rows"]
             volumes = np.log(np.maximum(high - low, U_MARGIN)).sum(axis=0)
-            volumes[[UNSEEN, GAP]] = np.log(0.5 / rows), np.nan
+            volumes[[UNSEEN, MISSING]] = np.log(0.5 / rows), np.nan
             total += volumes[group.levels_in(table)]
         return total
 
@@ -76,7 +76,7 @@ class Coding:
                 table[place, rows] = self.margins[place].icdf(own)
         for group in self.groups:
             table[group.columns] = group.values[group.levels_at(u)].T
-            table[group.columns] += 0 * u[group.variables].sum(axis=0)  # which hands on gaps
+            table[group.columns] += 0 * u[group.variables].sum(axis=0)  # which hands on missing values
         return table
 
     def tidy(self, table: Floats, conditions: Conditions) -> Floats:

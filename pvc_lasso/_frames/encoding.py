@@ -8,7 +8,7 @@ import numpy as np
 from pvc_lasso._data.columns import Names, describe
 from pvc_lasso._frames import completion
 from pvc_lasso._frames.categories import growing, one_hot
-from pvc_lasso._frames.categories.splits import GAP, Splits, find_levels
+from pvc_lasso._frames.categories.splits import MISSING, Splits, find_levels
 from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.column import Column
 from pvc_lasso._frames.margins import estimation
@@ -66,7 +66,7 @@ def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
         _grow(coding, table, levels, weights, options.variables)
     low, high = coding.steps(table)
     for group, own in zip(groups, levels, strict=True):
-        low[np.ix_(group.variables, own == GAP)] = high[np.ix_(group.variables, own == GAP)] = np.nan
+        low[np.ix_(group.variables, own == MISSING)] = high[np.ix_(group.variables, own == MISSING)] = np.nan
     encoded = Encoded(coding, low, high, coding.discrete, [])
     if groups or np.isnan(high).any():
         _complete(encoded, raw, options, levels, weights, workers)
@@ -120,8 +120,8 @@ def _find_groups(raw: Raw, options: EncodingOptions, weights: Floats) -> tuple[l
     groups += [Splits(own, None, own[:1], [], []) for own in one_hot.find_groups(raw.values[:, counted], free)]
     for group in groups:
         own = find_levels(raw.values[group.columns], group.codes)
-        levels.append(np.where((own < 0) | ~counted, GAP, own))
-        if (levels[-1] == GAP).all():
+        levels.append(np.where((own < 0) | ~counted, MISSING, own))
+        if (levels[-1] == MISSING).all():
             raise InputError(f"Columns {describe(options.names, group.columns)} have no row that counts. Drop them.")
     return groups, levels
 
@@ -143,10 +143,10 @@ def _grow(coding: Coding, table: Floats, levels: list[Ints], weights: Floats, va
 
 
 def _shares(group: Splits, levels: Ints, weights: Floats, table: Floats) -> Floats:
-    """A one-hot row with gaps and no 1 is shared among the levels that its zeros leave, by EM."""
-    values, gaps = table[group.columns], np.isnan(table[group.columns])
-    vague = gaps.any(axis=0) & ~gaps.all(axis=0) & ~(values == 1).any(axis=0)
-    left = np.vstack([gaps[:, vague], np.ones(vague.sum())]).T
+    """A one-hot row with missing values and no 1 is shared among the levels that its zeros leave, by EM."""
+    values, missing = table[group.columns], np.isnan(table[group.columns])
+    vague = missing.any(axis=0) & ~missing.all(axis=0) & ~(values == 1).any(axis=0)
+    left = np.vstack([missing[:, vague], np.ones(vague.sum())]).T
     known = (levels >= 0) & ~vague
     shares = counts = np.bincount(levels[known], weights[known], len(group.values)).astype(float)
     for _ in range(_SHARING_STEPS if vague.any() else 0):
@@ -155,7 +155,7 @@ def _shares(group: Splits, levels: Ints, weights: Floats, table: Floats) -> Floa
 
 
 def _open(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """A gap as the whole scale."""
+    """A missing value as the whole scale."""
     return np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0)
 
 
@@ -197,7 +197,7 @@ def _complete(
     for group, own in zip(coding.groups, levels, strict=True):
         if wanted[group.variables[0]]:
             _take_cuts(group, own, high)
-            own[:] = np.where((own == GAP) & (weights > 0), group.levels_at(encoded.high), own)
+            own[:] = np.where((own == MISSING) & (weights > 0), group.levels_at(encoded.high), own)
         for place in group.columns:
             coding.columns[place]["gaps_corrected"] = bool(biased[group.variables[0]])
 

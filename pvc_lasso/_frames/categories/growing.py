@@ -79,15 +79,15 @@ class _Profiles(NamedTuple):
 def grow(
     categories: Sequence[Ints], scores: Floats, weights: Floats, free: Sequence[int], most: int
 ) -> list[list[list[int]]]:
-    """Each category's children, as in `Splits`. ``scores`` are the other columns', shape (columns, n), with gaps.
+    """Each category's children, as in `Splits`. ``scores`` are the other columns', shape (columns, n), or NaN.
 
     A category's first ``free`` splits have a variable already. All further ones together are at most ``most``.
     """
     rng, weights = np.random.default_rng(0), weights * weights.sum() / (weights @ weights)
     blocks = [_indicators(levels, weights, rng) for levels in categories]
     features = np.ascontiguousarray(np.hstack([scores.T.astype(np.float32), *blocks]))
-    starts, gaps = len(scores) + np.cumsum([0, *(block.shape[1] for block in blocks)]), np.isnan(features)
-    features[gaps], hidden = 0.0, sparse.csr_array(gaps)
+    starts, missing = len(scores) + np.cumsum([0, *(block.shape[1] for block in blocks)]), np.isnan(features)
+    features[missing], hidden = 0.0, sparse.csr_array(missing)
     roots, profiles, number = list[_Part](), list[_Profiles](), itertools.count()
     waiting: list[tuple[float, int, int, _Part, _Part]] = []
 
@@ -138,13 +138,19 @@ def _profiles(
     members = sparse.csr_array((weights[seen], (levels[seen], seen)), (len(rows), len(levels)))
     counts = np.delete(rows[:, None] - (members @ hidden).toarray(), own, axis=1)
     counts[counts < 1e-9] = 0.0
-    sums, total = np.delete(members.astype(np.float32) @ features, own, axis=1), np.maximum(counts.sum(axis=0), 1e-9)
+    sums = np.delete(members.astype(np.float32) @ features, own, axis=1)
+    total = np.maximum(counts.sum(axis=0), 1e-9)
     means = sums / np.maximum(counts, 1e-9) - sums.sum(axis=0) / total
-    freedom, between = np.maximum(np.count_nonzero(counts, axis=0) - 1, 1), (counts * means**2).sum(axis=0)
+
+    # A one-way analysis of variance for each feature, and the moment estimate of the variance between levels.
+    between = (counts * means**2).sum(axis=0)
+    freedom = np.maximum(np.count_nonzero(counts, axis=0) - 1, 1)
     kept = between > chdtri(freedom, SIGNIFICANCE / max(means.shape[1], 1))
-    spread = ((between - freedom) / np.maximum(total - (counts**2).sum(axis=0) / total, 1e-9))[kept]
-    trust = spread * counts[:, kept] / (spread * counts[:, kept] + 1)
-    return _Profiles(trust * means[:, kept] + np.sqrt((1 - trust) * spread) * rng.normal(size=trust.shape), rows)
+    variance = ((between - freedom) / np.maximum(total - (counts**2).sum(axis=0) / total, 1e-9))[kept]
+
+    reliability = variance * counts[:, kept] / (variance * counts[:, kept] + 1)
+    noise = np.sqrt((1 - reliability) * variance) * rng.normal(size=reliability.shape)
+    return _Profiles(reliability * means[:, kept] + noise, rows)
 
 
 def _children(root: _Part) -> list[list[int]]:

@@ -14,7 +14,7 @@ from pvc_lasso._runtime.compiled.normal import to_scores
 from pvc_lasso._runtime.lazy import cached_property
 
 #: What stands for a row's level where it is missing, and where the model does not have it.
-GAP, UNSEEN = -1, -2
+MISSING, UNSEEN = -1, -2
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Splits:
         return np.isin(np.arange(len(self.values)), np.concatenate(self.members[0]))
 
     def boxes(self) -> tuple[Floats, Floats]:
-        """Shape (splits, levels + 2), so that `GAP` and `UNSEEN` index the whole cube."""
+        """Shape (splits, levels + 2), so that `MISSING` and `UNSEEN` index the whole cube."""
         low, high = np.zeros((2, len(self.cuts), len(self.values) + 2))
         high[:] = 1.0
         for split, (members, cuts) in enumerate(zip(self.members, self.cuts, strict=True)):
@@ -101,12 +101,12 @@ def _quantiles(u: Floats, shares: Floats) -> Floats:
 
 
 def find_levels(values: Floats, codes: list[float] | None) -> Ints:
-    """From the group's own columns. A one-hot row with gaps is known by its 1."""
-    gaps = np.isnan(values).any(axis=0)
+    """From the group's own columns. A one-hot row with missing values is known by its 1."""
+    missing = np.isnan(values).any(axis=0)
     if codes is None:
         ones, others = (values == 1).sum(axis=0), (np.abs(values - 0.5) != 0.5) & ~np.isnan(values)
-        levels = np.where(ones == 1, (values == 1).argmax(axis=0), np.where(gaps, GAP, len(values)))
+        levels = np.where(ones == 1, (values == 1).argmax(axis=0), np.where(missing, MISSING, len(values)))
         return np.where((ones > 1) | others.any(axis=0), UNSEEN, levels)
     order = np.argsort(codes)
     levels = order[np.searchsorted(codes, values[0], sorter=order).clip(max=len(codes) - 1)]
-    return np.where(gaps, GAP, np.where(np.take(codes, levels) == values[0], levels, UNSEEN))
+    return np.where(missing, MISSING, np.where(np.take(codes, levels) == values[0], levels, UNSEEN))
