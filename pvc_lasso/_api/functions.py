@@ -12,7 +12,7 @@ from pvc_lasso._api.path import VinePath
 from pvc_lasso._api.selection import Selection
 from pvc_lasso._data.correlation import Moments
 from pvc_lasso._data.options import check_running, read_correlation, read_tiers
-from pvc_lasso._data.table import read_table, read_table_like, read_var_types
+from pvc_lasso._data.table import aligned_weights, read_table, read_table_like, read_var_types
 from pvc_lasso._fit.likelihood import score_edges
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Source, choose_path
@@ -54,7 +54,7 @@ def select_path(
     trunc_lvl : int, optional
         The number of trees. By default the search builds as many as pay, the paper's method all.
     weights : array, shape (n,), optional
-        Observation weights.
+        Observation weights. A pandas Series is matched to a frame by its index.
     var_types : list of "c" and "d", optional
         Continuous or discrete, for each variable.
     l1_ratio : float in (0, 1]
@@ -149,7 +149,7 @@ def select_structure(
     )
     check_running(num_threads, progress)
     table = read_table(u, weights, var_types)
-    controls |= {"weights": weights, "num_threads": num_threads}
+    controls |= {"weights": aligned_weights(weights, u), "num_threads": num_threads}
     plain = plain_controls(controls)
     options, pair_options = read_controls(plain, options)
     rule = selection_rule(options, pair_options)

@@ -11,7 +11,7 @@ from pvc_lasso._api import storage
 from pvc_lasso._api.sem import Sem
 from pvc_lasso._api.views import plots
 from pvc_lasso._api.views.text import Summary, selection_summary
-from pvc_lasso._data.table import Table, read_table_like
+from pvc_lasso._data.table import Table, aligned_weights, read_table_like
 from pvc_lasso._data.uniformity import warn_of_margins
 from pvc_lasso._fit.model import fit_masks
 from pvc_lasso._fit.options import StructureOptions
@@ -87,7 +87,8 @@ class Selection:
         ``kwargs`` are those of `pv.FitControlsVinecop`; the defaults are the paper's families and
         every core. Pass ``u`` if it has other gaps than the data that the path was selected on.
         """
-        origin, controls = self._origin, plain_controls(kwargs)
+        origin = self._origin
+        controls = plain_controls(kwargs | {"weights": aligned_weights(kwargs.get("weights"), u)})
         kept = self._kept[: min(controls.trunc_lvl, self.trunc_lvl)]
         trees, gaps, repeats = self._path.trees, origin.gaps, origin.first_call_repeats
         if u is not None:

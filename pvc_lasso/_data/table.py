@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pvc_lasso._data.alignment import aligned, index_of
 from pvc_lasso._data.columns import Names, check_names, describe, read_matrix
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.errors import InputError, warn
@@ -84,38 +85,48 @@ def read_table(u: Any, weights: Any = None, var_types: Sequence[str] | None = No
     """Check the caller's data and copy it. Data that is only evaluated may have few rows and empty columns."""
     types = read_var_types(var_types)
     values, names = read_matrix(u, "u", len(types) or None, fitting=fitting)
-    types = types or ("c",) * len(values)
-    discrete = np.flatnonzero(np.array(types) == "d")
-    d = len(types)
-    # The long layout repeats each continuous column. Without that, it is a list of types that is too short.
-    long = len(values) == 2 * d and (len(discrete) > 0 or np.array_equal(values[:d], values[d:], equal_nan=True))
-    if len(values) != d + len(discrete) and not long:
-        expected = f"{d + len(discrete)} or {2 * d}" if 0 < len(discrete) < d else f"{d + len(discrete)}"
-        raise InputError(
-            f"`u` has {len(values)} columns, but `var_types` names {d} variables, {len(discrete)} of them discrete, "
-            f"which takes {expected}. Pass the values F(x), followed by the left limits F(x-) of the discrete ones."
-        )
-    check_scale(values, names, "u")
-    row_weights = read_weights(weights, values.shape[1])
+    row_weights = read_weights(aligned_weights(weights, u), values.shape[1])
     if row_weights is not None:
         values, row_weights = values[:, row_weights > 0], row_weights[row_weights > 0]
         row_weights = row_weights / row_weights.mean() if np.ptp(row_weights) > 0 else None
-    values, names = np.ascontiguousarray(values), names and names[:d]
-
-    upper = left = values[:d]
-    if len(discrete):
-        left = upper.copy()
-        left[discrete] = values[d + discrete] if len(values) == 2 * d else values[d:]
-        upper[np.isnan(left)] = left[np.isnan(upper)] = np.nan
-        if len(wrong := np.flatnonzero((left > upper + 1e-9).any(axis=1))):
-            raise InputError(
-                f"In `u`, the left limits of columns {describe(names, wrong)} exceed their values. "
-                "Pass the values F(x) first and the left limits F(x-) after them."
-            )
+    types = types or ("c",) * len(values)
+    _check_layout(values, types)
+    check_scale(values, names, "u")
+    names = names and names[: len(types)]
+    upper, left = _with_left_limits(np.ascontiguousarray(values), types, names)
     table = Table(upper, left, types, names, row_weights)
     if fitting:
         _check_size(table, weighted=weights is not None)
     return table
+
+
+def _check_layout(values: Floats, types: tuple[str, ...]) -> None:
+    d, discrete = len(types), types.count("d")
+    # The long layout repeats each continuous column. Without that, it is a list of types that is too short.
+    long = len(values) == 2 * d and (discrete > 0 or np.array_equal(values[:d], values[d:], equal_nan=True))
+    if len(values) != d + discrete and not long:
+        expected = f"{d + discrete} or {2 * d}" if 0 < discrete < d else f"{d + discrete}"
+        raise InputError(
+            f"`u` has {len(values)} columns, but `var_types` names {d} variables, {discrete} of them discrete, "
+            f"which takes {expected}. Pass the values F(x), followed by the left limits F(x-) of the discrete ones."
+        )
+
+
+def _with_left_limits(values: Floats, types: tuple[str, ...], names: Names) -> tuple[Floats, Floats]:
+    """F(x) and F(x-) of each variable, from either layout. If one of the two is missing, so is the other."""
+    d, discrete = len(types), np.flatnonzero(np.array(types) == "d")
+    upper = values[:d]
+    if not len(discrete):
+        return upper, upper
+    left = upper.copy()
+    left[discrete] = values[d + discrete] if len(values) == 2 * d else values[d:]
+    upper[np.isnan(left)] = left[np.isnan(upper)] = np.nan
+    if len(wrong := np.flatnonzero((left > upper + 1e-9).any(axis=1))):
+        raise InputError(
+            f"In `u`, the left limits of columns {describe(names, wrong)} exceed their values. "
+            "Pass the values F(x) first and the left limits F(x-) after them."
+        )
+    return upper, left
 
 
 def read_var_types(var_types: Any, d: int = 0) -> tuple[str, ...]:
@@ -161,6 +172,11 @@ def _check_size(table: Table, *, weighted: bool) -> None:
         )
 
 
+def aligned_weights(weights: Any, table: Any) -> Any:
+    """A Series of weights in the order of the table's rows."""
+    return aligned(weights, index_of(table), "`weights`")
+
+
 def read_weights(weights: Any, rows: int) -> Floats | None:
     """One finite weight of 0 or more per row, or None. An empty array means none, as in the host."""
     if weights is None:
@@ -168,11 +184,11 @@ def read_weights(weights: Any, rows: int) -> Floats | None:
     try:
         values = np.array(weights, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("`weights` must be numbers, one for each row of `u`.") from None
+        raise InputError("`weights` must be numbers, one for each row.") from None
     if values.size == 0:
         return None
     if values.shape not in ((rows,), (rows, 1)):
-        raise InputError(f"`weights` has shape {values.shape}, but `u` has {rows} rows. Pass one weight for each row.")
+        raise InputError(f"`weights` has shape {values.shape}, but the table has {rows} rows. Pass one weight for each row.")
     if not np.isfinite(values).all() or (values < 0).any() or not values.any():
         raise InputError("`weights` must be finite, not negative and not all 0. Give a row the weight 0 to drop it.")
     return np.asarray(values.ravel() / values.max())

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvc_lasso._data.alignment import aligned, index_of
 from pvc_lasso._data.columns import Names, describe, library_of, series_of
 from pvc_lasso._data.options import find_variables
 from pvc_lasso._data.points import Points
@@ -28,7 +29,7 @@ class Cases(NamedTuple):
 
     @classmethod
     def at(cls, variables: Ints, points: Points) -> "Cases":
-        """A discrete value is its step."""
+        """A discrete value is its interval."""
         high, low = points.u.astype(float), points.u.astype(float)
         low[points.discrete] = np.minimum(points.left, high[points.discrete])
         return cls(variables, low.T, high.T)
@@ -65,6 +66,37 @@ def as_mapping(given: Any) -> Mapping[Any, Any]:
     return given or {}
 
 
+def in_one_order(given: Mapping[Any, Any], n: int) -> tuple[Mapping[Any, Any], Any]:
+    """The conditions with every Series in the order of the first that has ``n`` rows, and that one's index or None."""
+    parts = [part for condition in given.values() for part in _parts_of(condition)]
+    indexes = [index for index in map(index_of, parts) if index is not None]
+    rows = next((index for index in indexes if len(index) == n), None)
+    if rows is None:
+        return given, None
+    has_plain_rows = any(index_of(part) is None and np.ndim(part) and len(part) > 1 for part in parts)
+
+    def matched(part: Any, key: Any) -> Any:
+        if index_of(part) is None or len(part) == 1:
+            return part
+        ordered = aligned(part, rows, f"{key!r} in `given`", "the first Series there")
+        if has_plain_rows and ordered is not part:
+            raise InputError(
+                "`given` has Series in different orders beside a list or an array, whose own order is then unknown. "
+                "Make that a Series too."
+            )
+        return ordered
+
+    conditions = {}
+    for key, condition in given.items():
+        own = [matched(part, key) for part in _parts_of(condition)]
+        conditions[key] = slice(*own, condition.step) if isinstance(condition, slice) else own[0]
+    return conditions, rows
+
+
+def _parts_of(condition: Any) -> tuple[Any, ...]:
+    return (condition.start, condition.stop) if isinstance(condition, slice) else (condition,)
+
+
 def ends_of(condition: Any, key: Any) -> tuple[Any, Any]:
     """A range's ends, with None for an open one."""
     if condition.step is not None:
@@ -75,7 +107,7 @@ def ends_of(condition: Any, key: Any) -> tuple[Any, Any]:
 def check_rows(values: Floats, key: Any, n: int) -> None:
     if values.ndim != 1 or len(values) not in (1, n) or np.isnan(values).any():
         raise InputError(
-            f"`given` must have one value for {key!r}, or one for each of the {n} rows, and no gaps. "
+            f"`given` must have one value for {key!r}, or one for each of the {n} rows, and none missing. "
             "A range is a `slice(low, high)`."
         )
 
@@ -96,14 +128,15 @@ def variables_of(keys: Sequence[Any], d: int, names: Names, argument: str) -> li
 
 
 def read_cases(given: Mapping[Any, Any], var_types: Sequence[str], names: Names, n: int) -> Cases:
+    """Conditions on the copula scale."""
+    given, _ = in_one_order(given, n)
+    variables = variables_of(list(given), len(var_types), names, "given")
     intervals = {}
-    for variable, (key, condition) in zip(
-        variables_of(list(given), len(var_types), names, "given"), given.items(), strict=True
-    ):
+    for variable, (key, condition) in zip(variables, given.items(), strict=True):
         if not isinstance(condition, slice):
             if var_types[variable] == "d":
                 raise InputError(
-                    f"{key!r} is discrete, so `given` needs the step of its level: `slice(F(x-), F(x))`. "
+                    f"{key!r} is discrete, so `given` needs the interval of its level: `slice(F(x-), F(x))`. "
                     "`LassoVinedist.sample_frame` takes the level itself."
                 )
             intervals[variable] = (_on_copula_scale(condition, key, n),) * 2
