@@ -165,7 +165,7 @@ def test_margins_that_a_kernel_estimate_distorts(make):
     ("column", "message"),
     [
         (np.inf, "'extra'.*infinite"),
-        (np.nan, "'extra'.*only gaps"),
+        (np.nan, "'extra'.*only missing"),
     ],
 )
 def test_columns_that_are_refused_by_name(call, column, message):

@@ -1,5 +1,6 @@
 """The vine of a raw table, and `copula_data`."""
 
+import copy
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -7,36 +8,38 @@ from typing import Any
 import numpy as np
 from pyvinecopulib.margins import resolve_margin_controls
 
+from pvc_lasso._api.controls import LassoControls, merged
 from pvc_lasso._data.columns import Names, describe
 from pvc_lasso._data.options import check_running
 from pvc_lasso._data.table import read_weights
-from pvc_lasso._frames import reading, writing
+from pvc_lasso._frames import labels, reading, writing
 from pvc_lasso._frames.coding import Coding
-from pvc_lasso._frames.column import Column, by_column, plain, read_kinds
+from pvc_lasso._frames.column import Column, by_column, read_kinds
 from pvc_lasso._frames.encoding import EncodingOptions
 from pvc_lasso._frames.fitting import fit_encoded
 from pvc_lasso._frames.margins import estimation
 from pvc_lasso._frames.reading import Raw
-from pvc_lasso._frames.types import category
+from pvc_lasso._frames.types import category, integers
+from pvc_lasso._frames.weights import Rows, measure_weighted, without_zero_weights
 from pvc_lasso._host.estimators import is_called_by_regressor
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.memory import check_fit_room, check_room
 from pvc_lasso._runtime.workers import Workers
 
 VarTypes = Sequence[str | None] | Mapping[Any, str] | None
-#: Of the rows, at the peaks of `copula_data` and of a raw table's way to the copula scale.
-_RANKING_COPIES, _ENCODING_COPIES = 10, 10
+#: Of the rows, at the peak of a raw table's way to the copula scale. It lets us refuse before memory runs out.
+_COPIES = 10
 
 
 def copula_data(x: Any, *, var_types: VarTypes = None) -> tuple[Any, list[str]]:
-    """From a raw table to ``(u, var_types)`` for `fit_vinecop` and the host, with names and gaps kept.
+    """From a raw table to ``(u, var_types)`` for `fit_vinecop` and the host, with names and missing values kept.
 
     Each column is replaced by its ranks. Booleans, ordered categories and columns in which one value fills 5 %
     of the rows are discrete, and their left limits follow the d columns. ``var_types``, as a list or a dict by
     name, overrides that guess. A frame gives a frame of the same library, and anything else an array.
     """
     table, names = reading.as_table(x, "x"), reading.names_of(x)
-    check_room(table.shape[0], table.shape[1], "Pass fewer rows or columns.", copies=_RANKING_COPIES)
+    check_room(table.shape[0], table.shape[1], "Pass fewer rows or columns.", copies=_COPIES)
     raw = reading.read_raw(table, read_kinds(var_types, names, table.shape[1]), "x")
     refuse_unordered(raw.columns, names, "`LassoVinedist.from_data` takes them as they are")
     discrete = [
@@ -60,15 +63,28 @@ def refuse_unordered(columns: Sequence[Column], names: Names, remedy: str) -> No
         )
 
 
+def counted_rows(
+    y: Any, controls: Any, options: dict[str, Any], margin_controls: Any, x: Any
+) -> tuple[Rows, Any, dict[str, Any]]:
+    """The rows of positive weight, and the caller's ``controls`` and ``options`` for just these."""
+    host_controls, chosen = merged(controls, options)
+    rows = without_zero_weights(Rows(reading.as_table(y, "y"), chosen["weights"], host_controls, margin_controls, x))
+    if not isinstance(controls, LassoControls):
+        controls = rows.controls
+    elif rows.controls is not host_controls or chosen["weights"] is not None:
+        own = {} if controls.get_params()["controls"] is None else {"controls": rows.controls}
+        controls = copy.copy(controls).set_params(weights=None, **own)
+    return rows, controls, options if chosen["weights"] is None else options | {"weights": rows.weights}
+
+
 def read_declared(
-    y: Any, names: Any, var_types: VarTypes, supports: Any, options: dict[str, Any]
+    table: Any, names: Any, var_types: VarTypes, supports: Any, options: dict[str, Any]
 ) -> tuple[Raw, Names, bool]:
     """The table with what the caller says of its columns, their names, and whether the caller is `VineRegressor`."""
-    table = reading.as_table(y, "y")
-    check_fit_room(*table.shape, folds=options["criterion"] == "cv", beside=_ENCODING_COPIES)
+    check_fit_room(*table.shape, folds=options["criterion"] == "cv", beside=_COPIES)
     d, known = table.shape[1], reading.names_of(table)
-    labels = None if names is None else by_column(names, None, d, "names")
-    known = known if labels is None else tuple(map(str, labels))
+    renamed = None if names is None else by_column(names, None, d, "names")
+    known = known if renamed is None else tuple(map(str, renamed))
     kinds, bounds = read_kinds(var_types, known, d), by_column(supports, known, d, "supports")
     # The regressor leaves its response undeclared, and then refuses any but a continuous one.
     if regressing := kinds[0] is None and is_called_by_regressor():
@@ -76,7 +92,8 @@ def read_declared(
     kinds = [ours or kind for ours, kind in zip(read_kinds(options["var_types"], known, d), kinds, strict=True)]
     raw = reading.read_raw(table, kinds, "y")
     for place, (column, bound) in enumerate(zip(raw.columns, bounds, strict=True)):
-        column["label"] = column["label"] if labels is None else plain(labels[place])
+        if renamed is not None:
+            labels.set_label(column, renamed[place])
         column["support"] = None if bound is None else _read_support(bound, column)
     return raw, known, regressing
 
@@ -86,9 +103,25 @@ def _read_support(bounds: Any, column: Column) -> list[float | None]:
     if not np.iterable(bounds) or len(ends := list(bounds)) != 2:
         raise InputError(f"`supports` must have a pair `(low, high)` for column {column['label']!r}, or None.")
     for side, end in enumerate(ends):
-        if not isinstance(end, numbers.Real | None):
-            ends[side] = reading.to_numbers([end], column, "supports")[0]
+        is_its_number = isinstance(end, numbers.Real) and not integers.is_counted(column)
+        if end is not None and not is_its_number:
+            ends[side] = reading.to_range_end([end], column, "supports", 1 if side else -1)[0]
     return [None if end is None else float(end) for end in ends]
+
+
+def declared(columns: Sequence[Column], library: str | None = None) -> dict[str, Any]:
+    """The options that were given by column. With a ``library``, supports are values again, for a table read anew."""
+
+    def end_of(end: float | None, column: Column) -> Any:
+        # Only a count from an origin depends on the table that was read.
+        if library is None or end is None or not np.isfinite(end) or "origin" not in column["details"]:
+            return end
+        if integers.is_counted(column):
+            return integers.to_integers(np.array([end]), column)[0]
+        return writing.to_series(np.array([end]), column, library)[0]
+
+    supports = [column["support"] and tuple(end_of(end, column) for end in column["support"]) for column in columns]
+    return {"var_types": [column["kind"] for column in columns], "supports": supports}
 
 
 def fit_raw(
@@ -104,6 +137,7 @@ def fit_raw(
     check_running(options["num_threads"], options["progress"])
     d, n = raw.values.shape
     controls, weights = resolve_margin_controls(margin_controls, d, names=names), read_weights(options["weights"], n)
+    measure_weighted(raw.columns, raw.values, controls)
     encoding = EncodingOptions(names, controls, weights, pareto, getattr(structure, "dim", None), options["seed"])
     with Workers(options["num_threads"], options["progress"]) as workers:
         return fit_encoded(raw, encoding, fit, workers)

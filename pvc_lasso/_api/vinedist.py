@@ -1,5 +1,6 @@
 """`LassoVinedist`, the host's joint distribution with a `LassoVinecop` as its copula."""
 
+import copy
 import json
 import os
 import pathlib
@@ -9,31 +10,31 @@ from functools import partial
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
+import pandas as pd
 import pyvinecopulib as pv
+from pyvinecopulib.margins import resolve_margin_controls
 
 from pvc_lasso._api import raw_fit, storage
 from pvc_lasso._api.controls import LassoControls, merged
 from pvc_lasso._api.raw_fit import VarTypes
 from pvc_lasso._api.vinecop import LassoVinecop, Seeds, workers_for
-from pvc_lasso._data.columns import Names, check_names, describe, library_of, read_matrix, series_of
+from pvc_lasso._data.columns import Names, library_of, read_matrix
 from pvc_lasso._data.options import check_count
 from pvc_lasso._data.points import Points
-from pvc_lasso._frames import grid, reading, stored, writing
-from pvc_lasso._frames.categories.splits import UNSEEN, Splits
+from pvc_lasso._frames import grid, labels, reading, stored, writing
+from pvc_lasso._frames.categories.splits import Splits
 from pvc_lasso._frames.coding import Coding
-from pvc_lasso._frames.column import Column, as_key, new_column
+from pvc_lasso._frames.column import Column, new_column
 from pvc_lasso._frames.given import Conditions, read_given
-from pvc_lasso._frames.imputation import completions
 from pvc_lasso._frames.margins import estimation
-from pvc_lasso._frames.question import Question
+from pvc_lasso._frames.model import TableModel
 from pvc_lasso._frames.summary import summarise
-from pvc_lasso._host import conditioning, what_if
-from pvc_lasso._host.vinecop import from_vinecop
+from pvc_lasso._frames.weights import Rows, measure_weighted, without_zero_weights
+from pvc_lasso._host import conditioning
 from pvc_lasso._runtime.arrays import Floats
-from pvc_lasso._runtime.errors import InputError, warn
+from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._simulate import cdf
-from pvc_lasso._simulate.what_if.boxes import log_means
 
 #: Scenarios are held so many times on their way from the copula to a table.
 _COPIES = 3.5
@@ -71,19 +72,22 @@ class LassoVinedist(pv.Vinedist):
     ) -> Self:
         """Fit margins and copula to a raw table. The keywords are those of `pv.Vinedist.from_data` and `fit_vinecop`.
 
-        `summary` shows how each column was read, and ``var_types`` overrules it. ``weights`` apply to the margins too.
-        With ``tails="pareto"``, draws can go beyond the range that was seen.
+        `summary` shows how each column was read, and ``var_types`` overrules it. ``weights`` apply to the margins too,
+        and a row of weight 0 is dropped. With ``tails="pareto"``, draws can go beyond the range that was seen.
         """
-        chosen, by_host = merged(controls, options)[1], x is not None or cls.margin_class is not pv.core.Kde1d
+        by_host = x is not None or cls.margin_class is not pv.core.Kde1d
         if tails not in (None, "pareto") or (tails and by_host):
             raise InputError('`tails` must be None or "pareto", and the latter needs the default margins and no `x`.')
-        raw, known, regressing = raw_fit.read_declared(y, names, var_types, supports, chosen)
+        rows, controls, options = raw_fit.counted_rows(y, controls, options, margin_controls, x)
+        chosen, margin_controls = merged(controls, options)[1], rows.margin_controls
+        raw, known, regressing = raw_fit.read_declared(rows.table, names, var_types, supports, chosen)
         if by_host:
             raw_fit.refuse_unordered(raw.columns, known, "only the default margins take them as they are")
-            declared = _declared(raw.columns)
-            carried = LassoControls(controls, **options) if options else controls
-            keywords = {"margin_controls": margin_controls, "structure": structure, "x": x, "names": known}
-            dist, groups = super().from_data(raw.values.T, carried, **declared, **keywords), []
+            keywords = raw_fit.declared(raw.columns)
+            keywords |= {"margin_controls": margin_controls, "structure": structure, "x": rows.covariates}
+            dist = super().from_data(raw.values.T, _carrying(controls, options), names=known, **keywords)
+            measure_weighted(raw.columns, raw.values, resolve_margin_controls(margin_controls, dist.dim, names=known))
+            groups = []
         else:
             fit = partial(cls.vinecop_class.from_data, controls=controls, structure=structure, **options)
             vine, coding = raw_fit.fit_raw(raw, known, margin_controls, bool(tails), structure, chosen, fit)
@@ -92,7 +96,8 @@ class LassoVinedist(pv.Vinedist):
             # The host wants a margin for each variable. Those of further splits are never used.
             further = [estimation.level_margin(np.zeros(1), None)] * (vine.dim - len(raw.columns))
             dist, groups = cls(vine, [*coding.margins, *further]), list(map(asdict, coding.groups))
-        dist._table = stored.new_table(raw.library, raw.columns, groups, tails)
+        axis_names = labels.axis_names_of(y) if names is None else []
+        dist._table = stored.new_table(raw.library, raw.columns, groups, tails, axis_names)
         dist.var_names = known
         return dist
 
@@ -106,17 +111,21 @@ class LassoVinedist(pv.Vinedist):
                 "`fit` is the host's, and takes none of `fit_vinecop`'s options. For those, call "
                 "`LassoVinedist.from_data` with `structure=dist.vinecop.structure`."
             )
-        values, columns = self._values(y, "y"), self._columns_fitted()
+        given = Rows(reading.as_table(y, "y"), None, controls, options.get("margin_controls"), options.get("x"))
+        rows, columns = without_zero_weights(given), self._columns_fitted()
+        values = self._values(rows.table, "y")
+        options = {"margin_controls": rows.margin_controls, "x": rows.covariates}
         if self._table and self._table["groups"]:
-            frame = y if library_of(y) != "numpy" else writing.to_frame(values, columns, self._library)
-            options |= _declared(columns)
+            frame = rows.table if library_of(y) != "numpy" else self._to_frame(values)
+            options |= raw_fit.declared(columns, self._library)
             options |= {"structure": self.vinecop.structure, "tails": self._table["tails"], "criterion": "bic"}
-            vars(self).update(vars(self.from_data(frame, _vine_controls(controls), **options)))
+            vars(self).update(vars(self.from_data(frame, _vine_controls(rows.controls), **options)))
             return self
-        for column, row, margin in zip(
-            columns, values, super().fit(values.T, controls, **options).margins, strict=True
-        ):
+        super().fit(values.T, rows.controls, **options)
+        for column, row in zip(columns, values, strict=True):
             grid.measure(column, row)
+        measure_weighted(columns, values, resolve_margin_controls(rows.margin_controls, self.dim, names=self._names()))
+        for column, margin in zip(columns, self.margins, strict=True):
             estimation.widen(column, margin)
         return self
 
@@ -126,26 +135,27 @@ class LassoVinedist(pv.Vinedist):
 
     def summary(self) -> Any:
         """A pandas frame that says how each column was read, and what its margin is."""
-        return summarise(self._coding(), self._library)
+        index = pd.Index(list(map(labels.label_of, self._columns_fitted())), tupleize_cols=False, name="column")
+        return summarise(self._coding(), self._library).set_axis(index)
 
     # Scenarios
 
     def sample_frame(
         self, n: int, *, given: Any = None, qrng: bool = False, seeds: Seeds = None, num_threads: int | None = None
     ) -> Any:
-        """``n`` rows without gaps, with the fitted table's names, types, levels and ranges.
+        """``n`` complete rows, with the fitted table's names, types, levels and ranges.
 
         ``given`` is a dict or a frame that holds any columns at one value, at one for each row, or within a ``slice``
-        with both ends included. A given frame's index is kept. An array's rows come as a pandas frame.
+        with both ends included. Series are matched by their index, and the rows get that of the first.
+        An array's rows come as a pandas frame.
         """
         check_count(n, "n", 1, optional=False)
         coding = self._coding()
         check_room(n, coding.variables, copies=_COPIES)
-        conditions = read_given(given, coding.columns, self._names(), n)
-        table = coding.values(self._draw(coding, conditions, "given", n, qrng, seeds, num_threads))
-        frame = writing.to_frame(coding.tidy(table, conditions), coding.columns, self._library)
-        if library_of(given) == library_of(frame) == "pandas" and len(given) == n:
-            frame.index = given.index
+        conditions, index = read_given(given, coding.columns, self._names(), n)
+        frame = self._to_frame(coding.tidy(self._draw(conditions, "given", n, qrng, seeds, num_threads), conditions))
+        if index is not None and library_of(frame) == "pandas":
+            frame.index = index
         return frame
 
     def sample(self, n: int, **options: Any) -> Floats:
@@ -154,10 +164,21 @@ class LassoVinedist(pv.Vinedist):
             check_room(n, self.vinecop.structure.dim, copies=_COPIES)
         if not self._is_split(options):
             return super().sample(n, **options)
-        return self._coding().values(self._copula().sample(n, **options).T).T
+        return self._to_array(self._copula().sample(n, **options))
 
     def sample_conditional(self, y_cond: Any, *, conditioning_set: Any = None, **options: Any) -> Floats:
         """As the host's, for any ``conditioning_set`` and with names in it. A frame's own names can stand for it."""
+        places = self._conditioning_places(y_cond, conditioning_set)
+        values = self._values(y_cond, "y_cond", places)
+        if self._is_split(options):
+            table = self._draw(dict(zip(places, values, strict=True)), "y_cond", values.shape[1], **options)
+        else:
+            dist = pv.Vinedist(self._copula(), self.margins)
+            table = dist.sample_conditional(values.T, conditioning_set=[place + 1 for place in places], **options).T
+        table[places] = values
+        return self._model().to_array(table)
+
+    def _conditioning_places(self, y_cond: Any, conditioning_set: Any) -> list[int]:
         names = reading.names_of(y_cond)
         if conditioning_set is None and names and self.var_names:
             conditioning_set = list(names)
@@ -168,48 +189,23 @@ class LassoVinedist(pv.Vinedist):
             places = conditioning.find_given(conditioning_set, self.dim, self._names(), names)
         if not 0 < len(set(places)) == len(places) < self.dim:
             raise InputError(f"`conditioning_set` must list between 1 and {self.dim - 1} columns, each of them once.")
-        values = self._values(y_cond, "y_cond", places)
-        if self._is_split(options):
-            coding, conditions = self._coding(), dict[int, Any](zip(places, values, strict=True))
-            rows = coding.values(self._draw(coding, conditions, "y_cond", values.shape[1], **options)).T
-        else:
-            dist = self if isinstance(self.vinecop, LassoVinecop) else pv.Vinedist(self._copula(), self.margins)
-            rows = pv.Vinedist.sample_conditional(dist, values.T, conditioning_set=[p + 1 for p in places], **options)
-        rows[:, places] = values.T
-        return rows
+        return list(places)
 
     def impute(self, x: Any, *, draws: int | None = None, seeds: Seeds = None, num_threads: int | None = None) -> Any:
-        """A copy of ``x`` with each gap filled by its median given the rest of its row, or by its likeliest level.
+        """A copy of ``x`` in which a missing value is its median given the rest of its row, or its likeliest level.
 
-        With ``draws``, a list of that many random completions. Observed values, the index and the types are kept.
+        With ``draws``, a list of that many random completions. A frame's columns are found by name and get the fitted
+        types. Observed values, the index and any other columns are kept.
         """
         check_count(draws, "draws", 1)
         if len(getattr(x, "shape", "..")) == 1:
             raise InputError("`x` must be a table. Pass a single row as `frame.iloc[[row]]` or `array[[row]]`.")
-        coding, values, count = self._coding(), self._values(x, "x", new_levels=True), draws or 1
-        if len(infinite := np.flatnonzero(np.isinf(values).any(axis=1))):
-            raise InputError(
-                f"Columns {describe(self._names(), infinite)} of `x` have infinite values. Make these NaN."
-            )
-        rows = np.flatnonzero((gaps := np.isnan(values)).any(axis=0))
-        check_room(values.shape[1] * count, self.dim, "Ask for fewer `draws`, or pass fewer rows at a time.", copies=4)
-        u = np.empty((coding.variables, len(rows) * count))
-        if len(rows):
-            question = Question(coding, dict(enumerate(values[:, rows])), "x")
-            with workers_for(num_threads) as workers:
-                u = completions(self._copula(), question, rows, draws, seeds, workers)
-        wanted = gaps[:, rows].repeat(count, axis=1)
-        table = coding.tidy(coding.values(u, wanted), {})
-        fills = [row[own] for row, own in zip(table, wanted, strict=True)]
-        tables = [
-            writing.filled(x, gaps, [own[draw::count] for own in fills], coding.columns, self._library)
-            for draw in range(count)
-        ]
+        with workers_for(num_threads) as workers:
+            tables = list(self._model(self._copula()).imputed(x, draws, seeds, workers))
         return tables if draws else tables[0]
 
     def _draw(
         self,
-        coding: Coding,
         conditions: Conditions,
         argument: str,
         n: int,
@@ -217,14 +213,11 @@ class LassoVinedist(pv.Vinedist):
         seeds: Seeds = None,
         num_threads: int | None = 1,
     ) -> Floats:
-        """On the copula scale, shape (variables, n)."""
+        """A table of numbers, shape (columns, n)."""
         if not conditions:
-            return self._copula().sample(n, qrng, seeds=seeds, num_threads=num_threads).T
-        question, vine = Question(coding, conditions, argument), self._copula()
+            return self._coding().values(self._copula().sample(n, qrng, seeds=seeds, num_threads=num_threads).T)
         with workers_for(num_threads) as workers:
-            return what_if.scenarios(
-                vine, vine.var_names or self._names(), question.cases, n, qrng, seeds, workers, question
-            )
+            return self._model(self._copula()).draw(conditions, argument, n, qrng, seeds, workers)
 
     # The host's methods, for frames and categories too
 
@@ -253,14 +246,8 @@ class LassoVinedist(pv.Vinedist):
         check_room(values.shape[1], self.vinecop.structure.dim, "Pass fewer rows at a time.", copies=5.5)
         if self._table is None or any(value is not None for value in options.values()):
             return super().logpdf(values.T, **options)
-        coding = self._coding()
-        if new := [p for group in coding.groups if (group.levels_in(values) == UNSEEN).any() for p in group.columns]:
-            warn(f"`y` has levels of {describe(self._names(), new)} that the data had not. Each counts as half a row.")
-        if not coding.is_nested:
-            return np.asarray(self.vinecop.logpdf(coding.layout(values)) + coding.log_margins(values))
         with workers_for(None) as workers:
-            model = from_vinecop(self.vinecop, continuous=True)
-            return np.asarray(log_means(model, *coding.steps(values), workers) + coding.log_margins(values))
+            return self._model().log_densities(values, workers)
 
     def copula_layout(self, y: Any, **options: Any) -> Floats:
         """The rows as the copula takes them."""
@@ -273,13 +260,13 @@ class LassoVinedist(pv.Vinedist):
 
     def marginal_icdf(self, u: Any, **options: Any) -> Floats:
         """Its inverse."""
-        return self._margins_alone().marginal_icdf(u, **options)
+        return self._model().to_array(self._margins_alone().marginal_icdf(u, **options).T)
 
     def cdf(self, y: Any, **options: Any) -> Floats:
         """The joint distribution function, from ``N`` quasi-random scenarios."""
         if not self._is_split(options):
             return super().cdf(y, **options)
-        scenarios = np.ascontiguousarray(self.sample(options.pop("N", 10_000), qrng=True, **options).T)
+        scenarios = self._draw({}, "y", options.pop("N", 10_000), qrng=True, **options)
         with workers_for(options.get("num_threads", 1)) as workers:
             return cdf.share_below(scenarios, Points.continuous(self._values(y, "y")), workers)
 
@@ -287,7 +274,7 @@ class LassoVinedist(pv.Vinedist):
         """From independent uniforms, one for each variable of the copula, to rows."""
         if not self._is_split(options):
             return super().inverse_rosenblatt(w, **options)
-        return self._coding().values(self._copula().inverse_rosenblatt(w, **options).T).T
+        return self._to_array(self._copula().inverse_rosenblatt(w, **options))
 
     def bic(self, y: Any, /) -> float:
         """The Bayesian criterion on these rows."""
@@ -321,30 +308,25 @@ class LassoVinedist(pv.Vinedist):
     def _columns_fitted(self) -> list[Column]:
         """A distribution that was put together by hand has floats without bounds."""
         columns = self._table["columns"] if self._table else [new_column(place) for place in range(self.dim)]
-        for column, name in zip(columns, self.var_names or (), strict=False):
-            column["label"] = column["label"] if str(as_key(column["label"])) == name else name
+        labels.rename(columns, self.var_names or ())
         return columns
+
+    def _model(self, vine: Any = None) -> TableModel:
+        return TableModel(self.vinecop if vine is None else vine, self._coding(), self._names(), self._library)
 
     def _values(
         self, y: Any, argument: str, places: Sequence[int] | None = None, *, new_levels: bool = False
     ) -> Floats:
-        """A frame or an array as numbers, shape (columns, n). ``new_levels`` lets those without an order pass."""
-        places, names, known = range(self.dim) if places is None else places, reading.names_of(y), self._names()
-        if getattr(y, "shape", None) == (0, len(places)):
-            return np.empty((len(places), 0))
-        values = None if names else read_matrix(y, argument)[0]
-        if (width := len(names or values)) != len(places):  # type: ignore[arg-type]
-            raise InputError(f"`{argument}` has {width} columns. Pass the model's {describe(known, places)}.")
-        if values is not None:
-            return values
-        check_names(names, known and tuple(known[place] for place in places), argument)
-        columns, plain = self._columns_fitted(), set(self._coding().plain)
-        return np.array(
-            [
-                reading.to_numbers(series, columns[place], argument, new_levels=new_levels and place not in plain)
-                for series, place in zip(series_of(y), places, strict=True)
-            ]
-        )
+        return self._model().read(y, argument, places, new_levels=new_levels)
+
+    def _to_frame(self, table: Floats) -> Any:
+        axis_names = self._table["axis_names"] if self._table else []
+        return writing.to_frame(table, self._columns_fitted(), self._library, axis_names)
+
+    def _to_array(self, u: Floats) -> Floats:
+        """From rows on the copula scale."""
+        model = self._model()
+        return model.to_array(model.coding.values(u.T))
 
     # Storing
 
@@ -392,10 +374,13 @@ class LassoVinedist(pv.Vinedist):
         return f"{type(self).__name__}(dim={self.dim}, margins=[{families}])"
 
 
-def _declared(columns: list[Column]) -> dict[str, Any]:
-    """The options that were given by column."""
-    supports = [column["support"] and tuple(column["support"]) for column in columns]
-    return {"var_types": [column["kind"] for column in columns], "supports": supports}
+def _carrying(controls: Any, options: dict[str, Any]) -> Any:
+    """The host's ``from_data`` hands only its controls on to the copula."""
+    if not options:
+        return controls
+    if isinstance(controls, LassoControls):
+        return copy.copy(controls).set_params(**options)
+    return LassoControls(controls, **options)
 
 
 def _vine_controls(controls: Any) -> Any:

@@ -61,7 +61,7 @@ def series_of(frame: Any) -> list[Any]:
 def read_matrix(
     table: Any, argument: str, variables: int | None = None, *, fitting: bool = False
 ) -> tuple[Floats, Names]:
-    """A fresh float64 array of shape (columns, rows), with NaN for gaps, and the column names if any.
+    """A fresh float64 array of shape (columns, rows), with NaN for missing values, and the column names if any.
 
     ``variables`` is their number where that differs from the number of columns. If it is for ``fitting``, there must be
     room for that.
@@ -122,7 +122,7 @@ def _from_rows(rows: Any, argument: str, variables: int | None) -> np.ndarray:
 
 def _from_objects(values: list[Any]) -> Floats | None:
     def is_gap(value: Any) -> bool:
-        return value is None or type(value).__name__ == "NAType"
+        return value is None or type(value).__name__ in ("NAType", "NaTType")
 
     def is_real(value: Any) -> bool:
         return isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex | np.timedelta64)

@@ -188,7 +188,9 @@ def read_weights(weights: Any, rows: int) -> Floats | None:
     if values.size == 0:
         return None
     if values.shape not in ((rows,), (rows, 1)):
-        raise InputError(f"`weights` has shape {values.shape}, but the table has {rows} rows. Pass one weight for each row.")
+        raise InputError(
+            f"`weights` has shape {values.shape}, but the table has {rows} rows. Pass one weight for each row."
+        )
     if not np.isfinite(values).all() or (values < 0).any() or not values.any():
         raise InputError("`weights` must be finite, not negative and not all 0. Give a row the weight 0 to drop it.")
     return np.asarray(values.ravel() / values.max())

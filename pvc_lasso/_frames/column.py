@@ -19,10 +19,11 @@ class Column(TypedDict):
     ``dtype`` is the library's name for the type, or for that of the levels. A category's number is its entry in
     ``codes``: the level itself where these are rising numbers, or else its place. Draws lie between ``low`` and
     ``high``, and on the ``grid`` of its origin, step and decimals. ``rows`` had a value.
-    ``kind`` and ``support`` are the caller's.
+    ``kind`` and ``support`` are the caller's. ``typed_label`` is set where ``label`` has lost a type, such as a date's.
     """
 
     label: Any
+    typed_label: Any
     type: str
     dtype: str
     details: dict[str, Any]
@@ -42,6 +43,7 @@ class Column(TypedDict):
 def new_column(label: Any, dtype: str = "float64", boolean: bool = False) -> Column:
     return Column(
         label=plain(label),
+        typed_label=None,
         type="number",
         dtype=dtype,
         details={},
@@ -65,7 +67,11 @@ def as_key(level: Any) -> Any:
 
 
 def is_gap(value: Any) -> bool:
-    return value is None or type(value).__name__ in ("NAType", "NaTType") or (value != value) is True
+    """Whether a value is missing: None, NA, or any library's NaN or NaT."""
+    if value is None or type(value).__name__ == "NAType":
+        return True
+    differs = value != value
+    return differs is True or differs is np.True_
 
 
 def plain(value: Any) -> Any:
@@ -79,9 +85,11 @@ def plain(value: Any) -> Any:
 
 
 def by_column(given: Any, names: Names, d: int, argument: str) -> list[Any]:
-    """One entry for each column, from a list or from a dict by name or 0-based place. None where there is none."""
+    """One entry for each column, or None, from a list, a dict by name or 0-based place, or a Series by name."""
     if given is None:
         return [None] * d
+    if names and hasattr(given, "iloc") and given.index.is_unique and set(given.index) <= set(names):
+        given = given.to_dict()
     if not isinstance(given, Mapping):
         if not np.iterable(given) or len(entries := list(given)) != d:
             raise InputError(f"`{argument}` must have one entry for each of the {d} columns, or be a dict by name.")

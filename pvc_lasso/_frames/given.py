@@ -9,11 +9,11 @@ from pvc_lasso._data.columns import Names
 from pvc_lasso._frames import grid, reading
 from pvc_lasso._frames.column import Column, place_of
 from pvc_lasso._frames.margins.rank_margin import RankMargin
-from pvc_lasso._frames.types import category, number
+from pvc_lasso._frames.types import category, integers, number
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.limits import U_MARGIN
-from pvc_lasso._simulate.what_if.cases import as_mapping, check_rows, ends_of
+from pvc_lasso._simulate.what_if.cases import as_mapping, check_rows, ends_of, in_one_order
 
 
 class Range(NamedTuple):
@@ -27,37 +27,35 @@ class Range(NamedTuple):
 Conditions = dict[int, Floats | Range]
 
 
-def read_given(given: Any, columns: Sequence[Column], names: Names, n: int) -> Conditions:
+def read_given(given: Any, columns: Sequence[Column], names: Names, n: int) -> tuple[Conditions, Any]:
+    """With the pandas index that their rows follow, or None."""
+    by_name, index = in_one_order(as_mapping(given), n)
     conditions: Conditions = {}
-    for key, condition in as_mapping(given).items():
+    for key, condition in by_name.items():
         if (place := place_of(key, names, len(columns), "given")) in conditions:
             raise InputError(f"`given` has {key!r} twice. Keep one condition for each column.")
         read = _read_range if isinstance(condition, slice) else _read_values
         conditions[place] = read(condition, columns[place], key, n)
     if sum(not isinstance(condition, Range) for condition in conditions.values()) == len(columns):
         raise InputError("`given` holds all columns. Leave out those that are to be drawn.")
-    return conditions
+    return conditions, index
 
 
-def _numbers(values: Any, column: Column, key: Any, n: int) -> Floats:
+def _numbers(values: Any, column: Column, key: Any, n: int, side: int = 0) -> Floats:
+    """``side`` is -1 or 1 for the lower or upper end of a range."""
     if np.ndim(values) > 1 or (np.ndim(values) and not len(values)):
         check_rows(np.empty(0), key, n)
-    row = reading.to_numbers(values if np.ndim(values) else [values], column, "given")
+    cells = values if np.ndim(values) else [values]
+    row = reading.to_range_end(cells, column, "given", side) if side else reading.to_numbers(cells, column, "given")
     check_rows(row, key, n)
     return row
 
 
 def _read_values(values: Any, column: Column, key: Any, n: int) -> Floats:
     row = _numbers(values, column, key, n)
-    whole = column["boolean"] or (column["type"] == "number" and "int" in column["dtype"].lower())
-    least, most = (0, 1) if column["boolean"] else number.limits(column) if whole else (-np.inf, np.inf)
-    if (
-        np.isinf(row).any()
-        or (whole and (row % 1).any())
-        or (row < least).any()
-        or (row > most + (most > 2**53) * 4096).any()
-    ):
-        raise InputError(f"`given` has a value for {key!r} that its type {column['dtype']} cannot hold.")
+    if np.isinf(row).any() or (column["type"] == "number" and not number.holds(row, column)):
+        beside = " exactly beside the fitted ones" if integers.is_counted(column) else ""
+        raise InputError(f"`given` has a value for {key!r} that its type {column['dtype']} cannot hold{beside}.")
     return row
 
 
@@ -65,15 +63,17 @@ def _read_range(condition: slice, column: Column, key: Any, n: int) -> Range:
     """The part of it that is within the data."""
     if not category.has_order(column):
         raise InputError(f"The levels of {key!r} have no order, so `given` takes no range of them. Pass a level.")
-    low, high = (
-        np.array([bound]) if end is None else _numbers(end, column, key, n)
-        for end, bound in zip(ends_of(condition, key), (column["low"], column["high"]), strict=True)
-    )
-    low, high = np.maximum(low, column["low"]), np.minimum(high, column["high"])
-    ends = (grid.snapped(low, column, 1), grid.snapped(high, column, -1)) if column["codes"] is None else (low, high)
-    if (ends[0] > ends[1]).any():
+    start, stop = ends_of(condition, key)
+    low, high = np.array([column["low"]]), np.array([column["high"]])
+    if start is not None:
+        low = np.maximum(low, _numbers(start, column, key, n, side=-1))
+    if stop is not None:
+        high = np.minimum(high, _numbers(stop, column, key, n, side=1))
+    if column["codes"] is None:
+        low, high = grid.snapped(low, column, 1), grid.snapped(high, column, -1)
+    if (low > high).any():
         raise empty_range(column)
-    return Range(*ends)
+    return Range(low, high)
 
 
 def empty_range(column: Column) -> InputError:
@@ -84,7 +84,7 @@ def empty_range(column: Column) -> InputError:
 
 
 def interval(condition: Floats | Range, margin: Any, column: Column) -> tuple[Floats, Floats]:
-    """A gap among values is the whole of the copula scale."""
+    """A missing value is the whole of the copula scale."""
     if isinstance(condition, Range):
         return _range_interval(condition, margin, column)
     seen = ~np.isnan(condition)
@@ -92,7 +92,7 @@ def interval(condition: Floats | Range, margin: Any, column: Column) -> tuple[Fl
     inside = condition[seen].clip(column["low"], column["high"])
     low, high = np.zeros(len(seen)), np.ones(len(seen))
     if seen.any():
-        low[seen], high[seen] = (np.clip(end, U_MARGIN, 1 - U_MARGIN) for end in _step(inside, inside, margin))
+        low[seen], high[seen] = np.clip(_probabilities(inside, inside, margin), U_MARGIN, 1 - U_MARGIN)
     return low, high
 
 
@@ -103,17 +103,22 @@ def is_beyond(condition: Floats | Range, column: Column) -> bool:
     return bool(((condition < column["low"] - slack) | (condition > column["high"] + slack)).any())
 
 
-def _step(low: Floats, high: Floats, margin: Any) -> tuple[Floats, Floats]:
+def _probabilities(low: Floats, high: Floats, margin: Any) -> tuple[Floats, Floats]:
+    """F(low-) and F(high)."""
     if isinstance(margin, RankMargin):
         return margin.limits(low)[0], margin.limits(high)[1]
     return (margin.cdf if margin.var_type == "c" else margin.cdf_left)(low), margin.cdf(high)
 
 
 def _range_interval(ends: Range, margin: Any, column: Column) -> tuple[Floats, Floats]:
-    low, high, half = *(np.array(end) for end in np.broadcast_arrays(*ends)), grid.step_of(column) / 2
-    below, upto = (margin.cdf(low - half), margin.cdf(high + half)) if half else _step(low, high, margin)
-    below, upto = np.where(low > column["low"] + half, below, 0.0), np.where(high < column["high"] - half, upto, 1.0)
-    if ((upto <= below) & ((low < high) | (margin.var_type == "d"))).any():
+    """It holds all that rounds into the range. At the data's ends, it also holds what a margin spills beyond them."""
+    low, high = (np.array(end) for end in np.broadcast_arrays(*ends))
+    half = grid.step_of(column) / 2
+    below, upto = (margin.cdf(low - half), margin.cdf(high + half)) if half else _probabilities(low, high, margin)
+    below = np.where(low > column["low"] + half, below, 0.0)
+    upto = np.where(high < column["high"] - half, upto, 1.0)
+    needs_mass = (low < high) | (margin.var_type == "d")
+    if ((upto <= below) & needs_mass).any():
         raise empty_range(column)
     return below, upto
 

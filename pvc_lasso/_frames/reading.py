@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvc_lasso._data.columns import Names, check_width, describe, library_of, read_matrix, series_of
-from pvc_lasso._frames import grid
-from pvc_lasso._frames.column import Column, new_column
-from pvc_lasso._frames.types import TYPES, category
+from pvc_lasso._frames import grid, labels
+from pvc_lasso._frames.column import Column, is_gap, new_column
+from pvc_lasso._frames.types import TYPES, category, integers
 from pvc_lasso._frames.types.cells import Cells, as_list
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError, listing, warn
@@ -16,7 +16,7 @@ from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 
 
 class Raw(NamedTuple):
-    """``values`` has shape (d, n), with NaN for gaps. ``library`` is "pandas", "polars" or "numpy"."""
+    """``values`` has shape (d, n), with NaN for missing ones. ``library`` is "pandas", "polars" or "numpy"."""
 
     values: Floats
     library: str
@@ -37,26 +37,12 @@ def as_table(x: Any, argument: str) -> Any:
 
 
 def read_raw(table: Any, kinds: Sequence[str | None], argument: str) -> Raw:
-    """``table`` comes from `as_table`. All columns that cannot be read are named at once."""
+    """``table`` comes from `as_table`."""
     library, names = library_of(table), names_of(table)
-    if library == "numpy":
-        values, dtype = np.array(table.T, float, order="C"), str(table.dtype)
-        columns = [new_column(place, dtype, dtype == "bool") for place in range(len(values))]
-        for column, kind in zip(columns, kinds, strict=True):
-            column["kind"] = kind
-    else:
-        values, columns, faults = np.empty(table.shape[::-1]), [], []
-        for place, (series, kind) in enumerate(zip(series_of(table), kinds, strict=True)):
-            try:
-                columns.append(column := _described(series, kind))
-                values[place] = to_numbers(series, column, argument)
-            except InputError as error:
-                faults.append(str(error))
-        if faults:
-            raise InputError(listing(faults, 6, "\n"))
+    values, columns = _read_array(table, kinds) if library == "numpy" else _read_frame(table, kinds, argument)
     for faulty, remedy in (
         (np.isinf(values).any(axis=1), "have infinite values. Replace these with NaN"),
-        (np.isnan(values).all(axis=1), "hold only gaps. Drop them"),
+        (np.isnan(values).all(axis=1), "hold only missing values. Drop them"),
     ):
         if faulty.any():
             raise InputError(f"Columns {describe(names, np.flatnonzero(faulty))} of `{argument}` {remedy}.")
@@ -66,19 +52,48 @@ def read_raw(table: Any, kinds: Sequence[str | None], argument: str) -> Raw:
     return Raw(values, library, columns)
 
 
+def _read_array(table: Any, kinds: Sequence[str | None]) -> tuple[Floats, list[Column]]:
+    values, dtype = np.array(table.T, float, order="C"), str(table.dtype)
+    columns = [new_column(place, dtype, dtype == "bool") for place in range(len(values))]
+    for place, (column, kind) in enumerate(zip(columns, kinds, strict=True)):
+        column["kind"] = kind
+        if table.dtype.kind in "iu":
+            integers.describe(table[:, place], column)
+        if integers.is_counted(column):
+            values[place] = integers.to_counts(table[:, place], values[place], column)
+    return values, columns
+
+
+def _read_frame(table: Any, kinds: Sequence[str | None], argument: str) -> tuple[Floats, list[Column]]:
+    """All columns that cannot be read are named at once."""
+    values, columns, faults = np.empty(table.shape[::-1]), [], []
+    for place, (series, kind) in enumerate(zip(series_of(table), kinds, strict=True)):
+        try:
+            columns.append(column := _described(series, kind))
+            values[place] = to_numbers(series, column, argument)
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError(listing(faults, 6, "\n"))
+    return values, columns
+
+
 def _warn_of_totals(values: Floats, names: Names, argument: str) -> None:
     """A spreadsheet's last row would be taken for an outlier. Small counts can agree with their sum by chance."""
     last, rest = values[:, -1], np.nan_to_num(values[:, :-1])
-    totals = np.isclose(last, rest.sum(axis=1), 1e-4, 0) & (np.abs(last) > 3 * np.abs(rest).max(axis=1, initial=0))
-    if (totals := totals & (np.count_nonzero(rest, axis=1) > TOO_FEW_ROWS)).any():
+    is_sum = np.isclose(last, rest.sum(axis=1), rtol=1e-4, atol=0)
+    stands_out = np.abs(last) > 3 * np.abs(rest).max(axis=1, initial=0)
+    has_many_terms = np.count_nonzero(rest, axis=1) > TOO_FEW_ROWS
+    if len(totals := np.flatnonzero(is_sum & stands_out & has_many_terms)):
         warn(
-            f"The last row of `{argument}` is the sum of the others in columns "
-            f"{describe(names, np.flatnonzero(totals))}. If it is a total, drop it."
+            f"The last row of `{argument}` is the sum of the others in columns {describe(names, totals)}. "
+            "If it is a total, drop it."
         )
 
 
 def _described(series: Any, kind: str | None) -> Column:
     cells, column = Cells(series), new_column(series.name)
+    labels.set_label(column, series.name)
     cells.note_dtype(column)
     column["kind"] = kind
     for name, own in TYPES.items():
@@ -99,6 +114,8 @@ def _described(series: Any, kind: str | None) -> Column:
 
 def to_numbers(values: Any, column: Column, argument: str, *, new_levels: bool = False) -> Floats:
     """A frame's column or a list. With ``new_levels``, a level that the column lacks is `category.UNKNOWN`."""
+    if _is_empty(values, column):
+        return np.full(len(values), np.nan)
     try:
         row = TYPES[column["type"]].to_numbers(values, column)
     except (TypeError, ValueError, OverflowError) as error:
@@ -108,6 +125,23 @@ def to_numbers(values: Any, column: Column, argument: str, *, new_levels: bool =
         known = listing([repr(level) for level in column["levels"] or ()])
         raise InputError(f"Column {column['label']!r} has no level {listing(theirs)}. Use one of {known}.")
     return np.asarray(row)
+
+
+def to_range_end(values: Any, column: Column, argument: str, side: int) -> Floats:
+    """As the lower (``side`` -1) or upper end (1) of a range, where "2023-03" stands for all of March."""
+    own = TYPES[column["type"]]
+    if not hasattr(own, "to_range_end"):
+        return to_numbers(values, column, argument)
+    try:
+        return np.asarray(own.to_range_end(values, column, side))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise _unreadable(column, column["type"], f"`{argument}`", error) from None
+
+
+def _is_empty(values: Any, column: Column) -> bool:
+    """A column without any value says nothing by its dtype, which a reader of files had to guess."""
+    blank_is_level = "" in (column["levels"] or ())
+    return all(is_gap(value) or (isinstance(value, str) and not value and not blank_is_level) for value in values)
 
 
 def _unreadable(column: Column, kind: str, where: str, error: Exception) -> InputError:

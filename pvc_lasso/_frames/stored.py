@@ -1,27 +1,34 @@
-"""The description of a fitted table, as JSON and pickles hold it, and its earlier format."""
+"""The description of a fitted table, as JSON and pickles hold it, and its earlier formats."""
 
 from typing import Any
 
 from pvc_lasso._frames.column import Column, new_column
 
-VERSION = 2
+VERSION = 3
 
 
-def new_table(library: str, columns: list[Column], groups: list[dict[str, Any]], tails: str | None) -> dict[str, Any]:
-    return {"version": VERSION, "library": library, "columns": columns, "groups": groups, "tails": tails}
+def new_table(
+    library: str, columns: list[Column], groups: list[dict[str, Any]], tails: str | None, axis_names: list[Any]
+) -> dict[str, Any]:
+    fields = {"library": library, "columns": columns, "groups": groups, "tails": tails, "axis_names": axis_names}
+    return {"version": VERSION, **fields}
 
 
 def upgraded(table: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Version 1 has numbers and ordered levels, and no grid but whole numbers."""
+    """Version 2 lacks typed labels and levels, polars' named categories and the origins of large integers."""
     if table is None or table["version"] == VERSION:
         return table
     if table["version"] > VERSION:
         raise ValueError("a later pvc_lasso wrote it. Upgrade the package to open it")
-    columns: list[Any] = []
-    for old in table["columns"]:
-        own = {
-            "type": "number" if old["codes"] is None else "category",
-            "grid": [0.0, 1.0, 0] if old["whole"] else None,
-        }
-        columns.append(dict(new_column(None)) | {key: old[key] for key in old.keys() - {"whole"}} | own)
-    return new_table(table["library"], columns, [], None)
+    stored = map(_from_version_1, table["columns"]) if table["version"] == 1 else table["columns"]
+    columns: list[Any] = [dict(new_column(None)) | column for column in stored]
+    return new_table(table["library"], columns, table.get("groups", []), table.get("tails"), [])
+
+
+def _from_version_1(column: dict[str, Any]) -> dict[str, Any]:
+    """It has numbers and ordered levels, and no grid but whole numbers."""
+    kept = {key: value for key, value in column.items() if key != "whole"}
+    return kept | {
+        "type": "number" if column["codes"] is None else "category",
+        "grid": [0.0, 1.0, 0] if column["whole"] else None,
+    }

@@ -17,11 +17,14 @@ class Cells:
 
     @cached_property
     def classes(self) -> set[type]:
-        """Of the values that are no gaps. The first speaks for all where the dtype is more than "object"."""
+        """Of the values that are not missing. The first speaks for all where the dtype is more than "object"."""
         series = self.series
         seen = series.drop_nulls() if self.is_polars else series.dropna()
-        mixed = str(series.dtype) in ("object", "Object")
-        return {type(value) for value in (seen if mixed else seen.head(1)).to_list() if not is_gap(value)}
+        return {type(value) for value in (seen if self.holds_objects else seen.head(1)).to_list() if not is_gap(value)}
+
+    @property
+    def holds_objects(self) -> bool:
+        return str(self.series.dtype) in ("object", "Object")
 
     def are(self, *classes: type) -> bool:
         return bool(self.classes) and all(issubclass(own, classes) for own in self.classes)
@@ -42,9 +45,10 @@ def as_series(values: Any, column: Column) -> Any:
     if "arrow" in details:
         pa = optional("pyarrow")
         kind = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(details["arrow"]))).types[0]
-        array = (
-            pa.array(series, kind.value_type).dictionary_encode() if hasattr(kind, "index_type") else pa.array(series)
-        )
+        if pa.types.is_dictionary(kind):
+            array = pa.array(series).cast(kind.value_type).dictionary_encode()
+        else:
+            array = pa.array(series) if len(series) else pa.array([], kind)
         return pd.Series(pd.arrays.ArrowExtensionArray(array.cast(kind)))
     return series.astype(pd.StringDtype(details["storage"]) if "storage" in details else column["dtype"])
 

@@ -22,7 +22,7 @@ def describe(cells: Cells, column: Column) -> bool:
 
 
 def _index(values: Any) -> Any:
-    if str(getattr(values, "dtype", "")).startswith("Duration"):
+    if str(getattr(values, "dtype", "")).startswith("Duration"):  # polars
         return pd.TimedeltaIndex(values.to_numpy())
     if getattr(getattr(values, "dtype", None), "kind", "") == "m":
         return pd.TimedeltaIndex(values)
@@ -35,6 +35,10 @@ def _index(values: Any) -> Any:
 def to_numbers(values: Any, column: Column) -> Floats:
     index = _index(values).as_unit(column["details"]["unit"])
     return np.where(index.isna(), np.nan, ticks.to_steps(np.where(index.isna(), 0, index.asi8), column["details"]))
+
+
+def parsed(values: Any, column: Column) -> list[Any]:
+    return list(_index(values))
 
 
 def limits(column: Column) -> tuple[float, float]:

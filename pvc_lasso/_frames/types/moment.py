@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pvc_lasso._frames.column import Column, is_gap
-from pvc_lasso._frames.types import ticks
+from pvc_lasso._frames.types import spans, ticks
 from pvc_lasso._frames.types.cells import Cells, as_list, as_series
+from pvc_lasso._frames.types.tagged import zone_name
 from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.errors import InputError
 
@@ -20,27 +21,32 @@ _MONDAY = np.datetime64("1970-01-05")
 def describe(cells: Cells, column: Column) -> bool:
     if not cells.are(datetime.date, np.datetime64):
         return False
-    details, first = column["details"], next(value for value in as_list(cells.series) if not is_gap(value))
-    index = _index(cells.series, zone := _name_of(getattr(first, "tzinfo", None), first, column)).dropna()
-    details |= {"zone": zone, "unit": index.unit, "dates": not cells.are(datetime.datetime, np.datetime64)}
+    zone = _zone_of(cells, column)
+    index = _index(cells.series, zone).dropna()
     # Midnights stay a day apart on the local clock, and hours of a night on which that is set back only in UTC.
-    local, universal = index.tz_localize(None), index.tz_convert(None) if zone else index
-    details["local"] = ticks.scale_of(local.asi8)["step"] >= np.timedelta64(1, "D") / np.timedelta64(1, index.unit)
-    details["local"] = bool(details["local"])
-    times = np.unique((local if details["local"] else universal).to_numpy())
-    details |= {"calendar": None, "shift": 0} | (_calendar_of(times) if details["local"] else {})
+    on_clock = index.tz_localize(None)
+    ticks_a_day = np.timedelta64(1, "D") / np.timedelta64(1, index.unit)
+    is_local = bool(ticks.scale_of(on_clock.asi8)["step"] >= ticks_a_day)
+    times = np.unique((on_clock if is_local or not zone else index.tz_convert(None)).to_numpy())
+
+    details = column["details"]
+    details |= {"zone": zone, "unit": index.unit, "dates": not cells.are(datetime.datetime, np.datetime64)}
+    details |= {"local": is_local, "calendar": None, "shift": 0}
+    if is_local:
+        details |= _calendar_of(times)
     details |= ticks.scale_of(_places(times, details)[0])
     return True
 
 
-def _name_of(zone: Any, first: Any, column: Column) -> str | None:
-    try:
-        return None if zone is None else str(pd.Timestamp(0, tz=str(zone)).tz)
-    except (KeyError, TypeError, ValueError):
+def _zone_of(cells: Cells, column: Column) -> str | None:
+    first = next(value for value in as_list(cells.series) if not is_gap(value))
+    zone = getattr(first, "tzinfo", None)
+    if zone is not None and zone_name(zone) is None:
         raise InputError(
             f"The time zone of column {column['label']!r}, as in {first}, has no name that can be stored. Convert the "
             'column to a zone such as "Europe/Paris" or "UTC".'
-        ) from None
+        )
+    return zone_name(zone)
 
 
 def _index(values: Any, zone: str | None) -> Any:
@@ -53,11 +59,23 @@ def _index(values: Any, zone: str | None) -> Any:
         cells = [None if is_gap(value) else value for value in as_list(values)]
         if any(isinstance(value, int | float | np.number) for value in cells):
             raise ValueError("numbers are no dates")
-        zoned = any(getattr(value, "tzinfo", None) for value in cells)
-        index = pd.DatetimeIndex(pd.to_datetime(cells, utc=zoned, format="ISO8601"))
+        index = _from_cells(cells, zone)
     if index.tz is not None and not zone:
         raise ValueError("the column has no time zone")
-    return index if not zone else _localised(index, zone) if index.tz is None else index.tz_convert(zone)
+    if not zone:
+        return index
+    return _localised(index, zone) if index.tz is None else index.tz_convert(zone)
+
+
+def _from_cells(cells: list[Any], zone: str | None) -> Any:
+    """Dates, times and ISO text. Each may have its own offset from UTC, or none."""
+    texts = {cell: pd.to_datetime(cell, format="ISO8601") for cell in set(cells) if isinstance(cell, str)}
+    cells = [texts[cell] if isinstance(cell, str) else cell for cell in cells]
+    zoned = np.array([getattr(cell, "tzinfo", None) is not None for cell in cells], bool)
+    index = pd.DatetimeIndex(pd.to_datetime(cells, utc=bool(zoned.any())))
+    if zone and zoned.any() and not zoned.all():
+        return index.where(zoned, _localised(index.tz_localize(None), zone).tz_convert("UTC"))
+    return index
 
 
 def _localised(index: Any, zone: str) -> Any:
@@ -105,6 +123,31 @@ def to_numbers(values: Any, column: Column) -> Floats:
     return out
 
 
+def parsed(values: Any, column: Column) -> list[Any]:
+    return list(_index(values, column["details"]["zone"]))
+
+
+def to_range_end(values: Any, column: Column, side: int) -> Floats:
+    """The first point of the grid from each value on (``side`` -1), or the last up to the end of its span (1)."""
+    starts, afters = zip(*map(_start_and_after, as_list(values)), strict=True)
+    origin, step, _ = column["grid"] or (0.0, 1.0, 0)
+    start, after = ((to_numbers(list(own), column) - origin) / step for own in (starts, afters))
+    points = np.ceil(start) if side < 0 else np.maximum(np.floor(start), np.ceil(after) - 1)
+    return np.asarray(origin + step * points)
+
+
+def _start_and_after(value: Any) -> tuple[Any, Any]:
+    """The first instant of the span that a value names, and the first after it. An instant is both."""
+    span = spans.span_of(value)
+    if span is None:
+        return value, value
+    if isinstance(value, pd.Period) or spans.is_month_or_longer(span):
+        start = span.start_time
+    else:
+        start = pd.to_datetime(value, format="ISO8601")  # which keeps an offset from UTC
+    return start, start + spans.length_of(span)
+
+
 def resolution(column: Column) -> str:
     details = column["details"]
     if details["calendar"]:
@@ -122,13 +165,9 @@ def _times(values: Floats, column: Column) -> Any:
     else:
         counted = ticks.to_ticks(values, details)
     index, zone = pd.DatetimeIndex(counted.astype(f"M8[{details['unit']}]")), details["zone"]
-    return (
-        index
-        if not zone
-        else _localised(index, zone)
-        if details["local"]
-        else index.tz_localize("UTC").tz_convert(zone)
-    )
+    if not zone:
+        return index
+    return _localised(index, zone) if details["local"] else index.tz_localize("UTC").tz_convert(zone)
 
 
 def to_pandas(values: Floats, column: Column) -> Any:

@@ -7,12 +7,11 @@ from typing import Any
 from pvc_lasso._frames.column import Column
 from pvc_lasso._runtime.errors import InputError, listing, warn
 
-#: Text identifies rows if over half of them have a value of their own, and it has more values than this, or no repeat.
+#: Up to this many values can be labels, even if most occur once or all are numbers with a unit, as in "36 months".
 _LEVELS_FEW = 20
-#: Among numbers or dates, up to this many other values are slips, if they are below the second share of the values.
-_SLIPS = 3, 0.1
-#: Numbers with a unit are labels, as in "36 months", up to this many.
-_LABELS_MOST = 12
+#: Among numbers or dates, up to this many other values are typing errors, if they are below the second share of the
+#: values. The first keeps codes like "428" and "V57" a category, and the second "0", "1", "2" and "3+".
+_TYPOS = 3, 0.1
 
 _DIGITS = r"(?!0\d+$)(\d{1,3}([ ,.'’_\xa0\u202f]\d{2,3})+|\d+)?[.,]?\d+\.?([eE][-+]?\d+)?"
 _MONEY = r"([$€£¥₹]|[A-Z]{1,2}\$|USD|EUR|GBP|CHF|JPY)"
@@ -47,10 +46,10 @@ def refuse_identifier(counts: Counter[Any], column: Column) -> None:
 
 
 def refuse_numbers_and_dates(counts: Counter[Any], column: Column) -> None:
-    """Marks for a gap, such as "?" or "n/a", and a few slips do not make them a category."""
+    """Marks for a missing value, such as "?" or "n/a", and a few typing errors do not make them a category."""
     values = sorted({str(value).strip()[:80] for value in counts if not isinstance(value, bool)})
     unmarked = [value for value in values if not _MARK.fullmatch(value)]
-    measured = [_MEASURED] if len(unmarked) > _LABELS_MOST else []
+    measured = [_MEASURED] if len(unmarked) > _LEVELS_FEW else []
     for patterns, what, remedy in (
         ([_DATE], "dates or times", "`pd.to_datetime`, or `parse_dates=` in `read_csv`"),
         (
@@ -60,7 +59,7 @@ def refuse_numbers_and_dates(counts: Counter[Any], column: Column) -> None:
         ),
     ):
         found = [value for value in unmarked if any(pattern.fullmatch(value) for pattern in patterns)]
-        if found and len(unmarked) - len(found) <= min(_SLIPS[0], _SLIPS[1] * len(unmarked)):
+        if found and len(unmarked) - len(found) <= min(_TYPOS[0], _TYPOS[1] * len(unmarked)):
             others = listing([repr(value) for value in sorted(set(values) - set(found))], 4)
             raise InputError(
                 f"Column {column['label']!r} is text, but holds {what} such as {found[len(found) // 2]!r}"

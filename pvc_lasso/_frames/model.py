@@ -1,0 +1,140 @@
+"""Draws, completions and densities of a fitted raw table."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvc_lasso._data.columns import Names, check_names, describe, library_of, read_matrix, series_of
+from pvc_lasso._frames import filling, reading
+from pvc_lasso._frames.categories.splits import UNSEEN
+from pvc_lasso._frames.coding import Coding
+from pvc_lasso._frames.given import Conditions
+from pvc_lasso._frames.imputation import completions
+from pvc_lasso._frames.question import Question
+from pvc_lasso._frames.types import integers
+from pvc_lasso._host import what_if
+from pvc_lasso._host.vinecop import from_vinecop
+from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.errors import InputError, warn
+from pvc_lasso._runtime.memory import check_room
+from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._simulate.what_if.boxes import log_means
+
+
+class TableModel(NamedTuple):
+    """A vine with the coding of its table. ``library`` is that of the fitted table.
+
+    Tables of numbers have shape (columns, n), and points on the copula scale (variables, n).
+    """
+
+    vine: Any
+    coding: Coding
+    names: Names
+    library: str
+
+    def read(self, y: Any, argument: str, places: Sequence[int] | None = None, *, new_levels: bool = False) -> Floats:
+        """A frame or an array with the columns at ``places``, in that order, as numbers.
+
+        ``new_levels`` lets a category without an order have levels that the data had not.
+        """
+        places = range(len(self.coding.columns)) if places is None else places
+        if getattr(y, "shape", None) == (0, len(places)):
+            return np.empty((len(places), 0))
+        if names := reading.names_of(y):
+            self._check_width(len(names), places, argument)
+            check_names(names, self.names and tuple(self.names[place] for place in places), argument)
+            return self._read_series(series_of(y), places, argument, new_levels)
+        values = read_matrix(y, argument)[0]
+        self._check_width(len(values), places, argument)
+        for row, place in enumerate(places):
+            if integers.is_counted(column := self.coding.columns[place]):
+                values[row] = integers.from_array(np.asarray(y)[:, row], values[row], column)
+        return values
+
+    def _check_width(self, width: int, places: Sequence[int], argument: str) -> None:
+        if width != len(places):
+            raise InputError(f"`{argument}` has {width} columns. Pass the model's {describe(self.names, places)}.")
+
+    def _read_series(self, series: Sequence[Any], places: Sequence[int], argument: str, new_levels: bool) -> Floats:
+        columns, ordered = self.coding.columns, set(self.coding.plain)
+        rows = [
+            reading.to_numbers(own, columns[place], argument, new_levels=new_levels and place not in ordered)
+            for own, place in zip(series, places, strict=True)
+        ]
+        return np.array(rows)
+
+    def to_array(self, table: Floats) -> Floats:
+        """In place: a table of numbers as the host's methods return it, shape (n, columns)."""
+        for place, column in enumerate(self.coding.columns):
+            if integers.is_counted(column):
+                table[place] = integers.to_array(table[place], column)
+        return table.T
+
+    def draw(self, conditions: Conditions, argument: str, n: int, qrng: bool, seeds: Any, workers: Workers) -> Floats:
+        """A table of ``n`` rows under the conditions, as the margins give them."""
+        question, names = Question(self.coding, conditions, argument), self.vine.var_names or self.names
+        return self.coding.values(
+            what_if.scenarios(self.vine, names, question.cases, n, qrng, seeds, workers, question)
+        )
+
+    def log_densities(self, table: Floats, workers: Workers) -> Floats:
+        """Beside nested splits, the vine is integrated over each row's levels."""
+        coding = self.coding
+        with_new_levels = [group for group in coding.groups if (group.levels_in(table) == UNSEEN).any()]
+        if new := [place for group in with_new_levels for place in group.columns]:
+            warn(f"`y` has levels of {describe(self.names, new)} that the data had not. Each counts as half a row.")
+        if coding.is_nested:
+            copula = log_means(from_vinecop(self.vine, continuous=True), *coding.steps(table), workers)
+        else:
+            copula = self.vine.logpdf(coding.layout(table))
+        return np.asarray(copula + coding.log_margins(table))
+
+    def imputed(self, x: Any, draws: int | None, seeds: Any, workers: Workers) -> Iterator[Any]:
+        """Copies of ``x`` without missing values: one for each of the ``draws``, or the best one."""
+        columns, places = self.coding.columns, None
+        if library_of(x) == "numpy":
+            table = self.read(x, "x")
+        else:
+            series, places = series_of(x), self._find_columns(reading.names_of(x) or ())
+            table = self._read_series([series[place] for place in places], range(len(columns)), "x", True)
+        if len(infinite := np.flatnonzero(np.isinf(table).any(axis=1))):
+            raise InputError(f"Columns {describe(self.names, infinite)} of `x` have infinite values. Make these NaN.")
+        missing = np.isnan(table)
+        for complete in self._completed(table, draws, seeds, workers):
+            if places is None:
+                yield filling.filled_array(x, missing, complete, columns)
+            else:
+                yield filling.filled_frame(x, places, missing, complete, columns, self.library)
+
+    def _find_columns(self, names: Sequence[str]) -> list[int]:
+        """The place of each fitted column among these. An array's columns go by position, or else as 0, 1, ..."""
+        d = len(self.coding.columns)
+        if tuple(names) == self.names or (self.names is None and len(names) == d):
+            return list(range(d))
+        known = self.names or tuple(map(str, range(d)))
+        if absent := [place for place, name in enumerate(known) if name not in names]:
+            raise InputError(
+                f"`x` lacks the model's columns {describe(known, absent)}. Rename its columns, or add these with "
+                "missing values to have them filled."
+            )
+        if twice := [place for place, name in enumerate(known) if names.count(name) + known.count(name) > 2]:
+            raise InputError(
+                f"Several columns are named {describe(known, twice)}, so those of `x` cannot be found by name. "
+                "Pass just the model's columns, in its order."
+            )
+        return [names.index(name) for name in known]
+
+    def _completed(self, table: Floats, draws: int | None, seeds: Any, workers: Workers) -> Iterator[Floats]:
+        coding, count, missing = self.coding, draws or 1, np.isnan(table)
+        check_room(table.shape[1] * count, len(table), "Ask for fewer `draws`, or pass fewer rows at a time.", copies=4)
+        rows = np.flatnonzero(missing.any(axis=0))
+        u = np.empty((coding.variables, 0))
+        if len(rows):
+            question = Question(coding, dict(enumerate(table[:, rows])), "x")
+            u = completions(self.vine, question, rows, draws, seeds, workers)
+        drawn = coding.tidy(coding.values(u, missing[:, rows].repeat(count, axis=1)), {})
+        for draw in range(count):
+            complete = table.copy()
+            complete[:, rows] = np.where(missing[:, rows], drawn[:, draw::count], table[:, rows])
+            yield complete
