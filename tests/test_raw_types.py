@@ -19,6 +19,8 @@ from pvc_lasso import DataWarning, InputError, LassoVinedist, copula_data
 pytestmark = pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
 START, WORDS = pd.Timestamp("2021-03-01"), np.array(["oak", "Äsche", "pine tree", "<b>$", "7up"])
 
+LARGE = 1_600_000_000_000_000_001
+
 
 class Tree(enum.Enum):
     OAK, ASH, ELM = "o", "a", "e"
@@ -50,6 +52,19 @@ PANDAS = {
     "category": lambda k: pd.Series(pd.Categorical(WORDS[k // 90], ["unused", *WORDS])),
     "category of numbers": lambda k: pd.Series(k // 90 * 10, dtype="category"),
     "ordered": lambda k: pd.Series(pd.cut(k, [-1, 100, 200, 400])),
+    "category of dates": lambda k: after(k // 90, "D").dt.date.astype("category"),
+    "category of timestamps": lambda k: after(k // 90, "h").dt.tz_localize("Asia/Tokyo").astype("category"),
+    "category of decimals": lambda k: pd.Series(cents(k // 90), dtype="category"),
+    "category of periods": lambda k: after(k, "D").dt.to_period("Q").astype("category"),
+    "category of durations": lambda k: pd.Series(pd.to_timedelta(k // 90, "h")).astype("category"),
+    "category of times": lambda k: after(k // 90, "h").dt.time.astype("category"),
+    "category of large integers": lambda k: pd.Series(LARGE + k // 90, dtype="category"),
+    "bins of dates": lambda k: pd.cut(after(k, "D"), after([-1, 100, 200, 400], "D")),
+    "large Int64": lambda k: pd.Series(-LARGE - 3 * k, dtype="Int64"),
+    "large UInt64": lambda k: pd.Series([2**64 - 1 - int(value) for value in k], dtype="UInt64"),
+    "large objects": lambda k: pd.Series([10**30 + int(value) for value in k], dtype=object),
+    "large decimals": lambda k: pd.Series([Decimal(10**25 + int(value)) for value in k]),
+    "large arrow": lambda k: arrow(LARGE + k, pa.int64()),
     "enum": lambda k: pd.Series([list(Tree)[value % 3] for value in k]),
     "decimal": lambda k: pd.Series(cents(k)),
     "days": lambda k: after(k, "D"),
@@ -80,6 +95,12 @@ POLARS = {
     "Boolean": lambda k: pl.Series(k > 99),
     "String": lambda k: pl.Series(WORDS[k % 5]),
     "Categorical": lambda k: pl.Series(WORDS[k // 90], dtype=pl.Categorical),
+    "named": lambda k: pl.Series(WORDS[k // 90], dtype=pl.Categorical(pl.Categories("trees", "wood", pl.UInt8))),
+    "Object text": lambda k: pl.Series(WORDS[k // 90].tolist(), dtype=pl.Object),
+    "Object enum": lambda k: pl.Series([list(Tree)[value % 3] for value in k], dtype=pl.Object),
+    "Object integers": lambda k: pl.Series(k.tolist(), dtype=pl.Object),
+    "Object dates": lambda k: pl.Series(after(k, "D").dt.date.tolist(), dtype=pl.Object),
+    "large": lambda k: pl.Series(LARGE + k),
     "Enum": lambda k: pl.Series(WORDS[k // 90], dtype=pl.Enum([*WORDS, "unused"])),
     "Decimal": lambda k: pl.Series(cents(k), dtype=pl.Decimal(9, 2)),
     "Date": lambda k: pl.Series(after(k, "D").dt.date.tolist()),
@@ -107,6 +128,18 @@ def cells(series):
     return [value for value in series.to_list() if not pd.isna(value)]
 
 
+def assert_same(rows, others):
+    assert list(rows.columns) == list(others.columns) and list(rows.dtypes) == list(others.dtypes)
+    assert all(rows[name].to_list() == others[name].to_list() for name in rows.columns)
+
+
+def stored_copies(dist, folder):
+    dist.to_file(folder / "model.cbor")
+    yield LassoVinedist.from_file(folder / "model.cbor")
+    yield LassoVinedist.from_json(dist.to_json())
+    yield pickle.loads(pickle.dumps(dist))
+
+
 def assert_like(rows, table, library):
     assert list(rows.columns) == list(table.columns) and list(rows.dtypes) == list(table.dtypes)
     for name in table.columns:
@@ -123,10 +156,12 @@ def assert_like(rows, table, library):
 @pytest.mark.parametrize(
     ("library", "kind"), [(library, kind) for library in MAKERS for kind in MAKERS[library]], ids=lambda v: str(v)[-20:]
 )
-def test_each_type_is_drawn_held_and_filled(library, kind):
+def test_each_type_is_drawn_held_and_filled(library, kind, tmp_path):
     table = table_of(library, [kind, next(iter(MAKERS[library]))], 120, 0, gaps=0.1)
     dist, name = LassoVinedist.from_data(table), table.columns[0]
-    assert_like(dist.sample_frame(300, seeds=[1]), table, library)
+    assert_like(rows := dist.sample_frame(300, seeds=[1]), table, library)
+    for clone in stored_copies(dist, tmp_path):
+        assert_same(clone.sample_frame(300, seeds=[1]), rows)
     filled = dist.impute(table, draws=1, seeds=[1])[0]
     assert_like(filled, table, library)
     pairs = zip(filled[name].to_list(), table[name].to_list(), strict=True)
@@ -146,7 +181,8 @@ def test_frames_of_mixed_types(library, data, n, seed, gaps):
     assert_like(rows, table, library)
     assert dist.sample(3).shape == (3, len(kinds)) and np.isfinite(dist.logpdf(rows)).all()
     for clone in (LassoVinedist.from_json(dist.to_json()), pickle.loads(pickle.dumps(dist))):
-        assert clone.sample_frame(200, seeds=[1]).equals(rows) and clone.summary().equals(dist.summary())
+        assert_same(clone.sample_frame(200, seeds=[1]), rows)
+        assert clone.summary().equals(dist.summary())
 
 
 @pytest.mark.parametrize(
@@ -164,6 +200,94 @@ def test_a_range_of_times_has_both_ends_and_nothing_else(kind, low, high):
     drawn = LassoVinedist.from_data(table).sample_frame(300, given={table.columns[0]: slice(low, high)}, seeds=[1])
     wanted = table.iloc[:, 0][table.iloc[:, 0].between(low, high)]
     assert set(drawn.iloc[:, 0]) == set(wanted) and len(wanted) == 3
+
+
+HOURS = pd.date_range("2022-12-20", "2023-04-10", freq="h", tz="Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    ("times", "low", "high"),
+    [
+        (HOURS, "2023-03-25", "2023-03-26"),
+        (HOURS, "2023-03-26 22", "2023-03-27 01"),
+        (HOURS, "2023-03-05 10:30+00:00", "2023-03-05 13:59+00:00"),
+        (pd.date_range("2022-11-01 23:59:59", periods=200), "2023-01-30", "2023-02"),
+        (pd.date_range("2022-11-01", periods=200), "2023-02-26", "2023-03-01 23:59"),
+        (pd.bdate_range("2022-11-01", periods=200), "2023-04", "April 2023"),
+        (pd.date_range("2015", periods=120, freq="ME"), "2019", "2020"),
+        (pd.period_range("2015", periods=120, freq="M"), "2019", "2020"),
+        (pd.period_range("2023", periods=200, freq="D"), "2023-02", "2023-02"),
+        (pd.period_range("2000", periods=99, freq="Q-MAR"), "2010Q1", "2010Q3"),
+    ],
+)
+def test_a_partial_date_at_the_end_of_a_range_is_read_as_by_loc(times, low, high):
+    table = pd.DataFrame({"when": times, "x": np.random.default_rng(0).normal(size=len(times))}, times)
+    drawn = LassoVinedist.from_data(table).sample_frame(1500, given={"when": slice(low, high)}, seeds=[1])
+    assert set(drawn["when"]) == set(table.loc[low:high, "when"])
+
+
+def test_quarters_and_periods_as_ends_and_supports():
+    days = pl.date_range(dt.date(2023, 1, 1), dt.date(2023, 12, 31), eager=True)
+    table = pl.DataFrame({"day": days, "x": np.random.default_rng(0).normal(size=365)})
+    dist = LassoVinedist.from_data(table, supports={"day": ("2023", "2023")})
+    for end in ("2023Q2", pd.Period("2023Q2")):
+        drawn = dist.sample_frame(2000, given={"day": slice(end, end)}, seeds=[1])["day"]
+        assert (drawn.min(), drawn.max()) == (dt.date(2023, 4, 1), dt.date(2023, 6, 30))
+    with pytest.raises(InputError, match="dates"):
+        dist.sample_frame(5, given={"day": slice(None, "03/04/2023")})
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2024", periods=2, name="day"),
+        pd.date_range("2024", periods=2, tz="Europe/Paris", unit="s"),
+        pd.Index([dt.date(2024, 1, 1), Decimal("1.50")]),
+        pd.period_range("2024", periods=2, freq="M"),
+        pd.to_timedelta([1, 2], "h"),
+        pd.interval_range(0, 2),
+        pd.MultiIndex.from_product([["price"], pd.date_range("2024", periods=2)], names=[None, "day"]),
+    ],
+)
+def test_labels_keep_their_types(labels, tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)), columns=labels)
+    for dist in stored_copies(LassoVinedist.from_data(table), tmp_path):
+        rows = dist.sample_frame(3, given={labels[0]: 0.5})
+        pd.testing.assert_index_equal(rows.columns, labels)
+        assert list(dist.summary().index) == list(labels) and dist.impute(rows.iloc[:, ::-1]).equals(rows.iloc[:, ::-1])
+
+
+@pytest.mark.parametrize("dtype", ["int64", "uint64"])
+def test_large_integers_are_modelled_like_small_ones(dtype):
+    rng = np.random.default_rng(0)
+    k = rng.integers(300, size=400)
+    table = pd.DataFrame({"c": (LARGE + 10 * k).astype(dtype), "x": k / 50 + rng.normal(size=400)})
+    dist = LassoVinedist.from_data(table, supports={"c": (LARGE - 50, None)})
+    drawn = dist.sample_frame(500, given={"c": slice(LARGE + 1001, LARGE + 1030)}, seeds=[1])
+    assert set(drawn["c"]) == {LARGE + 1010, LARGE + 1020, LARGE + 1030} and abs(drawn["x"].mean() - 2) < 0.4
+    assert dist.sample_frame(1, given={"c": LARGE + 1003})["c"].tolist() == [LARGE + 1003]
+    shown = dist.summary().loc["c", ["low", "high", "resolution"]].tolist()
+    assert shown == [str(table["c"].min()), str(table["c"].max()), "10"]
+    assert np.abs(dist.sample(50, seeds=[1])[:, 0] - (LARGE + 1500)).max() < 2500
+    np.testing.assert_allclose(dist.marginal_cdf(table.to_numpy())[:, 0], k / 300, atol=0.12)
+
+    array = np.column_stack([LARGE + k, k + rng.integers(300, size=400)]).astype(dtype)
+    dist = LassoVinedist.from_data(array)
+    assert dist.sample_frame(500, seeds=[1])[0].nunique() > 150
+    np.testing.assert_allclose(dist.marginal_cdf(array)[:, 0], k / 300, atol=0.08)
+
+
+def test_large_integers_beside_a_placeholder_are_named():
+    with pytest.warns(DataWarning, match="'c'.*rounded"):
+        LassoVinedist.from_data(pd.DataFrame({"c": [-1, *range(LARGE, LARGE + 60)]}))
+
+
+def test_a_refit_keeps_the_supports_of_dates():
+    table = table_of(pd, ["days", "str"], 100, 0)
+    dist = LassoVinedist.from_data(table, supports={"days 0": ("2021", "2022-06")})
+    later = table[table["days 0"] > "2021-09"]
+    beyond = later[:2].assign(**{"days 0": pd.to_datetime(["2022-06-20", "2022-08-01"])})
+    assert np.isfinite(dist.fit(later).logpdf(beyond)).tolist() == [True, False]
 
 
 def test_dates_have_ranks():

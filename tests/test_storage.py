@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,6 +139,37 @@ def test_a_stored_model_with_categories_dates_and_tails_opens():
     pickled = pickle.loads((FIXTURES / "raw_v2.pickle").read_bytes())
     for dist in (pickled, pvc_lasso.LassoVinedist.from_file(FIXTURES / "raw_v2.json")):
         assert dist.sample_frame(20, seeds=[1]).to_csv(index=False).splitlines() == expected
+
+
+def test_a_stored_model_with_typed_labels_levels_and_large_integers_opens():
+    expected = (FIXTURES / "raw_v3_rows.csv").read_text().splitlines()
+    pickled = pickle.loads((FIXTURES / "raw_v3.pickle").read_bytes())
+    for dist in (pickled, pvc_lasso.LassoVinedist.from_file(FIXTURES / "raw_v3.json")):
+        rows = dist.sample_frame(20, seeds=[1])
+        assert rows.to_csv(index=False).splitlines() == expected
+        assert rows.columns[0] == pd.Timestamp("2024-01-31") and rows.columns.name == "field"
+        assert [type(cell).__name__ for cell in rows.astype(object).iloc[0]] == ["int", "int", "date", "Decimal"]
+
+
+def test_a_table_of_a_later_format_is_refused():
+    text = (FIXTURES / "raw_v3.json").read_text().replace(r"\"version\": 3", r"\"version\": 4")
+    with pytest.raises(pvc_lasso.InputError, match="Upgrade"):
+        pvc_lasso.LassoVinedist.from_json(text)
+
+
+def test_a_released_cross_validation_and_diagnosis_open_and_display():
+    stored = pickle.loads((FIXTURES / "reports_v1.pickle").read_bytes())
+    expected = json.loads((FIXTURES / "reports_v1_values.json").read_text())
+    for vine, diagnosis in (stored, pickle.loads(pickle.dumps(stored))):
+        report = vine.cross_validation
+        np.testing.assert_allclose(vine.sample(3, seeds=[1]), expected["draws"], atol=1e-8)
+        assert report.chosen == expected["chosen"] and diagnosis.spread == pytest.approx(expected["spread"])
+        pd.testing.assert_frame_equal(report.to_frame(), pd.DataFrame(expected["report"]))
+        np.testing.assert_allclose(diagnosis.to_frame(), expected["diagnosis"])
+        assert report.chosen in repr(report) and f"{diagnosis.spread:.2f}" in repr(diagnosis)
+        assert all("<table" in own._repr_html_() for own in (vine, report, diagnosis))
+        assert report.plot().lines and diagnosis.plot().shape == (2, 2)
+        plt.close("all")
 
 
 def test_stored_raw_models_and_controls_open():

@@ -12,7 +12,7 @@ from pvc_lasso._api.path import VinePath
 from pvc_lasso._api.selection import Selection
 from pvc_lasso._data.correlation import Moments
 from pvc_lasso._data.options import check_running, read_correlation, read_tiers
-from pvc_lasso._data.table import aligned_weights, read_table, read_table_like, read_var_types
+from pvc_lasso._data.table import aligned_weights, read_table, read_table_like, read_var_types, read_weights
 from pvc_lasso._fit.likelihood import score_edges
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Source, choose_path
@@ -149,7 +149,7 @@ def select_structure(
     )
     check_running(num_threads, progress)
     table = read_table(u, weights, var_types)
-    controls |= {"weights": aligned_weights(weights, u), "num_threads": num_threads}
+    controls |= {"weights": read_weights(aligned_weights(weights, u), len(u)), "num_threads": num_threads}
     plain = plain_controls(controls)
     options, pair_options = read_controls(plain, options)
     rule = selection_rule(options, pair_options)

@@ -1,5 +1,7 @@
 """Conditions on raw columns as the sampler takes them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pvc_lasso._frames import given
@@ -11,43 +13,71 @@ from pvc_lasso._runtime.errors import InputError, listing, warn
 from pvc_lasso._simulate.what_if.cases import Cases
 
 
+class _LevelSets(NamedTuple):
+    """Which levels of a ``group`` each distinct condition allows, and the number of each case's condition."""
+
+    group: Splits
+    allowed: Bools
+    numbers: Ints
+
+    def for_cases(self, cases: Ints) -> Ints:
+        """One condition may serve all cases."""
+        return self.numbers[cases % len(self.numbers)]
+
+
 class Question:
-    """Conditions as boxes on the copula scale. For a set of levels, draws from the box around it are sifted."""
+    """Conditions as boxes on the copula scale. A set of levels is drawn from the box around it, by rejection."""
 
     def __init__(self, coding: Coding, conditions: Conditions, argument: str) -> None:
-        self._coding, self._argument, intervals = coding, argument, {}
-        self._sets: list[tuple[Splits, Bools, Ints]] = []
-        for place in filter(set(coding.plain).__contains__, conditions):
-            intervals[place] = given.interval(conditions[place], coding.margins[place], coding.columns[place])
-        if beyond := [
-            coding.columns[p]["label"] for p in intervals if given.is_beyond(conditions[p], coding.columns[p])
-        ]:
-            warn(
-                f"`{argument}` has values for {listing(list(map(repr, beyond)))} beyond those in the data. The other "
-                "columns are drawn as for the nearest that was seen."
-            )
+        self._coding, self._argument = coding, argument
+        self._sets: list[_LevelSets] = []
+        plain = set(coding.plain)
+        ordered = {place: condition for place, condition in conditions.items() if place in plain}
+        intervals = {
+            place: given.interval(condition, coding.margins[place], coding.columns[place])
+            for place, condition in ordered.items()
+        }
+        self._warn_of_values_beyond(ordered)
         for group in coding.groups:
-            if conditions.keys() & group.columns:
-                low, high = self._box(group, conditions)
-                own = zip(group.variables, low, high, strict=True)
-                intervals |= {v: (a, b) for v, a, b in own if (b - a < 1).any() or v == group.variables[0]}
+            if not conditions.keys() & group.columns:
+                continue
+            for variable, low, high in zip(group.variables, *self._box(group, conditions), strict=True):
+                if variable == group.variables[0] or (high - low < 1).any():
+                    intervals[variable] = low, high
         self.cases = Cases.of(intervals)
 
+    def _warn_of_values_beyond(self, conditions: Conditions) -> None:
+        columns = self._coding.columns
+        beyond = [place for place, condition in conditions.items() if given.is_beyond(condition, columns[place])]
+        if labels := [repr(columns[place]["label"]) for place in beyond]:
+            warn(
+                f"`{self._argument}` has values for {listing(labels)} beyond those in the data. The other columns are "
+                "drawn as for the nearest that was seen."
+            )
+
     def _box(self, group: Splits, conditions: Conditions) -> tuple[Floats, Floats]:
+        """The smallest box around each case's allowed levels, shape (splits, cases)."""
+        sets = self._allowed_levels(group, conditions)
+        several_but_not_all = (sets.allowed.sum(axis=1) > 1) & (sets.allowed != group.drawn).any(axis=1)
+        if several_but_not_all.any():
+            self._sets.append(sets)
+        low, high = _level_boxes(group)
+        lows = np.array([low[:, allowed].min(axis=1) for allowed in sets.allowed])
+        highs = np.array([high[:, allowed].max(axis=1) for allowed in sets.allowed])
+        return lows[sets.numbers].T, highs[sets.numbers].T
+
+    def _allowed_levels(self, group: Splits, conditions: Conditions) -> _LevelSets:
         ends = []
-        for condition in (conditions.get(place, np.array([np.nan])) for place in group.columns):
+        for place in group.columns:
+            condition = conditions.get(place, np.array([np.nan]))
             low, high = condition if isinstance(condition, Range) else (condition, condition)
             ends += [np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)]
-        patterns, numbers = np.unique(np.array(np.broadcast_arrays(*ends)).T, axis=0, return_inverse=True)
-        allowed = np.array([group.allowed(pattern[::2], pattern[1::2]) for pattern in patterns])
+        distinct, numbers = np.unique(np.array(np.broadcast_arrays(*ends)).T, axis=0, return_inverse=True)
+        allowed = np.array([group.allowed(own[::2], own[1::2]) for own in distinct])
         if (impossible := ~allowed.any(axis=1)).any():
             self._report(group, conditions)
             allowed[impossible] = group.drawn
-        if ((allowed.sum(axis=1) > 1) & (allowed != group.drawn).any(axis=1)).any():
-            self._sets.append((group, allowed, numbers.ravel()))
-        low, high = (ends[:, :-2] for ends in group.boxes())
-        boxes = np.array([(low[:, own].min(axis=1), high[:, own].max(axis=1)) for own in allowed])[numbers.ravel()]
-        return boxes[:, 0].T, boxes[:, 1].T
+        return _LevelSets(group, allowed, numbers.ravel())
 
     def _report(self, group: Splits, conditions: Conditions) -> None:
         columns = [self._coding.columns[place] for place in group.columns]
@@ -70,17 +100,18 @@ class Question:
     def admits(self, cases: Ints, u: Floats) -> Bools:
         """Whether each draw has levels that its case allows."""
         admitted = np.ones(len(cases), bool)
-        for group, allowed, numbers in self._sets:
-            admitted &= allowed[numbers[cases % len(numbers)], group.levels_at(u)]
+        for sets in self._sets:
+            admitted &= sets.allowed[sets.for_cases(cases), sets.group.levels_at(u)]
         return admitted
 
     def force(self, cases: Ints, u: Floats) -> None:
         """In place: move each draw that is not admitted to the middle of its case's largest allowed level."""
-        for group, allowed, numbers in self._sets:
-            own, (low, high) = allowed[numbers[cases % len(numbers)]], (ends[:, :-2] for ends in group.boxes())
-            wrong = np.flatnonzero(~own[np.arange(len(cases)), group.levels_at(u)])
-            levels = (own[wrong] * (high - low).prod(axis=0)).argmax(axis=1)
-            u[np.array(group.variables)[:, None], wrong] = ((low + high) / 2)[:, levels]
+        for sets in self._sets:
+            allowed, (low, high) = sets.allowed[sets.for_cases(cases)], _level_boxes(sets.group)
+            rejected = np.flatnonzero(~allowed[np.arange(len(cases)), sets.group.levels_at(u)])
+            volumes, middles = (high - low).prod(axis=0), (low + high) / 2
+            largest = (allowed[rejected] * volumes).argmax(axis=1)
+            u[np.array(sets.group.variables)[:, None], rejected] = middles[:, largest]
 
     def likeliest(self, draws: Floats, best: Floats) -> Floats:
         """From draws of shape (variables, cases, count), put one with each category's likeliest level into ``best``."""
@@ -92,3 +123,9 @@ class Question:
             chosen = counts[places].reshape(cases, count).argmax(axis=1)
             best[group.variables] = draws[group.variables][:, np.arange(cases), chosen]
         return best
+
+
+def _level_boxes(group: Splits) -> tuple[Floats, Floats]:
+    """Shape (splits, levels), without the boxes for a missing and an unseen level."""
+    low, high = group.boxes()
+    return low[:, :-2], high[:, :-2]
