@@ -32,7 +32,7 @@ entry_points = pytest.mark.parametrize("name", ["select_path", "select_structure
         (U.astype(complex), "not real numbers"),
         (FRAME.assign(b=U[:, 1] - 0.5), "copula scale.*'b'.*pv.to_pseudo_obs"),
         (FRAME.assign(c=np.inf), "infinite.*'c'.*pv.to_pseudo_obs"),
-        (FRAME.assign(b=np.nan), "'b'.*only gaps.*Drop"),
+        (FRAME.assign(b=np.nan), "'b'.*only missing.*Drop"),
         (FRAME.iloc[:0], "empty"),
         ([], "empty"),
         (U[:10], "only 10 rows.*more than 10"),

@@ -46,7 +46,7 @@ def select_path(
     Parameters
     ----------
     u : array, list of rows, or pandas or polars frame, shape (n, d)
-        Data on the copula scale, with NaN for gaps. Discrete variables add columns as in the host.
+        Data on the copula scale, with NaN for missing values. Discrete variables add columns as in the host.
     method : "search" or "paper"
         The whole-column search over several orderings, or the method of Müller and Czado.
     ordering : 1-based labels or column names, optional
@@ -190,7 +190,7 @@ def fit_vinecop(
     Parameters
     ----------
     u : array, list of rows, or pandas or polars frame, shape (n, d)
-        Data on the copula scale, with NaN for gaps.
+        Data on the copula scale, with NaN for missing values.
     controls : pv.FitControlsVinecop or LassoControls, optional
         Families, weights, truncation, threads and the like. Without it the families are
         ``pv.families.itau`` and every core is used.
@@ -236,7 +236,7 @@ def fit_vinecop(
 def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float:
     """The paper's modified BIC of a vine on ``u``; lower is better.
 
-    ``-2 loglik + p log(n q²) - 2 log p! - Σ log log(n q² / j)`` with ``q = d (d - 1)``. With gaps,
+    ``-2 loglik + p log(n q²) - 2 log p! - Σ log log(n q² / j)`` with ``q = d (d - 1)``. With missing values,
     each edge counts the rows that it has. With weights, n is the effective number of rows.
     """
     check_vine(vine)

@@ -85,21 +85,21 @@ class Selection:
         """Controls that carry the truncation and the mask into ``pv.Vinecop.from_data(u, controls, structure=...)``.
 
         ``kwargs`` are those of `pv.FitControlsVinecop`; the defaults are the paper's families and
-        every core. Pass ``u`` if it has other gaps than the data that the path was selected on.
+        every core. Pass ``u`` if it lacks other values than the data that the path was selected on.
         """
         origin = self._origin
         controls = plain_controls(kwargs | {"weights": aligned_weights(kwargs.get("weights"), u)})
         kept = self._kept[: min(controls.trunc_lvl, self.trunc_lvl)]
-        trees, gaps, repeats = self._path.trees, origin.gaps, origin.first_call_repeats
+        trees, edge_rows, repeats = self._path.trees, origin.gaps, origin.first_call_repeats
         if u is not None:
             table = read_table_like(u, controls.weights, origin.var_types, origin.names)
-            gaps, repeats = host_rows(trees, table), first_call_repeats(trees, table)
-        if gaps and (gaps.most > gaps.least)[: len(kept)][kept].any():
+            edge_rows, repeats = host_rows(trees, table), first_call_repeats(trees, table)
+        if edge_rows and (edge_rows.most > edge_rows.least)[: len(kept)][kept].any():
             warn(
-                "The host's fit turns a gap into 0 when it conditions on a discrete variable, which distorts "
-                "the higher trees. `fit_vinecop` and `Selection.fit` keep the gaps."
+                "The host's fit turns a missing value into 0 when it conditions on a discrete variable, which "
+                "distorts the higher trees. `fit_vinecop` and `Selection.fit` keep it missing."
             )
-        add_mask(controls, MaskCriterion(trees, kept, gaps, repeats), len(kept))
+        add_mask(controls, MaskCriterion(trees, kept, edge_rows, repeats), len(kept))
         return controls
 
     def fit(

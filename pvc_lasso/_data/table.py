@@ -74,7 +74,7 @@ class Table:
         return replace(self, u=self.u.compress(rows, axis=1), left=self.left.compress(rows, axis=1), weights=weights)
 
     def as_continuous(self) -> "Table":
-        """Each discrete value at the middle of its step."""
+        """Each discrete value at the middle of its interval."""
         if not self.discrete.any():
             return self
         middles = (self.u + self.left) / 2
@@ -163,7 +163,7 @@ def _check_size(table: Table, *, weighted: bool) -> None:
         )
     if len(empty := np.flatnonzero(~table.present.any(axis=1))):
         raise InputError(
-            f"Columns {describe(table.names, empty)} of `u` hold only gaps (NaN) in the rows{which}. Drop them."
+            f"Columns {describe(table.names, empty)} of `u` hold only missing values in the rows{which}. Drop them."
         )
     if table.effective_rows <= TOO_FEW_ROWS:
         warn(

@@ -89,7 +89,7 @@ def in_one_order(given: Mapping[Any, Any], n: int) -> tuple[Mapping[Any, Any], A
     conditions = {}
     for key, condition in given.items():
         own = [matched(part, key) for part in _parts_of(condition)]
-        conditions[key] = slice(*own, condition.step) if isinstance(condition, slice) else own[0]
+        conditions[key] = slice(own[0], own[1], condition.step) if isinstance(condition, slice) else own[0]
     return conditions, rows
 
 
