@@ -168,6 +168,82 @@ def test_the_hosts_other_methods_and_arguments_work(u):
     assert type(LassoVinecop.from_structure(vine.structure)) is type(LassoVinecop.from_dimension(3)) is LassoVinecop
 
 
+@pytest.mark.parametrize(
+    "method", ["scores", "scores_full", "scores_cov", "gradient", "hessian", "hessian_full", "pdf_full"]
+)
+def test_the_hosts_evaluations_take_frames_by_name(frame, method):
+    frame = frame.iloc[:40, :3]
+    vine = LassoVinecop.from_data(frame, controls(family_set=[pv.families.gaussian]))
+    expected = getattr(vine.to_host(), method)(np.asfortranarray(frame))
+    for table in (frame, pl.DataFrame(frame.to_dict("list")), frame.to_numpy().tolist()):
+        np.testing.assert_equal(getattr(vine, method)(u=table, num_threads=1), expected)
+    with pytest.raises(InputError, match="where the model has"):
+        getattr(vine, method)(frame.iloc[:, ::-1])
+
+
+def test_no_method_of_the_host_that_takes_rows_is_left_as_it_is():
+    taking_rows = {name for name in dir(pv.Vinecop) if "(self, u" in (getattr(pv.Vinecop, name).__doc__ or "")}
+    assert "scores" in taking_rows and not taking_rows - vars(LassoVinecop).keys()
+
+
+SETTINGS = [
+    {},
+    {"family_set": [pv.families.frank], "trunc_lvl": 1},
+    {"family_set": [pv.families.tll]},
+    {"parametric_method": "itau", "threshold": 0.3, "weights": np.linspace(0.1, 2, 60), "num_threads": 2},
+    {"family_set": [pv.families.gaussian], "tree_algorithm": "random_unweighted", "seeds": [0]},
+]
+
+
+@pytest.mark.parametrize("settings", SETTINGS, ids=lambda settings: ", ".join(settings))
+def test_the_classs_own_controls_act_as_the_hosts(u, settings):
+    u, theirs = u[:60, :4], pv.FitControlsVinecop(**settings)
+    by_attribute = LassoVinecop.controls_class()
+    for name, value in settings.items():
+        setattr(by_attribute, name, value)
+        np.testing.assert_equal(getattr(by_attribute, name), getattr(theirs, name))
+    host = pv.Vinecop.from_dimension(4).select(u, theirs)
+    selected, refitted = host.to_json(), host.fit(u[::-1], theirs).to_json()
+    for ours in (pickle.loads(pickle.dumps(by_attribute)), LassoVinecop.controls_class(**settings)):
+        vine = LassoVinecop.from_dimension(4)
+        assert vine.select(u, ours).to_json() == selected and vine.fit(u[::-1], ours).to_json() == refitted
+        assert LassoVinecop.from_data(u, ours).to_json() == LassoVinecop.from_data(u, theirs).to_json()
+
+
+def test_no_setting_of_our_controls_is_ignored(u):
+    options = pvc_lasso.LassoControls(controls(family_set=[pv.families.frank]))
+    unchanged = copy.copy(options)
+    options.trunc_lvl = 1
+    assert (
+        LassoVinecop.from_data(u, options).trunc_lvl == LassoVinecop.from_dimension(7).select(u, options).trunc_lvl == 1
+    )
+    assert (options.trunc_lvl, unchanged.trunc_lvl) == (1, None)
+    for each in (options, LassoVinecop.controls_class()):
+        with pytest.raises(InputError, match="`trunc_level` is not an option"):
+            each.trunc_level = 1
+        each.criterion = "cv"
+        with pytest.raises(InputError, match=r"`select`.*`criterion`.*from_data"):
+            LassoVinecop.from_dimension(7).select(u, each)
+
+
+def test_a_change_in_place_drops_the_cross_validation(frame):
+    frame = frame.iloc[:, :4]
+    fitted = LassoVinecop.from_data(frame, criterion="cv")
+    fitted.truncate(fitted.trunc_lvl)
+    for change in (
+        lambda vine: vine.fit(frame),
+        lambda vine: vine.select(frame, controls(trunc_lvl=1)),
+        lambda vine: vine.truncate(1),
+        lambda vine: vine.reorient([NAMES[vine.order[0] - 1]]),
+        lambda vine: setattr(vine, "pair_copulas", [tree[::-1] for tree in vine.pair_copulas]),
+        lambda vine: setattr(vine, "var_types", ["d"] * 4),
+    ):
+        vine = copy.copy(fitted)
+        assert vine.cross_validation is not None
+        change(vine)
+        assert vine.cross_validation is None and vine.var_names == NAMES[:4]
+
+
 def test_the_frame_and_the_display(vine):
     edges = vine.to_frame()
     assert len(edges) == dependent(vine).sum() and f"{len(edges)} dependent edges" in repr(vine)
@@ -190,7 +266,7 @@ def test_many_blocks_on_any_number_of_threads():
     np.testing.assert_allclose(results[0][:, -40:], pv.utils.sample_uniform(20_001, 40, seeds=[1]), atol=1e-6)
 
 
-def test_a_gap_stays_a_gap_beside_a_discrete_variable():
+def test_a_missing_value_stays_missing_beside_a_discrete_variable():
     u, types = discretised(factor_data(200, 3), [0, 1])
     vine = LassoVinecop.from_data(u, controls(family_set=[pv.families.gaussian]), var_types=types)
     u[0, 2] = u[1, 3] = np.nan

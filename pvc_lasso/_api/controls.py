@@ -1,5 +1,6 @@
 """The keyword arguments of a fit, and `LassoControls`, which carries them through the host's estimators."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -25,6 +26,10 @@ DEFAULTS: dict[str, Any] = {
     "num_threads": None,
     "progress": None,
 }
+#: The options that mean the same among the host's controls.
+_SHARED_WITH_HOST = ("trunc_lvl", "weights", "num_threads")
+#: The families and the number of trees that the host's estimators ask for when their user has asked for nothing.
+_ESTIMATORS_DEFAULT = [pv.families.tll], 20
 
 
 class LassoControls:
@@ -45,6 +50,22 @@ class LassoControls:
         _check_names(options)
         self._controls, self._options = controls, options
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """An attribute is an option too. Shallow copies share the dict, so it is replaced and not changed."""
+        if name.startswith("_") or name in ("seeds", "num_threads"):
+            super().__setattr__(name, value)
+        else:
+            self._set(name, value)
+
+    def _set(self, name: str, value: Any) -> None:
+        _check_names({name: value})
+        self._options = self._options | {name: value}
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in DEFAULTS:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return self._options.get(name, DEFAULTS[name])
+
     @property
     def num_threads(self) -> int:
         """Those that the estimators evaluate on."""
@@ -60,7 +81,9 @@ class LassoControls:
 
     def set_params(self, **parameters: Any) -> Self:
         """As in scikit-learn."""
-        LassoControls.__init__(self, **self.get_params() | parameters)
+        self._controls = parameters.pop("controls", self._controls)
+        for name, value in parameters.items():
+            self._set(name, value)
         return self
 
     def to_dict(self) -> dict[str, Any]:
@@ -77,18 +100,78 @@ class LassoControls:
             options.setdefault("seed", abs(self.seeds[0]))
         return self._controls, options
 
+    def _for_host(self) -> pv.FitControlsVinecop:
+        """A copy of the host's controls, with the threads and seeds that were set here."""
+        controls = copy.copy(self._controls or pv.FitControlsVinecop())
+        if self._threads is not None:
+            controls.num_threads = self._threads
+        if self.seeds:
+            controls.seeds = list(self.seeds)
+        return controls
+
 
 class EstimatorControls(LassoControls):
-    """What the estimators make when they have no controls. They ask for `tll` alone, and get it beside our families."""
+    """`LassoVinecop.controls_class`. It takes the arguments and attributes of `pv.FitControlsVinecop`, and ours.
+
+    The host's estimators make their default controls from it, and ask for `tll` alone in 20 trees. In our own fits that
+    one setting stands for our default for predicting: `tll` beside the usual families, in as many trees as pay.
+    """
 
     __module__ = "pvc_lasso._stored"
-    family_set: Sequence[Any] = ()
+
+    def __init__(self, controls: pv.FitControlsVinecop | None = None, **settings: Any) -> None:
+        super().__init__(controls or pv.FitControlsVinecop())
+        for name, value in settings.items():
+            setattr(self, name, value)
+
+    def _set(self, name: str, value: Any) -> None:
+        if not hasattr(pv.FitControlsVinecop, name):
+            super()._set(name, value)
+            return
+        controls = copy.copy(self._controls or pv.FitControlsVinecop())
+        setattr(controls, name, value)
+        self._controls = controls
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(pv.FitControlsVinecop, name):
+            return super().__getattr__(name)
+        return getattr(self._for_host(), name)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases stored the host's settings as plain attributes."""
+        for name, value in state.items():
+            setattr(self, name, value)
+
+    @property
+    def tree_algorithm(self) -> str:  # type: ignore[override]
+        """The host's default goes by the name under which the estimators pass their ``random_state`` on."""
+        name = self._for_host().tree_algorithm
+        return LassoControls.tree_algorithm if name == pv.FitControlsVinecop().tree_algorithm else name
 
     def _unpacked(self) -> tuple[pv.FitControlsVinecop | None, dict[str, Any]]:
-        controls, options = super()._unpacked()
-        if self.family_set:
-            controls = pv.FitControlsVinecop(family_set=[*pv.families.itau, *self.family_set])
-        return controls, options | {"predicts": True}
+        controls = self._for_host()
+        if (controls.family_set, controls.trunc_lvl) != _ESTIMATORS_DEFAULT:
+            return controls, dict(self._options)
+        controls.family_set = [*pv.families.itau, pv.families.tll]
+        controls.trunc_lvl, controls.seeds = pv.FitControlsVinecop().trunc_lvl, []
+        return controls, super()._unpacked()[1] | {"predicts": True}
+
+
+def host_controls(controls: Any, method: str) -> Any:
+    """For a ``method`` that the host runs. It cannot follow our own options, so they are refused."""
+    if not isinstance(controls, LassoControls):
+        return pv.FitControlsVinecop() if controls is None else controls
+    result = controls._for_host()
+    for name, value in controls.to_dict().items():
+        if is_default(name, value):
+            continue
+        if name not in _SHARED_WITH_HOST:
+            raise InputError(
+                f"`{method}` is the host's own, and cannot follow the option `{name}`. Call `from_data` for that, "
+                "with `structure=` to keep the structure."
+            )
+        setattr(result, name, value)
+    return result
 
 
 def merged(controls: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -1,5 +1,6 @@
 """`LassoVinecop`: the host's vine copula, fitted and evaluated with our kernels."""
 
+import inspect
 import json
 import math
 import os
@@ -13,12 +14,12 @@ import pyvinecopulib as pv
 from numpy.typing import NDArray
 
 from pvc_lasso._api import storage
-from pvc_lasso._api.controls import EstimatorControls, LassoControls, merged
+from pvc_lasso._api.controls import EstimatorControls, LassoControls, host_controls, merged
 from pvc_lasso._api.cross_validation import CrossValidation
 from pvc_lasso._api.fitting import fit_table
 from pvc_lasso._api.views import frames
 from pvc_lasso._api.views.text import vine_summary
-from pvc_lasso._data.columns import Names, check_names
+from pvc_lasso._data.columns import Names
 from pvc_lasso._data.options import check_count
 from pvc_lasso._data.points import Points, as_points, read_values
 from pvc_lasso._host import conditioning, labels, r_copulas, what_if
@@ -68,7 +69,7 @@ class LassoVinecop(pv.Vinecop):
     _cross_validation: CrossValidation | None = None
     #: `VineRegressor` weighs values of the first variable by `pdf`, for which only their ratios count.
     _weighs_first = False
-    #: The host's estimators make their default controls from this class.
+    #: The controls of `select`, `fit` and `from_data`. The host's estimators make their default ones from it.
     controls_class: Any = EstimatorControls
 
     def __init__(self, vine: pv.Vinecop) -> None:
@@ -126,7 +127,10 @@ class LassoVinecop(pv.Vinecop):
 
     @property
     def cross_validation(self) -> CrossValidation | None:
-        """What the folds chose and why, after a fit with ``criterion="cv"``. Pickles keep it, and JSON does not."""
+        """What cross-validation chose, after a fit with ``criterion="cv"``. Pickles keep it, and JSON does not.
+
+        It is None once the vine has been changed in place.
+        """
         return self._cross_validation
 
     def to_host(self) -> pv.Vinecop:
@@ -230,7 +234,7 @@ class LassoVinecop(pv.Vinecop):
     # Scores
 
     def logpdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
-        """Each row's log-density, or NaN for a row with a gap. With ``parameters`` by row the host evaluates."""
+        """Each row's log-density, or NaN with a missing value. With ``parameters`` by row the host evaluates."""
         with workers_for(num_threads) as workers:
             if parameters is not None:
                 return super().logpdf(self._array(u), num_threads=workers.threads, parameters=parameters)
@@ -245,7 +249,7 @@ class LassoVinecop(pv.Vinecop):
             return np.exp(logs)
 
     def loglik(self, u: Any = None, *, num_threads: int | None = 1, parameters: Any = None) -> float:
-        """The log-likelihood of the rows without a gap, or that of the fit."""
+        """The log-likelihood of the complete rows, or that of the fit."""
         if _is_absent(u):
             return super().loglik()
         return float(np.nansum(self.logpdf(u, num_threads=num_threads, parameters=parameters)))
@@ -270,29 +274,80 @@ class LassoVinecop(pv.Vinecop):
     def cdf(self, u: Any, N: int = 10_000, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
         """The share of ``N`` quasi-random scenarios below each row."""
         check_count(N, "N", 1, optional=False)
-        points, scenarios = (
-            self._points(u, with_limits=False),
-            self.sample(N, True, num_threads=num_threads, seeds=seeds),
-        )
+        points = self._points(u, with_limits=False)
+        scenarios = self.sample(N, True, num_threads=num_threads, seeds=seeds)
         with workers_for(num_threads) as workers:
             return cdf.share_below(scenarios.T, points, workers)
 
-    def fit(self, u: Any, controls: pv.FitControlsBicop | None = None) -> Self:
+    # The host's own evaluations, for frames too
+
+    def pdf_full(self, u: Any, *args: Any, **kwargs: Any) -> Any:
+        """As `pv.Vinecop.pdf_full`."""
+        return super().pdf_full(self._array(u), *args, **kwargs)
+
+    def scores(self, u: Any, *args: Any, **kwargs: Any) -> Any:
+        """As `pv.Vinecop.scores`."""
+        return super().scores(self._array(u), *args, **kwargs)
+
+    def scores_full(self, u: Any, *args: Any, **kwargs: Any) -> Any:
+        """As `pv.Vinecop.scores_full`."""
+        return super().scores_full(self._array(u), *args, **kwargs)
+
+    def scores_cov(self, u: Any, *args: Any, **kwargs: Any) -> Any:
+        """As `pv.Vinecop.scores_cov`."""
+        return super().scores_cov(self._array(u), *args, **kwargs)
+
+    def gradient(self, u: Any, *args: Any, **kwargs: Any) -> Any:
+        """As `pv.Vinecop.gradient`."""
+        return super().gradient(self._array(u), *args, **kwargs)
+
+    def hessian(self, u: Any, *args: Any, **kwargs: Any) -> Any:
+        """As `pv.Vinecop.hessian`."""
+        return super().hessian(self._array(u), *args, **kwargs)
+
+    def hessian_full(self, u: Any, *args: Any, **kwargs: Any) -> Any:
+        """As `pv.Vinecop.hessian_full`."""
+        return super().hessian_full(self._array(u), *args, **kwargs)
+
+    # Changes in place. The result of a cross-validation describes the model as it was, so they drop it.
+
+    def fit(self, u: Any, controls: pv.FitControlsBicop | LassoControls | None = None) -> Self:
         """The host's own refit of the parameters, in place. ``from_data(u, structure=vine.structure)`` is faster."""
-        super().fit(self._array(u), controls or pv.FitControlsBicop())
+        super().fit(self._array(u), host_controls(controls, "fit"))
+        self._cross_validation = None
         return self
 
-    def select(self, u: Any, controls: pv.FitControlsVinecop | None = None) -> Self:
-        """The host's own selection, in place."""
-        super().select(self._array(u), controls or pv.FitControlsVinecop())
+    def select(self, u: Any, controls: pv.FitControlsVinecop | LassoControls | None = None) -> Self:
+        """The host's own selection, in place. `from_data` has ours."""
+        super().select(self._array(u), host_controls(controls, "select"))
+        self._cross_validation = None
         return self
+
+    def truncate(self, trunc_lvl: int) -> None:
+        """As `pv.Vinecop.truncate`."""
+        before = self.trunc_lvl
+        super().truncate(trunc_lvl)
+        if self.trunc_lvl != before:
+            self._cross_validation = None
+
+    def reorient(self, conditioning_set: Sequence[int] | Sequence[str]) -> None:
+        """As `pv.Vinecop.reorient`, by labels or names."""
+        given = conditioning.given_variables(self, self._var_names, conditioning_set)
+        super().reorient(labels.to_labels(given))
+        self._cross_validation = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if inspect.isdatadescriptor(getattr(pv.Vinecop, name, None)):  # `pair_copulas` and `var_types`
+            self._cross_validation = None
 
     def _points(self, u: Any, *, with_limits: bool = True) -> Points:
         return as_points(*read_values(u, "u"), self.var_types, self._var_names, "u", with_limits=with_limits)
 
     def _array(self, u: Any) -> Array:
+        """For the host's own methods, after the same checks as for ours."""
         values, names = read_values(u, "u")
-        check_names(names and names[: self.dim], self._var_names, "u")
+        as_points(values, names, self.var_types, self._var_names, "u")
         return np.asfortranarray(values.T, float)
 
     def _oriented(self, conditioning_set: Variables) -> pv.Vinecop:
