@@ -1,12 +1,13 @@
 """Compilation on first use, and the cache on disk."""
 
+import hashlib
 import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from helpers import run_python
+from helpers import ROOT, run_python
 
 KERNEL = """
 import parts
@@ -50,6 +51,76 @@ dist = pvc_lasso.LassoVinedist.from_data(frame)
 dist.sample_frame(9), dist.impute(frame), dist.logpdf(frame)
 print("done")
 """
+#: One for other kernels, one that calls it, and one that allocates.
+THREE_KERNELS = """
+import numpy as np
+from pvc_lasso._runtime.compiled.compiler import AllocatingKernel, Kernel, Pointer, Vector
+from pvc_lasso._runtime.compiled.intrinsics import at, call
+
+@Kernel
+def double(x: Pointer) -> None:
+    x[0] *= 2
+
+@Kernel
+def apply(address: int, x: Vector) -> float:
+    call(address, (at(x, 0),))
+    return x[0]
+
+@AllocatingKernel
+def count(n: int) -> float:
+    return float(len(np.empty(n)))
+"""
+#: Calls those kernels, and then runs the command on them, under a numba that was changed before our import.
+AFTER_A_CHANGE = """
+import inspect, logging, sys, textwrap, numba, numpy as np
+from numba.core import caching, ccallback, codegen, compiler, cpu, dispatcher
+logging.basicConfig()
+
+def rename(owner, old, new, *methods):
+    for name in methods:
+        method, made = getattr(owner, name), dict()
+        source = textwrap.dedent(inspect.getsource(method)).replace(old, new)
+        exec(source, vars(sys.modules[owner.__module__]), made)
+        setattr(owner, name, made[name])
+
+{change}
+import kernels
+print(kernels.apply(kernels.double.address, np.array([3.0])), kernels.count(3))
+from pvc_lasso._api import command
+command._kernels = lambda: [kernels.double, kernels.apply, kernels.count]
+sys.argv[1:] = "compile", "--jobs", "1"
+try:
+    command.main()
+except SystemExit as stop:
+    print(stop)
+"""
+#: What a later numba might do, and a word of the cause.
+CHANGES = {
+    "no _rebuild": ("del compiler.CompileResult._rebuild", "_rebuild"),
+    "_reduce takes more": ("compiler.CompileResult._reduce = lambda self, protocol: ()", "protocol"),
+    "no dumps, no NullCache": (
+        "numba.njit(lambda: 0)(); sys.modules['numba.core.serialize'] = type(sys)('moved'); del caching.NullCache",
+        "dumps",
+    ),
+    "no appdirs": ("sys.modules['numba.misc.appdirs'] = None", "appdirs"),
+    "no magic_tuple": ("del codegen.CPUCodegen.magic_tuple", "magic_tuple"),
+    "no _nrt": ("del cpu.CPUTargetOptions.__mro__[1]._nrt", "_nrt"),
+    "_cache renamed": ("rename(ccallback.CFunc, 'self._cache', 'self._kept', '__init__', 'compile')", "_cache"),
+    "the cache is asked otherwise": (
+        "caching.NullCache.fetch = caching.NullCache.load_overload\n"
+        "rename(dispatcher.Dispatcher, 'load_overload', 'fetch', 'compile')",
+        "fetch",
+    ),
+    "CFunc takes other arguments": (
+        "rename(ccallback.CFunc, 'sig, locals, options,', 'sig, *, locals, options,', '__init__')",
+        "positional",
+    ),
+}
+
+
+def beside(folder):
+    """A search path with this folder and this checkout."""
+    return os.pathsep.join(map(str, (folder, ROOT)))
 
 
 @pytest.fixture
@@ -60,7 +131,7 @@ def project(tmp_path):
 
     def call(interactive=True, **environment):
         script = f"import sys, kernel\nif {interactive}: sys.modules['ipykernel'] = sys\nprint(kernel.answer(3.0))"
-        defaults = {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": ""}
+        defaults = {"PYTHONPATH": beside(tmp_path), "PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": ""}
         defaults["XDG_CACHE_HOME"] = str(tmp_path / "home")
         done = run_python(script, **defaults | environment)
         return float(done.stdout), done.stderr
@@ -104,6 +175,33 @@ def test_a_damaged_cache_is_replaced(project, tmp_path, damage):
     file.write_bytes(damage(file.read_bytes()))
     value, said = project()
     assert value == 6 and "compiling" in said and project() == (6, "")
+
+
+def test_a_sound_file_that_cannot_be_loaded_is_replaced(project, tmp_path):
+    project()
+    (file,) = (tmp_path / "__pycache__").glob("*.nbc")
+    file.write_bytes(hashlib.sha256(b"no pickle").digest() + b"no pickle")
+    value, said = project()
+    assert value == 6 and "cannot be loaded" in said and project() == (6, "")
+
+
+@pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
+def test_a_change_in_numbas_private_names_costs_only_the_cache(tmp_path, change):
+    (tmp_path / "kernels.py").write_text(THREE_KERNELS)
+    script = AFTER_A_CHANGE.format(change=change[0])
+    done = run_python(script, NUMBA_CACHE_DIR=str(tmp_path), XDG_CACHE_HOME=str(tmp_path), PYTHONPATH=beside(tmp_path))
+    values, said = done.stdout.splitlines()[0], done.stdout.splitlines()[-1]
+    assert values == "6.0 3.0" and change[1] in said and "numba" in said and "writable" not in said
+    assert done.stderr.count("WARNING:pvc_lasso:") == 1 and change[1] in done.stderr
+
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_the_command_says_where_the_kernels_are_or_that_no_folder_takes_them(tmp_path, writable):
+    (tmp_path / "kernels.py").write_text(THREE_KERNELS)
+    folder = str(tmp_path / "built") if writable else os.devnull
+    places = {"NUMBA_CACHE_DIR": folder, "XDG_CACHE_HOME": folder, "PYTHONPATH": beside(tmp_path)}
+    done = run_python(AFTER_A_CHANGE.format(change=""), **places)
+    assert (f"They are in {folder}" if writable else "No folder takes") in done.stdout and not done.stderr
 
 
 def test_a_cache_is_valid_whatever_the_dates_and_places_and_needs_no_writing(project, tmp_path):

@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 import pvc_lasso
 from pvc_lasso._runtime.compiled.compiler import Kernel
+from pvc_lasso._runtime.compiled.store import CacheError
 
 #: Each process takes about half a gigabyte.
 _JOBS_MOST = 4
@@ -24,7 +25,7 @@ def _kernels() -> list[Kernel[..., Any]]:
     return Kernel.every
 
 
-def _prepare(index: int) -> Path | None:
+def _prepare(index: int) -> Path:
     return _kernels()[index].prepare()
 
 
@@ -39,9 +40,11 @@ def main() -> None:
     start, count = time.perf_counter(), len(_kernels())
     print(f"Compiling {count} kernels, which takes a minute or two unless they are cached.", flush=True)
     work = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
-    files = list(tqdm(work(joblib.delayed(_prepare)(index) for index in range(count)), total=count, disable=None))
-    if None in files:
-        sys.exit("No folder takes the compiled kernels. Set NUMBA_CACHE_DIR to a writable one, here and in later runs.")
+    tasks = (joblib.delayed(_prepare)(index) for index in range(count))
+    try:
+        files = list(tqdm(work(tasks), total=count, disable=None))
+    except CacheError as error:
+        sys.exit(str(error))
     folders = sorted({file.parent for file in files})
     beside = all(folder.name == "__pycache__" for folder in folders)
     place = f"beside the package, in {pvc_lasso.__path__[0]}" if beside else f"in {', '.join(map(str, folders))}"

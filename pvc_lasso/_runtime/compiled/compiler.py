@@ -4,7 +4,8 @@ import inspect
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -12,13 +13,11 @@ from typing import Annotated, Any, ClassVar, Generic, ParamSpec, TypeVar
 
 import llvmlite
 import numba
-from numba.core.ccallback import CFunc
-from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.compiled.fingerprint import fingerprint
-from pvc_lasso._runtime.compiled.store import Store
+from pvc_lasso._runtime.compiled.store import CacheError, Store, log_once, numba_changed
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,7 +32,7 @@ IntMatrix = Annotated[Ints, numba.intp[:, ::1]]
 Pointer = Annotated[Any, numba.types.CPointer(numba.float64)]
 
 _SCALARS = {float: numba.float64, int: numba.intp, bool: numba.boolean, None: numba.void}
-#: Fused multiply-adds are the only licence: the other fast-math flags assume away NaN, and gaps are NaN.
+#: Fused multiply-adds are the only licence: the other fast-math flags assume away NaN, and missing values are NaN.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 _compiling = threading.RLock()
@@ -54,6 +53,16 @@ def inline(function: Callable[P, T]) -> Callable[P, T]:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Whatever NUMBA_DISABLE_JIT says, because intrinsics have no Python form."""
+    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = disabled
+
+
 class Kernel(Generic[P, T]):
     """A function that runs compiled and without the GIL. Python calls it, or other kernels do, by its `address`."""
 
@@ -62,6 +71,9 @@ class Kernel(Generic[P, T]):
 
     #: All that were defined, in order.
     every: ClassVar[list["Kernel[..., Any]"]] = []
+
+    #: Why this process compiles through numba's public interface alone, once its private one has failed.
+    _fault: ClassVar[str | None] = None
 
     def __init__(self, function: Callable[P, T]) -> None:
         self._function: Any = function
@@ -77,44 +89,79 @@ class Kernel(Generic[P, T]):
         """For `intrinsics.call`. So a kernel that serves all families is compiled once, and each family when used."""
         return int((self._compiled or self._compile()).address)
 
-    def prepare(self) -> Path | None:
-        """Compile it unless that was done, and return the file that keeps it."""
+    def prepare(self) -> Path:
+        """Compile it unless that was done, and return the file that keeps it. A `CacheError` says why none does."""
         self._compile()
-        return self._store.path if self._store else None
+        with _compiling:
+            if self._store and self._store.path and not self._store.loaded:
+                self._build()  # only loading the file shows that the next process can
+            if self._store is None:
+                raise CacheError(Kernel._fault)
+            if not (self._store.path and self._store.loaded):
+                raise CacheError(self._store.fault)
+            return self._store.path
 
     def _compile(self) -> Any:
         with _compiling:
             if self._compiled is None:
-                disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False  # intrinsics have no Python form
-                try:
-                    self._compiled = self._build()
-                finally:
-                    numba.config.DISABLE_JIT = disabled
+                self._compiled = self._build()
         return self._compiled
 
+    @_jit_enabled()
     def _build(self) -> Any:
-        """Python has no pointers to pass. So a kernel that takes one is for other kernels, and the rest for Python."""
-        source, options = self._function, _OPTIONS | {"_nrt": self.allocates}
-        *arguments, result = (_numba_type(kind) for kind in inspect.get_annotations(source).values())
-        signature = result(*arguments)
-        # The name also keeps the symbols of kernels from one template apart.
-        function = FunctionType(source.__code__, source.__globals__, source.__name__, None, source.__closure__)
-        function.__qualname__ = f"{source.__name__}_{fingerprint(source, str(signature), options, _machine())}"
-        self._store = Store(inspect.getfile(source), function.__qualname__)
-        if any(isinstance(kind, numba.types.CPointer) for kind in arguments):
-            compiled = CFunc(function, (arguments, result), {}, options)
-            compiled._cache = self._store
-            compiled.compile()
+        """The cache needs numba's private interface. Whatever goes wrong there, the public one still compiles."""
+        *arguments, result = (_numba_type(kind) for kind in inspect.get_annotations(self._function).values())
+        signature, fault = result(*arguments), Kernel._fault
+        if fault is None:
+            try:
+                return self._build_cached(signature)
+            except Exception as error:
+                fault = numba_changed(error)
+        compiled = self._build_uncached(signature)  # a fault of the kernel itself is raised here
+        self._store, Kernel._fault = None, fault
+        log_once(fault)
+        return compiled
+
+    def _build_cached(self, signature: Any) -> Any:
+        options = _OPTIONS | {"_nrt": self.allocates}
+        function = _named_by_digest(self._function, str(signature), options, _machine())
+        if _takes_pointers(signature):
+            from numba.core.ccallback import CFunc
+
+            compiled = CFunc(function, (list(signature.args), signature.return_type), {}, options)
         else:
             compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
-            compiled._cache = self._store
+        compiled._cache = self._store = Store(inspect.getfile(self._function), function.__qualname__)
+        if _takes_pointers(signature):
+            compiled.compile()
+        else:
             compiled.compile(signature)
             compiled.disable_compile()
+        if not self._store.asked:
+            raise AttributeError(f"{type(compiled).__name__} no longer uses its `_cache`")
         return compiled
+
+    def _build_uncached(self, signature: Any) -> Any:
+        function = _named_by_digest(self._function, str(signature))
+        if _takes_pointers(signature):
+            return numba.cfunc(signature, **_OPTIONS)(function)
+        return numba.njit(signature, nogil=True, **_OPTIONS)(function)
 
 
 class AllocatingKernel(Kernel[P, T]):
     allocates = True
+
+
+def _takes_pointers(signature: Any) -> bool:
+    """Python has no pointers to pass. So a kernel that takes one is for other kernels, and the rest for Python."""
+    return any(isinstance(kind, numba.types.CPointer) for kind in signature.args)
+
+
+def _named_by_digest(source: Any, *settings: object) -> FunctionType:
+    """A copy. The name is that of its file in the cache, and keeps the symbols of kernels from one template apart."""
+    function = FunctionType(source.__code__, source.__globals__, source.__name__, None, source.__closure__)
+    function.__qualname__ = f"{source.__name__}_{fingerprint(source, *settings)}"
+    return function
 
 
 def _numba_type(annotation: Any) -> Any:
@@ -126,5 +173,7 @@ def _numba_type(annotation: Any) -> Any:
 @cache
 def _machine() -> tuple[object, ...]:
     """The last entry has the system, the processor and its features, as numba's settings may have changed them."""
+    from numba.core.registry import cpu_target
+
     versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
     return *versions, cpu_target.target_context.codegen().magic_tuple()
