@@ -14,7 +14,7 @@ from pvc_lasso._data.table import read_table
 from pvc_lasso._fit.local_search.nodes import to_model, to_nodes
 from pvc_lasso._fit.local_search.proposals import proposals
 from pvc_lasso._fit.local_search.rounds import Rounds
-from pvc_lasso._fit.model import Fit
+from pvc_lasso._fit.tree_fit import Fit
 from pvc_lasso._host import labels
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.slots import Scores

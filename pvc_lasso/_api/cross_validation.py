@@ -58,8 +58,14 @@ class CrossValidation:
         if self._drawn:
             headline += "\nScores are of draws for the missing and discrete values, and only compare the candidates."
         rows = [
-            (name, str(folds), str(trees), f"{score:.3f} ± {error:.3f}", "" if chosen else f"{gap:.3f} ± {doubt:.3f}")
-            for name, folds, trees, score, error, gap, doubt, chosen in self._rows
+            (
+                name,
+                str(folds),
+                str(trees),
+                f"{score:.3f} ± {error:.3f}",
+                "" if chosen else f"{lag:.3f} ± {doubt:.3f}",
+            )
+            for name, folds, trees, score, error, lag, doubt, chosen in self._rows
         ]
         return Summary(headline, ("plan", "folds", "trees", "score", "behind"), rows)
 

@@ -13,13 +13,13 @@ from pvc_lasso._api.views import plots
 from pvc_lasso._api.views.text import Summary, selection_summary
 from pvc_lasso._data.table import Table, aligned_weights, read_table_like
 from pvc_lasso._data.uniformity import warn_of_margins
-from pvc_lasso._fit.model import fit_masks
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.selection_rules import SelectionRule
+from pvc_lasso._fit.tree_fit import fit_masks
 from pvc_lasso._host import labels
 from pvc_lasso._host.conditioning import check_admissible
 from pvc_lasso._host.controls import add_mask, plain_controls, read_controls, weights_from, workers_from
-from pvc_lasso._host.gaps import first_call_repeats, host_rows
+from pvc_lasso._host.edge_rows import first_call_repeats, host_rows
 from pvc_lasso._host.mask import MaskCriterion
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._host.vinecop import to_vinecop
@@ -90,7 +90,7 @@ class Selection:
         origin = self._origin
         controls = plain_controls(kwargs | {"weights": aligned_weights(kwargs.get("weights"), u)})
         kept = self._kept[: min(controls.trunc_lvl, self.trunc_lvl)]
-        trees, edge_rows, repeats = self._path.trees, origin.gaps, origin.first_call_repeats
+        trees, edge_rows, repeats = self._path.trees, origin.edge_rows, origin.first_call_repeats
         if u is not None:
             table = read_table_like(u, controls.weights, origin.var_types, origin.names)
             edge_rows, repeats = host_rows(trees, table), first_call_repeats(trees, table)

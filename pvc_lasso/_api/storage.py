@@ -19,7 +19,7 @@ import pyvinecopulib as pv
 from pvc_lasso._data.columns import Names
 from pvc_lasso._data.options import METHODS
 from pvc_lasso._host import labels
-from pvc_lasso._host.gaps import Gaps
+from pvc_lasso._host.edge_rows import EdgeRows
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._lasso.structure import Path
 from pvc_lasso._runtime.errors import InputError
@@ -39,7 +39,7 @@ def to_json(path: Path, origin: Origin) -> str:
     def by_tree(by_column: Any) -> list[list[Any]]:
         return labels.ragged(labels.to_edges(by_column))
 
-    gaps = origin.gaps
+    counts = origin.edge_rows
     fields = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -52,7 +52,7 @@ def to_json(path: Path, origin: Origin) -> str:
         "lambdas": by_tree(path.lambdas),
         "failures": by_tree(path.failures.astype(int)),
         "first_call_repeats": origin.first_call_repeats,
-        "gaps": gaps and {"total": gaps.total, "least": by_tree(gaps.least), "most": by_tree(gaps.most)},
+        "gaps": counts and {"total": counts.total, "least": by_tree(counts.least), "most": by_tree(counts.most)},
     }
     return _compact(fields | {"sha256": _digest(fields)})
 
@@ -97,12 +97,14 @@ def _read_version_1(fields: dict[str, Any]) -> tuple[Path, Origin]:
     if sorted(fields["ordering"]) != list(range(1, d + 1)) or not trees.meets_proximity():
         raise ValueError("its trees are no R-vine")
     path = Path(trees, by_column(fields["lambdas"], float), by_column(fields["failures"], bool))
-    names, var_types, gaps = fields["names"], tuple(fields["var_types"]), fields["gaps"]
+    names, var_types, counts = fields["names"], tuple(fields["var_types"]), fields["gaps"]
     if fields["method"] not in METHODS or len(var_types) != d or len(names or var_types) != d:
         raise ValueError("its fields do not match each other")
-    gaps = gaps and Gaps(int(gaps["total"]), by_column(gaps["least"], np.intp), by_column(gaps["most"], np.intp))
+    counts = counts and EdgeRows(
+        int(counts["total"]), by_column(counts["least"], np.intp), by_column(counts["most"], np.intp)
+    )
     repeats = bool(fields["first_call_repeats"])
-    return path, Origin(fields["method"], float(fields["n"]), names and tuple(names), var_types, gaps, repeats)
+    return path, Origin(fields["method"], float(fields["n"]), names and tuple(names), var_types, counts, repeats)
 
 
 def vine_from_json(text: Any, what: str) -> tuple[pv.Vinecop, Names]:

@@ -121,15 +121,15 @@ def _from_rows(rows: Any, argument: str, variables: int | None) -> np.ndarray:
 
 
 def _from_objects(values: list[Any]) -> Floats | None:
-    def is_gap(value: Any) -> bool:
+    def is_missing(value: Any) -> bool:
         return value is None or type(value).__name__ in ("NAType", "NaTType")
 
     def is_real(value: Any) -> bool:
         return isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex | np.timedelta64)
 
-    if not all(is_real(value) or is_gap(value) for value in values):
+    if not all(is_real(value) or is_missing(value) for value in values):
         return None
-    return np.array([np.nan if is_gap(value) else float(value) for value in values])
+    return np.array([np.nan if is_missing(value) else float(value) for value in values])
 
 
 def _from_series(column: Any) -> Floats | None:

@@ -13,8 +13,8 @@ from pvc_lasso._runtime.lazy import cached_property
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 from pvc_lasso._runtime.workers import Workers
 
-#: A correlation from few rows gives up this many times the variance that the gaps added.
-GAP_SHRINKAGE = 2.0
+#: A correlation from few rows gives up this many times the variance that the missing values added.
+OVERLAP_SHRINKAGE = 2.0
 #: An unknown correlation is inferred from so many known ones, which keeps wide tables quick.
 _REGRESSORS_MOST = 50
 #: Cells that one task ranks.
@@ -42,7 +42,7 @@ class Moments:
 
 
 def normal_scores(table: Table, workers: Workers) -> Floats:
-    """The z-scale, shape (d, n): ``Φ⁻¹`` of each column's (weighted) mid-ranks, with NaN for gaps."""
+    """The z-scale, shape (d, n): ``Φ⁻¹`` of each column's (weighted) mid-ranks, with NaN for missing values."""
     scores, weights = np.empty(table.u.shape), table.row_weights
 
     def rank(part: slice) -> None:
@@ -54,7 +54,7 @@ def normal_scores(table: Table, workers: Workers) -> Floats:
 
 @Kernel
 def _score_ranks(u: Matrix, orders: IntMatrix, weights: Vector, scores: Matrix) -> None:
-    """``orders`` sort each variable, with its gaps last."""
+    """``orders`` sort each variable, with its missing values last."""
     d, n = u.shape
     for variable in range(d):
         values, out = at(u, variable * n), at(scores, variable * n)
@@ -102,7 +102,7 @@ def _pairwise(scores: Floats, present: Floats, weights: Floats, n: float) -> Mom
     share = float(np.median(counts[usable])) / len(weights) if usable.any() else 1.0
     # Otherwise chance correlations of short overlaps would win the first tree.
     excess = np.maximum(len(weights) / np.maximum(counts, 1) - 1 / share, 0) / n
-    corr = np.sign(corr) * np.sqrt(np.maximum(corr**2 - GAP_SHRINKAGE * excess * (1 - corr**2) ** 2, 0))
+    corr = np.sign(corr) * np.sqrt(np.maximum(corr**2 - OVERLAP_SHRINKAGE * excess * (1 - corr**2) ** 2, 0))
     varies = np.diag(usable)
     if (unknown := ~usable & varies & varies[:, None]).any():
         _fill_unknown(corr, unknown)

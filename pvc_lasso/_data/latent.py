@@ -77,10 +77,10 @@ class LatentSampler:
 
 def is_complete(table: Table) -> bool:
     """Whether every latent score is known."""
-    return not (table.has_gaps or table.discrete.any())
+    return not (table.has_missing or table.discrete.any())
 
 
-def without_steps(table: Table, seed: int) -> Table:
+def with_discrete_drawn(table: Table, seed: int) -> Table:
     """With each discrete value drawn within its interval. A place drawn uniformly would hide strong edges."""
     if not table.discrete.any():
         return table

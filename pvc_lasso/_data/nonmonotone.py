@@ -49,7 +49,7 @@ def hidden_strengths(scores: Floats, weights: Floats | None, source: Moments, wo
 
 
 def _polynomials(scores: Floats, weights: Floats | None, degree: int) -> Floats:
-    """Orthonormal on the weighted rows. They are 0 at gaps, and beyond the degree that few levels allow."""
+    """Orthonormal on the weighted rows. They are 0 at missing values, and beyond the degree that few levels allow."""
     present = ~np.isnan(scores)
     roots = present * (1.0 if weights is None else np.sqrt(weights))
     x, basis = np.where(present, 2 * to_uniform(scores) - 1, 0), np.zeros((degree + 1, len(scores)))

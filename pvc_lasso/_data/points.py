@@ -26,10 +26,10 @@ class Points(NamedTuple):
     def rows(self) -> int:
         return int(self.u.shape[1])
 
-    def gaps(self, rows: slice) -> Bools:
-        gaps = np.isnan(self.u[:, rows])
-        gaps[self.discrete] |= np.isnan(self.left[:, rows])
-        return np.asarray(gaps)
+    def missing(self, rows: slice) -> Bools:
+        missing = np.isnan(self.u[:, rows])
+        missing[self.discrete] |= np.isnan(self.left[:, rows])
+        return np.asarray(missing)
 
 
 def read_values(u: Any, argument: str) -> tuple[Floats, Names]:

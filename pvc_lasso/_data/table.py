@@ -62,7 +62,7 @@ class Table:
         return np.asarray(~np.isnan(self.u))
 
     @cached_property
-    def has_gaps(self) -> bool:
+    def has_missing(self) -> bool:
         return not self.present.all()
 
     @cached_property

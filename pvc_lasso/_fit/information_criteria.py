@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from pvc_lasso._data.table import Table
-from pvc_lasso._fit.model import Fit, Model
 from pvc_lasso._fit.paths import Choice
+from pvc_lasso._fit.tree_fit import Fit
 from pvc_lasso._lasso.criteria import Criterion, few_rows_factor
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._runtime.workers import Workers
 

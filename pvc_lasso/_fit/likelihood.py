@@ -1,13 +1,13 @@
-"""The log-likelihood of any vine on data with gaps, weights or discrete variables, edge by edge."""
+"""The log-likelihood of any vine on data with missing values, weights or discrete variables, edge by edge."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from pvc_lasso._data.table import Table
-from pvc_lasso._fit.model import Model
 from pvc_lasso._lasso.structure import Conditionals
 from pvc_lasso._pairs.applying import evaluate, hosted
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import EDGE, HOSTED, INDEPENDENT
 from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._runtime.arrays import Bools, Ints, Records

@@ -14,9 +14,9 @@ from pvc_lasso._data.polychoric import latent_correlation
 from pvc_lasso._data.table import Table
 from pvc_lasso._data.uniformity import warn_of_margins
 from pvc_lasso._fit.candidates import Contest, Views, expected_penalty
-from pvc_lasso._fit.model import Fit
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.race import race, race_with_shapes
+from pvc_lasso._fit.tree_fit import Fit
 from pvc_lasso._lasso import gaussian, ordering, other_orderings
 from pvc_lasso._lasso.criteria import Criterion
 from pvc_lasso._lasso.gaussian import DEEP_START_VARIABLES, FIRST_DEPTH

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from pvc_lasso._data.latent import without_steps
+from pvc_lasso._data.latent import with_discrete_drawn
 from pvc_lasso._data.table import Table
 from pvc_lasso._fit.cross_validation.choice import Outcome, cross_validate
 from pvc_lasso._fit.local_search.search import LocalSearch
-from pvc_lasso._fit.model import Model
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Choice, Source, choose_path, given_path
 from pvc_lasso._fit.selection_rules import ByCrossValidation, ByPenalty, ByThreshold
 from pvc_lasso._lasso import gaussian, thresholds
 from pvc_lasso._lasso.structure import Path
 from pvc_lasso._pairs.fitting.edges import is_inexact
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Bools
 from pvc_lasso._runtime.workers import Workers
 
@@ -86,7 +86,7 @@ def _improved(
     start, depth = rule.fit(choice, table, workers), choice.path.trees.depth
     if not (options.effort and start.npars) or isinstance(rule, ByCrossValidation):  # a mask has no folds to confirm it
         return choice, start
-    penalty, drawn = rule.penalty(table, start.size), without_steps(table, options.seed)
+    penalty, drawn = rule.penalty(table, start.size), with_discrete_drawn(table, options.seed)
     local_search = LocalSearch(
         drawn, source.tiers, replace(rule.pair_options, penalty=penalty), options.effort, options.seed
     )

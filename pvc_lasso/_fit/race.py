@@ -12,7 +12,7 @@ import numpy as np
 
 from pvc_lasso._data.table import Table
 from pvc_lasso._fit.candidates import DEEP_RACE, DEEP_TREES, Candidate
-from pvc_lasso._fit.model import Fit
+from pvc_lasso._fit.tree_fit import Fit
 from pvc_lasso._lasso.structure import Path
 from pvc_lasso._pairs.options import DEFAULT_FAMILIES, PairOptions
 from pvc_lasso._runtime.workers import Workers

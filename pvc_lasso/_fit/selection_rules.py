@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from pvc_lasso._data.nonmonotone import SHAPE_ALONE
 from pvc_lasso._data.table import Table
 from pvc_lasso._fit.information_criteria import fit_by_criterion, fit_by_penalty, truncated_by_mbicv, value_of
-from pvc_lasso._fit.model import Model, fit_masks
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Choice
+from pvc_lasso._fit.tree_fit import fit_masks
 from pvc_lasso._lasso import thresholds
 from pvc_lasso._lasso.criteria import Criterion
 from pvc_lasso._lasso.structure import Path, Trees
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._runtime.arrays import Bools
 from pvc_lasso._runtime.errors import InputError

@@ -66,7 +66,7 @@ def as_key(level: Any) -> Any:
     return tuple(map(as_key, level)) if isinstance(level, list) else level
 
 
-def is_gap(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     """Whether a value is missing: None, NA, or any library's NaN or NaT."""
     if value is None or type(value).__name__ == "NAType":
         return True

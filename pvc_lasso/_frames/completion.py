@@ -21,7 +21,7 @@ from pvc_lasso._runtime.workers import Workers
 _SWEEPS, _AVERAGED = (40, 300, 250_000_000), 20
 #: So many other variables take part, the most closely related.
 _PARTNERS_MOST = 200
-#: Gaps count if they shift a column's scores by this much, and chance would do so in the second share of tables.
+#: Missing values bias a column if they shift its scores by this much, and chance would in the second share of tables.
 _BIAS_LEAST, _CHANCE = 0.02, 0.01
 
 
@@ -42,24 +42,24 @@ def central_scores(low: Floats, high: Floats, weights: Floats) -> Floats:
     return z / np.sqrt(np.maximum((z**2 @ weights)[:, None] / mass, 1e-12))
 
 
-def biased_by_gaps(z: Floats, gaps: Bools, weights: Floats) -> Bools:
-    """The variables whose gaps follow the size or the spread of a variable that they are related to."""
-    gappy, biased = np.flatnonzero(gaps.any(axis=1)), np.zeros(len(z), bool)
-    if not len(gappy):
+def biased_by_missing(z: Floats, missing: Bools, weights: Floats) -> Bools:
+    """The variables whose missing values follow the size or the spread of a variable that they are related to."""
+    incomplete, biased = np.flatnonzero(missing.any(axis=1)), np.zeros(len(z), bool)
+    if not len(incomplete):
         return biased
     weights = weights / weights.sum()
-    seen, n = ~gaps[gappy] * weights, 1 / (weights @ weights)
+    seen, n = ~missing[incomplete] * weights, 1 / (weights @ weights)
     share = seen.sum(axis=1, keepdims=True).clip(1e-12, 1 - 1e-12)
-    related = np.abs(z[gappy] * weights @ z.T) / share
-    related[np.arange(len(gappy)), gappy] = 0.0
+    related = np.abs(z[incomplete] * weights @ z.T) / share
+    related[np.arange(len(incomplete)), incomplete] = 0.0
     clear = -ndtri(_CHANCE / (4 * related.size)) * np.sqrt((1 - share) / share / n)
     for power in (1, 2):
-        # A few gaps among skewed values would look clear by chance.
-        own = np.clip(z**power, -2.5, 2.5) * ~gaps
-        own = (own - (own @ weights / np.maximum(~gaps @ weights, 1e-12))[:, None]) * ~gaps
+        # In a skewed column, a few missing values would look clear by chance.
+        own = np.clip(z**power, -2.5, 2.5) * ~missing
+        own = (own - (own @ weights / np.maximum(~missing @ weights, 1e-12))[:, None]) * ~missing
         shift = np.abs(seen @ own.T) / share
         counts = (shift > clear * np.sqrt(own**2 @ weights)) & (shift * related**power > _BIAS_LEAST)
-        biased[gappy] |= counts.any(axis=1)
+        biased[incomplete] |= counts.any(axis=1)
     return biased
 
 

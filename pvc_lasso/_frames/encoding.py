@@ -171,7 +171,7 @@ def _complete(
     low, high = _open(encoded.low, encoded.high)
     nested = np.isin(variables, [variable for group in coding.groups for variable in group.variables[1:]])
     z = completion.central_scores(low, high, weights)
-    biased = completion.biased_by_gaps(z, np.isnan(encoded.high) & ~nested[:, None], weights)
+    biased = completion.biased_by_missing(z, np.isnan(encoded.high) & ~nested[:, None], weights)
     _fill_spare_variables(encoded, options.seed)
     unfair = nested | biased
     if not unfair.any():

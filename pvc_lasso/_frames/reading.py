@@ -7,7 +7,7 @@ import numpy as np
 
 from pvc_lasso._data.columns import Names, check_width, describe, library_of, read_matrix, series_of
 from pvc_lasso._frames import grid, labels
-from pvc_lasso._frames.column import Column, is_gap, new_column
+from pvc_lasso._frames.column import Column, is_missing, new_column
 from pvc_lasso._frames.types import TYPES, category, integers
 from pvc_lasso._frames.types.cells import Cells, as_list
 from pvc_lasso._runtime.arrays import Floats
@@ -141,7 +141,7 @@ def to_range_end(values: Any, column: Column, argument: str, side: int) -> Float
 def _is_empty(values: Any, column: Column) -> bool:
     """A column without any value says nothing by its dtype, which a reader of files had to guess."""
     blank_is_level = "" in (column["levels"] or ())
-    return all(is_gap(value) or (isinstance(value, str) and not value and not blank_is_level) for value in values)
+    return all(is_missing(value) or (isinstance(value, str) and not value and not blank_is_level) for value in values)
 
 
 def _unreadable(column: Column, kind: str, where: str, error: Exception) -> InputError:

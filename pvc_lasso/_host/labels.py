@@ -90,7 +90,7 @@ def _from_matrix(matrix: NDArray[np.uint64]) -> pv.RVineStructure:
         return pv.RVineStructure.from_matrix(matrix)
     order = matrix[::-1].diagonal()
     if np.count_nonzero(matrix) != len(matrix) or not order.all():
-        raise ValueError("its first row has a gap")
+        raise ValueError("its first row has a missing entry")
     return pv.RVineStructure.from_order(order.tolist(), 0)
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvc_lasso._host.gaps import Gaps
+from pvc_lasso._host.edge_rows import EdgeRows
 from pvc_lasso._lasso.structure import Conditionals, Trees
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.errors import InputError
@@ -25,8 +25,8 @@ _KEEP = 1e9
 
 _LOST = (
     "These controls carry a pvc_lasso mask, which does not fit this call. Pass them together with their structure: "
-    "`pv.Vinecop.from_data(u, controls, structure=structure)`. If `u` has other gaps or zero weights than the data "
-    "of the selection, get the controls from `selection.controls(u)`. If an earlier fit on other data was "
+    "`pv.Vinecop.from_data(u, controls, structure=structure)`. If `u` has other missing values or zero weights than "
+    "the data of the selection, get the controls from `selection.controls(u)`. If an earlier fit on other data was "
     "interrupted, call again."
 )
 
@@ -47,14 +47,14 @@ def _same(a: float, b: float) -> bool:
     return abs(a - b) < 1e-8
 
 
-def _script(trees: Trees, mask: Bools, gaps: Gaps | None) -> list[_Line]:
+def _script(trees: Trees, mask: Bools, counts: EdgeRows | None) -> list[_Line]:
     conditionals, script = Conditionals(trees), []
     for tree in range(len(mask)):
         conditionals.enter(tree)
         own, other = conditionals.own.tolist(), conditionals.other.tolist()
         for column in range(trees.dim - 1, tree, -1):
-            least, most = (int(gaps.least[tree, column]), int(gaps.most[tree, column])) if gaps else (0, 0)
-            if not gaps or most > TOO_FEW_ROWS:  # the host skips the call otherwise
+            least, most = (int(counts.least[tree, column]), int(counts.most[tree, column])) if counts else (0, 0)
+            if not counts or most > TOO_FEW_ROWS:  # the host skips the call otherwise
                 # Where it is open whether the call comes, only the exact count shows that it did.
                 rows = least if least > TOO_FEW_ROWS else most, most
                 script.append((bool(mask[tree, column]), own[column], other[column], *rows))
@@ -101,10 +101,10 @@ class MaskCriterion:
 
     __module__ = "pvc_lasso._stored"
 
-    def __init__(self, trees: Trees, mask: Bools, gaps: Gaps | None, may_repeat: bool) -> None:
+    def __init__(self, trees: Trees, mask: Bools, counts: EdgeRows | None, may_repeat: bool) -> None:
         scripts = [(_script(trees, mask, None), 0)]
-        if gaps:
-            scripts.insert(0, (_script(trees, mask, gaps), gaps.total))
+        if counts:
+            scripts.insert(0, (_script(trees, mask, counts), counts.total))
         self.__setstate__({"scripts": scripts, "may_repeat": may_repeat})
 
     def __getstate__(self) -> dict[str, Any]:

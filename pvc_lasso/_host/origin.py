@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pvc_lasso._data.columns import Names
 from pvc_lasso._data.table import Table
-from pvc_lasso._host.gaps import Gaps, first_call_repeats, host_rows
+from pvc_lasso._host.edge_rows import EdgeRows, first_call_repeats, host_rows
 from pvc_lasso._lasso.structure import Trees
 
 
@@ -16,7 +16,7 @@ class Origin:
     n: float
     names: Names
     var_types: tuple[str, ...]
-    gaps: Gaps | None
+    edge_rows: EdgeRows | None
     first_call_repeats: bool
 
     @classmethod

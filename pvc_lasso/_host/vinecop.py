@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._fit.model import Model
 from pvc_lasso._host import labels
 from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import CODES, HOSTED, INDEPENDENT
 from pvc_lasso._runtime.arrays import Floats, Records
 from pvc_lasso._runtime.errors import InputError

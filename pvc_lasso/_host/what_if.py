@@ -55,8 +55,8 @@ def scenarios(
     given, left = np.isin(np.arange(vine.dim), cases.variables), np.ones(n, bool)
     if not given.all() and drawing_order(model, given).core == given.sum():
         left = _draw_exactly(vine, cases, out, qrng, seeds, workers)
-    gaps = left & np.isnan(cases.low + cases.high).any(axis=1)
-    out[:, gaps], left = np.nan, left & ~gaps
+    missing = left & np.isnan(cases.low + cases.high).any(axis=1)
+    out[:, missing], left = np.nan, left & ~missing
     if left.any():
         distinct, numbers = cases.for_rows(n).only(left).distinct()
         rows = out if left.all() else out[:, left]

@@ -28,17 +28,17 @@ def regressions(source: Moments, order: Ints, threshold: float, workers: Workers
 
 
 def log_likelihood(phi: Floats, psi: Floats, scores: Floats, weights: Floats | None) -> float:
-    """The log-density of the standardised scores over that of independent ones. Gaps are integrated out."""
-    gaps = np.isnan(scores)
+    """The log-density of the standardised scores over that of independent ones. Missing values are integrated out."""
+    missing = np.isnan(scores)
     weights = np.ones(scores.shape[1]) if weights is None else weights
-    mass = ~gaps @ weights
-    z = np.where(gaps, 0, scores - (np.nan_to_num(scores) @ weights / mass)[:, None])
+    mass = ~missing @ weights
+    z = np.where(missing, 0, scores - (np.nan_to_num(scores) @ weights / mass)[:, None])
     z /= np.maximum(np.sqrt(z**2 @ weights / mass), 1e-6)[:, None]
     whitening = (np.eye(len(psi)) - phi) / psi[:, None]
     noise = whitening @ z
     densities = -np.log(psi).sum() + (z**2).sum(axis=0) / 2
-    for row in np.flatnonzero(gaps.any(axis=0)):
-        basis, triangle = np.linalg.qr(whitening[:, gaps[:, row]])
+    for row in np.flatnonzero(missing.any(axis=0)):
+        basis, triangle = np.linalg.qr(whitening[:, missing[:, row]])
         noise[:, row] -= basis @ (basis.T @ noise[:, row])
         densities[row] -= np.log(np.abs(triangle.diagonal())).sum()
     return float((densities - (noise**2).sum(axis=0) / 2) @ weights)

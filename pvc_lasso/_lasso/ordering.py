@@ -102,7 +102,7 @@ def cross_validated_penalty(
     d, n = scores.shape
     first_knots = np.array([np.abs(np.delete(row, variable)).max(initial=0) for variable, row in enumerate(corr)])
     grid = first_knots * _GRID_RATIO ** np.arange(_GRID_STEPS)[:, None]
-    filled = np.nan_to_num(scores)  # a gap is predicted as, and predicts with, the mean
+    filled = np.nan_to_num(scores)  # a missing value is predicted as, and predicts with, the mean
     filled *= np.sqrt(1.0 if weights is None else weights)
     filled /= np.maximum(np.sqrt((filled**2).mean(axis=1, keepdims=True)), 1e-12)
     fold_of = rng.permutation(n) % FOLDS

@@ -93,7 +93,7 @@ class Conditionals:
     """What the next tree of one vine can use: two conditional variables for each column, by number.
 
     The data's variables have their own numbers. An independent edge hands its inputs on as they
-    are. So it costs no work and no memory, it spreads no gaps, and an unchanged input is recognised.
+    are. So it costs no work and no memory, it spreads no missing values, and an unchanged input is recognised.
     """
 
     def __init__(self, trees: Trees) -> None:

@@ -10,7 +10,7 @@ from pvc_lasso._runtime.compiled.intervals import step_means
 from pvc_lasso._runtime.compiled.normal import map_in_place
 from pvc_lasso._runtime.limits import U_MARGIN
 
-#: A slot's length is a multiple of this, so that no loop has a slow scalar end. The filling is gaps.
+#: A slot's length is a multiple of this, so that no loop has a slow scalar end. The padding is NaN.
 _LANES = 16
 
 

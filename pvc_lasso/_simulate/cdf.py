@@ -17,12 +17,12 @@ _TASK_CELLS = 500_000_000
 
 
 def share_below(scenarios: Floats, points: Points, workers: Workers) -> Floats:
-    """``scenarios`` has shape (d, N). A point with a gap gets NaN."""
+    """``scenarios`` has shape (d, N). A point with a missing value gets NaN."""
     out = np.empty(points.rows)
 
     def count(rows: slice) -> None:
         _share(scenarios, np.array(points.u[:, rows].T, float, order="C"), np.empty(_CHUNK), out[rows])
-        out[rows][points.gaps(rows).any(axis=0)] = np.nan
+        out[rows][points.missing(rows).any(axis=0)] = np.nan
 
     workers.map(count, [(rows,) for rows in workers.split(points.rows, _TASK_CELLS // scenarios.size)], "Counting")
     return out

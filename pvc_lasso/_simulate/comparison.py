@@ -6,7 +6,7 @@ import numpy as np
 
 from pvc_lasso._data.points import Points
 from pvc_lasso._data.table import Table
-from pvc_lasso._fit.model import Model
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.portfolio import Likeness, Rows, joined

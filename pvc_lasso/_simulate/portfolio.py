@@ -58,7 +58,7 @@ class Rows(NamedTuple):
 
 
 class Likeness:
-    """Gives scenarios the steps and the gaps of a table. Its constant columns count as gaps."""
+    """Gives scenarios the steps and the missing values of a table. Its constant columns count as missing values."""
 
     def __init__(self, table: Table) -> None:
         self._table, self.present = table, table.present & ~table.constant[:, None]
@@ -77,7 +77,7 @@ class Likeness:
             u[variable] = (limits[above - 1] + limits[above]) / 2
 
     def scenarios(self, u: Floats, rng: np.random.Generator) -> Rows:
-        """Each takes the gaps of a row that is drawn by weight."""
+        """Each takes the missing values of a row that is drawn by weight."""
         weights = np.where(self.present.any(axis=0), 1.0 if self._table.weights is None else self._table.weights, 0.0)
         return Rows.of(u, self.present[:, rng.choice(len(weights), u.shape[1], p=weights / weights.sum())])
 

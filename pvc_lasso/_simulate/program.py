@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._fit.model import Model
 from pvc_lasso._lasso.structure import Conditionals
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import EDGE, HOSTED
 from pvc_lasso._runtime.arrays import Bools, Ints, Records
 from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel

@@ -1,10 +1,10 @@
-"""A vine's density, its Rosenblatt transform and the inverse. Gaps spread as in the host, through every edge."""
+"""A vine's density, its Rosenblatt transform and the inverse. Missing values spread as in the host, through every edge."""
 
 import numpy as np
 
 from pvc_lasso._data.points import Points
-from pvc_lasso._fit.model import Model
 from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.blocks import Results, run_blocks
@@ -15,7 +15,7 @@ def log_densities(model: Model, points: Points, workers: Workers) -> Floats:
     out = np.empty(points.rows)
 
     def store(rows: slice, results: Results) -> None:
-        out[rows] = np.where(points.gaps(rows).any(axis=0) & (model.trees.depth > 0), np.nan, results.densities)
+        out[rows] = np.where(points.missing(rows).any(axis=0) & (model.trees.depth > 0), np.nan, results.densities)
 
     run_blocks(forward_program(model, points.discrete, keep_ends=False), points, store, workers, "Evaluating")
     return out
@@ -30,7 +30,7 @@ def rosenblatt(model: Model, points: Points, out: Floats, workers: Workers, *, r
         if randomise:
             share = out[discrete, rows]
             u[discrete] = share * u[discrete] + (1 - share) * results.left
-        out[:, rows] = _with_gaps(u, points.gaps(rows), model.trees, chained=False)
+        out[:, rows] = _with_missing(u, points.missing(rows), model.trees, chained=False)
 
     run_blocks(program, points, store, workers, "Transforming")
 
@@ -39,15 +39,15 @@ def inverse_rosenblatt(model: Model, points: Points, out: Floats, workers: Worke
     """Fill ``out``, shape (d, n), which may be the points' own array."""
 
     def store(rows: slice, results: Results) -> None:
-        out[:, rows] = _with_gaps(results.u, points.gaps(rows), model.trees, chained=True)
+        out[:, rows] = _with_missing(results.u, points.missing(rows), model.trees, chained=True)
 
     run_blocks(inverse_program(model), points, store, workers, "Simulating", inverse=True)
 
 
-def _with_gaps(u: Floats, gaps: Bools, trees: Trees, *, chained: bool) -> Floats:
-    """A variable gets the gaps of its regressors and, if ``chained``, those that they got in turn."""
-    if gaps.any():
-        own = gaps[trees.order]
+def _with_missing(u: Floats, missing: Bools, trees: Trees, *, chained: bool) -> Floats:
+    """A variable gets the missing values of its regressors and, if ``chained``, those that they got in turn."""
+    if missing.any():
+        own = missing[trees.order]
         spread = own if chained else own.copy()
         for column in range(1, trees.dim):
             spread[column] |= own[trees.regressors[:column, column]].any(axis=0)

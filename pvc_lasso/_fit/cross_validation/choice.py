@@ -24,11 +24,11 @@ from pvc_lasso._fit.cross_validation.scores import HeldOut
 from pvc_lasso._fit.cross_validation.shrunk_vine import ShrunkVine
 from pvc_lasso._fit.cross_validation.training import Training
 from pvc_lasso._fit.likelihood import score_edges
-from pvc_lasso._fit.model import Model
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Source
 from pvc_lasso._lasso.structure import Trees
 from pvc_lasso._pairs.fitting.targets import stand_in
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.workers import Workers

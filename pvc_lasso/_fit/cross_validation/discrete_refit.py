@@ -9,11 +9,11 @@ import numpy as np
 
 from pvc_lasso._data.table import Table
 from pvc_lasso._fit.likelihood import walk_edges
-from pvc_lasso._fit.model import Model
 from pvc_lasso._lasso.criteria import predictive_penalty
 from pvc_lasso._pairs.applying.hosted import var_types
 from pvc_lasso._pairs.fitting.edges import write_results
 from pvc_lasso._pairs.fitting.shrunk import fit_shrunk
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import HOSTED, Fits
 from pvc_lasso._pairs.slots import Scores

@@ -1,4 +1,4 @@
-"""Rows that are copies of others. They may differ in their gaps, and in a tenth of their values."""
+"""Rows that are copies of others. They may differ in their missing values, and in a tenth of their values."""
 
 import numpy as np
 from scipy import sparse

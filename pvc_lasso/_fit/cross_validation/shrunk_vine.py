@@ -11,11 +11,11 @@ import numpy as np
 
 from pvc_lasso._data.factor_model import FactorModel
 from pvc_lasso._fit.cross_validation.folds import Fold
-from pvc_lasso._fit.model import Model
 from pvc_lasso._lasso.structure import Conditionals, Trees
 from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.fitting.shrunk import fit_shrunk
 from pvc_lasso._pairs.fitting.targets import pooled_correlations, sums_of, target_copulas
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR
 from pvc_lasso._pairs.slots import Scores, padded
@@ -123,7 +123,7 @@ class ShrunkVine:
     def _observed(self, variables: Ints) -> Bools | None:
         """For each edge, the rows in which neither of its variables was missing."""
         table = self._fold.table
-        return np.tile(np.logical_and(*table.present[variables]), self._draws) if table.has_gaps else None
+        return np.tile(np.logical_and(*table.present[variables]), self._draws) if table.has_missing else None
 
 
 def _padded(weights: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvc_lasso._data.correlation import moments, normal_scores
 from pvc_lasso._data.factor_model import FactorModel, Shrinkage
-from pvc_lasso._data.latent import without_steps
+from pvc_lasso._data.latent import with_discrete_drawn
 from pvc_lasso._fit.cross_validation.candidates import Candidate
 from pvc_lasso._fit.cross_validation.folds import Fold
 from pvc_lasso._fit.cross_validation.shrunk_vine import ShrunkVine
@@ -91,7 +91,7 @@ class Training:
     def _improved(self, trees: Trees) -> Trees:
         """By the local search, which compares structures under the mBIC's penalty."""
         pair_options = replace(self.pair_options.basic(), penalty=given_path(self.source, trees).penalty)
-        table = without_steps(self.fold.training, self.options.seed)
+        table = with_discrete_drawn(self.fold.training, self.options.seed)
         search = LocalSearch(table, self.source.tiers, pair_options, self.options.effort, self.options.seed)
         model = search.improve(trees, self.workers)
         return model.trees.completed(trees.depth) if model else trees

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from pvc_lasso._fit.model import Model
 from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import INDEPENDENT, PAIR
 from pvc_lasso._runtime.arrays import Ints, Records
 from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, helper, inline

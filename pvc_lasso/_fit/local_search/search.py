@@ -15,10 +15,11 @@ from pvc_lasso._fit.local_search.climb import ascent
 from pvc_lasso._fit.local_search.nodes import to_model, to_nodes
 from pvc_lasso._fit.local_search.rounds import Rounds
 from pvc_lasso._fit.local_search.scoring import FIT_WORK
-from pvc_lasso._fit.model import Fit, Model
 from pvc_lasso._fit.race import OVERHEAD_ROWS
+from pvc_lasso._fit.tree_fit import Fit
 from pvc_lasso._lasso.criteria import few_rows_factor
 from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._runtime.arrays import Ints, Records

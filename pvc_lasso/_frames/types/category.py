@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvc_lasso._frames.column import Column, as_key, is_gap, plain
+from pvc_lasso._frames.column import Column, as_key, is_missing, plain
 from pvc_lasso._frames.types import text
 from pvc_lasso._frames.types.cells import Cells, as_list, as_series, objects
 from pvc_lasso._frames.types.tagged import tagged, untagged
@@ -62,7 +62,7 @@ def _seen_levels(cells: Cells, column: Column) -> list[Any] | None:
         details["enum"] = next([own.__module__, own.__qualname__] for own in cells.classes)
     if cells.is_polars and (named := getattr(cells.series.dtype, "categories", None)) and named.name():
         details["categories"] = [named.name(), named.namespace(), str(named.physical())]
-    seen = {_key(value) for value in set(as_list(cells.series)) if not is_gap(value)}
+    seen = {_key(value) for value in set(as_list(cells.series)) if not is_missing(value)}
     return sorted(seen, key=lambda level: (isinstance(level, str), level))
 
 
@@ -75,7 +75,7 @@ def _are_rising_numbers(levels: list[Any]) -> bool:
 
 
 def _check_text(cells: Cells, column: Column) -> None:
-    counts = Counter(value for value in as_list(cells.series) if not is_gap(value))
+    counts = Counter(value for value in as_list(cells.series) if not is_missing(value))
     text.refuse_identifier(counts, column)
     declared = column["dtype"] == "Categorical" or "dictionary" in column["dtype"]
     if column["details"].get("plain") and not declared:
@@ -115,7 +115,7 @@ def to_numbers(values: Any, column: Column) -> Floats:
             return by_key[_key(value)]
         return by_meaning.get(_meaning(value), UNKNOWN) if by_meaning else UNKNOWN
 
-    found = {value: code_of(value) for value in set(cells) if not is_gap(value)}
+    found = {value: code_of(value) for value in set(cells) if not is_missing(value)}
     return np.array([found.get(value, np.nan) for value in cells], float)
 
 

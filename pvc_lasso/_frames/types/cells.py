@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvc_lasso._frames.column import Column, is_gap
+from pvc_lasso._frames.column import Column, is_missing
 from pvc_lasso._runtime.extras import optional
 from pvc_lasso._runtime.lazy import cached_property
 
@@ -20,7 +20,9 @@ class Cells:
         """Of the values that are not missing. The first speaks for all where the dtype is more than "object"."""
         series = self.series
         seen = series.drop_nulls() if self.is_polars else series.dropna()
-        return {type(value) for value in (seen if self.holds_objects else seen.head(1)).to_list() if not is_gap(value)}
+        return {
+            type(value) for value in (seen if self.holds_objects else seen.head(1)).to_list() if not is_missing(value)
+        }
 
     @property
     def holds_objects(self) -> bool:

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Any
 
-from pvc_lasso._frames.column import Column, is_gap
+from pvc_lasso._frames.column import Column, is_missing
 from pvc_lasso._frames.types import integers, number
 from pvc_lasso._frames.types.cells import Cells, as_list, as_series, objects
 from pvc_lasso._runtime.arrays import Floats
@@ -15,7 +15,7 @@ def describe(cells: Cells, column: Column) -> bool:
     if not (Decimal in cells.classes and cells.are(Decimal, int)):
         return False
     dtype = getattr(cells.series.dtype, "pyarrow_dtype", cells.series.dtype)
-    seen = [value for value in as_list(cells.series) if not is_gap(value)]
+    seen = [value for value in as_list(cells.series) if not is_missing(value)]
     exponents = (Decimal(value).as_tuple().exponent for value in seen)
     scale = dtype.scale if hasattr(dtype, "scale") else max(-e if isinstance(e, int) else 0 for e in exponents)
     column["details"] |= {"scale": max(scale, 0), "precision": getattr(dtype, "precision", None)}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvc_lasso._frames.column import Column, is_gap
+from pvc_lasso._frames.column import Column, is_missing
 from pvc_lasso._frames.types import ticks
 from pvc_lasso._frames.types.cells import Cells, as_list, as_series
 from pvc_lasso._runtime.arrays import Floats
@@ -26,7 +26,7 @@ def _index(values: Any) -> Any:
         return pd.TimedeltaIndex(values.to_numpy())
     if getattr(getattr(values, "dtype", None), "kind", "") == "m":
         return pd.TimedeltaIndex(values)
-    cells = [None if is_gap(v) else v.isoformat() if isinstance(v, datetime.time) else v for v in as_list(values)]
+    cells = [None if is_missing(v) else v.isoformat() if isinstance(v, datetime.time) else v for v in as_list(values)]
     if any(isinstance(cell, int | float | np.number) and not isinstance(cell, np.timedelta64) for cell in cells):
         raise ValueError("numbers have no unit")
     return pd.to_timedelta(cells)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pvc_lasso._frames.column import Column, is_gap
+from pvc_lasso._frames.column import Column, is_missing
 from pvc_lasso._frames.types.cells import as_list
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import warn
@@ -23,7 +23,7 @@ def describe(values: Any, column: Column) -> None:
     is_native = str(values.dtype).lower().startswith(("int", "uint"))
     if is_native and int(values.min()) > -_LARGE and int(values.max()) < _LARGE:
         return
-    distinct = sorted({int(value) for value in as_list(values) if not is_gap(value)})
+    distinct = sorted({int(value) for value in as_list(values) if not is_missing(value)})
     if distinct[0] > -_LARGE and distinct[-1] < _LARGE:
         return
     origin = distinct[len(distinct) // 2]

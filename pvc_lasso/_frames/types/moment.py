@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvc_lasso._frames.column import Column, is_gap
+from pvc_lasso._frames.column import Column, is_missing
 from pvc_lasso._frames.types import spans, ticks
 from pvc_lasso._frames.types.cells import Cells, as_list, as_series
 from pvc_lasso._frames.types.tagged import zone_name
@@ -39,7 +39,7 @@ def describe(cells: Cells, column: Column) -> bool:
 
 
 def _zone_of(cells: Cells, column: Column) -> str | None:
-    first = next(value for value in as_list(cells.series) if not is_gap(value))
+    first = next(value for value in as_list(cells.series) if not is_missing(value))
     zone = getattr(first, "tzinfo", None)
     if zone is not None and zone_name(zone) is None:
         raise InputError(
@@ -56,7 +56,7 @@ def _index(values: Any, zone: str | None) -> Any:
     elif getattr(getattr(values, "dtype", None), "kind", "") == "M":
         index = pd.DatetimeIndex(values)
     else:
-        cells = [None if is_gap(value) else value for value in as_list(values)]
+        cells = [None if is_missing(value) else value for value in as_list(values)]
         if any(isinstance(value, int | float | np.number) for value in cells):
             raise ValueError("numbers are no dates")
         index = _from_cells(cells, zone)

@@ -89,7 +89,7 @@ def _find_distinct(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> 
 
 @helper
 def load(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> float:
-    """Fill the space from the rows with a weight and no gap, and return their number. Their weights get mean 1."""
+    """Fill the space from the complete rows that have a weight, and return their number. Their weights get mean 1."""
     space[_ROWS], space[DOUBTFUL] = n, 0.0
     space[COUNT] = count = _find_distinct(inputs, weights, n, space)
     gathered, u, places = _run(space, _CORNER), _run(space, _RESULT), _run(space, _SPARE)

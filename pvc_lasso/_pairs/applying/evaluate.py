@@ -1,4 +1,4 @@
-"""Apply pair copulas to a matrix of scores, edge after edge. A gap in either input is a gap in every result.
+"""Apply pair copulas to a matrix of scores, edge after edge. NaN in either input is NaN in every result.
 
 Changing between u and z takes longer than most formulas. So a caller may pass ``uniform``, a flag for each slot that
 holds u in place of z. Then results stay on their family's scale, and the flags follow.
@@ -22,7 +22,7 @@ from pvc_lasso._runtime.compiled.intrinsics import add, at, call, clip, scratch
 #: The host keeps each edge's density above the least positive float.
 _LOG_DENSITY_LEAST = math.log(sys.float_info.min)
 #: The runs of n floats that the kernel works in. Four results follow the density: each input and its left limit.
-_X_RUN, _Y_RUN, _GAPS_RUN, _DENSITY_RUN, _RESULTS_RUN, RUNS = 0, 1, 2, 3, 4, 8
+_X_RUN, _Y_RUN, _MISSING_RUN, _DENSITY_RUN, _RESULTS_RUN, RUNS = 0, 1, 2, 3, 4, 8
 #: The columns of the table of families. Its first row has the address of `cells.forward`.
 _ADDRESS, _CDF, _SCALE, _ASYMMETRIC = range(4)
 
@@ -113,21 +113,21 @@ def condition(
     a: Pointer, b: Pointer, pair: Any, side: int, kernels: IntMatrix, n: int, work: Pointer, out: Pointer
 ) -> None:
     """One of two continuous variables given the other, under a basic family."""
-    family, mirrored, gaps = kernels[pair.family], mirrored_by(pair.rotation), at(work, _GAPS_RUN * n)
+    family, mirrored, missing = kernels[pair.family], mirrored_by(pair.rotation), at(work, _MISSING_RUN * n)
     for i in range(n):
-        gaps[i] = 0.0 * (a[i] + b[i])
+        missing[i] = 0.0 * (a[i] + b[i])
     _continuous((a, b), (False, False), family, mirrored, at(pair.parameters, 0), False, n, work)
     values = at(work, (_RESULTS_RUN + 2 * side) * n)
     if family[_SCALE] != NORMAL:
         make_scores(values, n)
-    store(values, False, 1.0 - 2.0 * (mirrored >> side & 1), gaps, n, out)
+    store(values, False, 1.0 - 2.0 * (mirrored >> side & 1), missing, n, out)
 
 
 @helper
 def _add_densities(work: Pointer, n: int, total: Pointer) -> None:
-    gaps, density = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n)
+    missing, density = at(work, _MISSING_RUN * n), at(work, _DENSITY_RUN * n)
     for i in range(n):
-        density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + gaps[i]
+        density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + missing[i]
         total[i] += density[i]
 
 
@@ -146,7 +146,7 @@ def _store_results(
             uniform[slot] = probabilities
         elif probabilities:
             make_scores(values, n)
-        store(values, mixed and probabilities, sign, at(work, _GAPS_RUN * n), n, at(scores, slot * n))
+        store(values, mixed and probabilities, sign, at(work, _MISSING_RUN * n), n, at(scores, slot * n))
 
 
 @Kernel
@@ -164,7 +164,7 @@ def _apply(
     reports: Matrix,
 ) -> None:
     n, mixed, parameters, work = scores.shape[1], len(uniform) > 0, scratch(), at(space, 0)
-    gaps, density, cell_space = at(work, _GAPS_RUN * n), at(work, _DENSITY_RUN * n), at(work, RUNS * n)
+    missing, density, cell_space = at(work, _MISSING_RUN * n), at(work, _DENSITY_RUN * n), at(work, RUNS * n)
     for index in range(len(edges)):
         edge, pair = edges[index], pairs[index]
         family, mirrored = kernels[pair.family], mirrored_by(pair.rotation)
@@ -179,7 +179,7 @@ def _apply(
         a, a_left = at(scores, slots[0] * n), at(scores, slots[1] * n)
         b, b_left = at(scores, slots[2] * n), at(scores, slots[3] * n)
         for i in range(n):
-            gaps[i] = 0.0 * (a[i] + b[i] + a_left[i] + b_left[i])
+            missing[i] = 0.0 * (a[i] + b[i] + a_left[i] + b_left[i])
 
         if stepped:
             address, cdf = family[_ADDRESS], family[_CDF]

@@ -11,7 +11,7 @@ from pvc_lasso._runtime.compiled.normal import to_scores
 
 
 def _complete_rows(scores: Scores, edge: np.void) -> tuple[Floats, Bools]:
-    """The rows without a gap, and which these are.
+    """The rows without a missing value, and which these are.
 
     The layout is the host's: two columns, and two more of left limits if a variable is discrete.
     """
@@ -80,6 +80,6 @@ def inverse(scores: Scores, edge: np.void, bicop: pv.Bicop) -> None:
 
 
 def loglik(densities: Floats, weights: Floats) -> float:
-    """The weighted sum over the rows without a gap, with their weights scaled to mean 1."""
+    """The weighted sum over the rows without a missing value, with their weights scaled to mean 1."""
     present = ~np.isnan(densities) & (weights > 0)
     return float(densities[present] @ weights[present] / weights[present].mean()) if present.any() else 0.0

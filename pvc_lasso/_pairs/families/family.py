@@ -1,6 +1,6 @@
 """What a family of pair copulas provides, and the loops that make its kernels from formulas for one row.
 
-A family's kernels see the unrotated copula, n rows without gaps, and inputs x and y on its own scale.
+A family's kernels see the unrotated copula, n rows without missing values, and inputs x and y on its own scale.
 
 ``forward(x, y, n, parameters, log_density, x_given_y, y_given_x)``
     evaluates the density and both h-functions.

@@ -12,7 +12,7 @@ NORMAL, UNIFORM, MINUS_LOG, MINUS_LOG_COMPLEMENT = range(SCALES := 4)
 
 @helper
 def copy_scores(z: Pointer, sign: float, n: int, space: Pointer) -> None:
-    """Fill the scale `NORMAL`. The sign -1 turns u into 1 - u. A gap becomes 0."""
+    """Fill the scale `NORMAL`. The sign -1 turns u into 1 - u. A missing value becomes 0."""
     for i in range(n):
         space[i] = sign * z[i] if z[i] == z[i] else 0.0
 
@@ -37,7 +37,7 @@ def to_uniform(x: float, scale: int) -> float:
 
 @helper
 def on_scale(values: Pointer, uniform: bool, sign: float, scale: int, n: int, out: Pointer, spare: Pointer) -> None:
-    """One scale of a variable that is held as z or, if ``uniform``, as u. `NORMAL` needs z. A gap becomes ½."""
+    """One scale of a variable that is held as z or, if ``uniform``, as u. `NORMAL` needs z. NaN becomes ½."""
     if scale == NORMAL:
         copy_scores(values, sign, n, out)
         return
@@ -65,9 +65,9 @@ def make_scores(values: Pointer, n: int) -> None:
 
 
 @helper
-def store(values: Pointer, uniform: bool, sign: float, gaps: Pointer, n: int, out: Pointer) -> None:
-    """Store scores or probabilities within the host's margins. ``gaps`` is 0 or NaN."""
+def store(values: Pointer, uniform: bool, sign: float, missing: Pointer, n: int, out: Pointer) -> None:
+    """Store scores or probabilities within the host's margins. ``missing`` is 0 or NaN."""
     low, high = (U_MARGIN, 1.0 - U_MARGIN) if uniform else (-Z_LIMIT, Z_LIMIT)
     shift = 1.0 if uniform and sign < 0.0 else 0.0
     for i in range(n):
-        out[i] = clip(shift + sign * values[i], low, high) + gaps[i]
+        out[i] = clip(shift + sign * values[i], low, high) + missing[i]

@@ -16,8 +16,8 @@ def kendall_tau(scores: Floats, edges: Records, weights: Floats) -> Floats:
     """The weighted τ_b of each edge's complete rows."""
     n, taus = scores.shape[1], np.zeros(len(edges))
     a, b = scores[edges["first"]], scores[edges["second"]]
-    gaps = np.isnan(a + b)
-    a[gaps] = b[gaps] = np.inf  # NumPy sorts NaN slowly
+    missing = np.isnan(a + b)
+    a[missing] = b[missing] = np.inf  # NumPy sorts NaN slowly
     _kendall(a, b, a.argsort(), b.argsort(), weights, np.empty(n, np.intp), np.empty((2, n + 1)), taus)
     return taus
 

@@ -62,7 +62,7 @@ def _tables(names: tuple[str, ...]) -> tuple[Any, Any]:
 def _load_edge(a: Pointer, b: Pointer, negative: bool, weights: Pointer, n: int, work: Pointer) -> float:
     """Orient the edge to positive dependence, and return its number of rows.
 
-    A row with a gap gets the weight 0. As in the host, the others' weights are scaled to mean 1.
+    A row with a missing value gets the weight 0. As in the host, the others' weights are scaled to mean 1.
     """
     own = at(work, _WEIGHTS_RUN * n)
     rows = mass = 0.0

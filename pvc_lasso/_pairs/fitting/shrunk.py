@@ -63,7 +63,7 @@ def _explained(looks: Records, targets: Records) -> Floats:
 
 
 def _observed(scores: Scores, edges: Records, seen: Bools) -> tuple[Scores, Records]:
-    """A copy of the edges' inputs, with the gaps back in."""
+    """A copy of the edges' inputs, with the missing values back in."""
     values, copies = scores.values[np.append(edges["first"], edges["second"])], np.full(len(edges), -1, EDGE)
     values[: len(edges), : seen.shape[1]][~seen] = np.nan
     copies["first"], copies["second"] = np.arange(len(values)).reshape(2, -1)

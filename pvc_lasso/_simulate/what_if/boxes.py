@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 from scipy.stats import qmc
 
-from pvc_lasso._fit.model import Model
 from pvc_lasso._pairs.applying import slopes
 from pvc_lasso._pairs.applying.callbacks import Callbacks
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import EDGE
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.compiled.normal import to_scores

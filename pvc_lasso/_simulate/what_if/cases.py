@@ -107,7 +107,7 @@ def ends_of(condition: Any, key: Any) -> tuple[Any, Any]:
 def check_rows(values: Floats, key: Any, n: int) -> None:
     if values.ndim != 1 or len(values) not in (1, n) or np.isnan(values).any():
         raise InputError(
-            f"`given` must have one value for {key!r}, or one for each of the {n} rows, and no gaps. "
+            f"`given` must have one value for {key!r}, or one for each of the {n} rows, and no missing values. "
             "A range is a `slice(low, high)`."
         )
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._fit.model import Model
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Bools, Ints
 from pvc_lasso._simulate.program import number_edges
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._fit.model import Model
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.compiled.normal import to_scores, to_uniform
 from pvc_lasso._runtime.lazy import cached_property

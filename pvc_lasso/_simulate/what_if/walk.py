@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvc_lasso._fit.model import Model
 from pvc_lasso._pairs.applying import slopes
 from pvc_lasso._pairs.applying.callbacks import Callbacks
+from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import CODES, PAIR, taus_of
 from pvc_lasso._pairs.slots import padded
 from pvc_lasso._runtime.arrays import Bools, Floats

@@ -10,7 +10,7 @@ from pvc_lasso._runtime.arrays import Ints
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 
 
-class Gaps(NamedTuple):
+class EdgeRows(NamedTuple):
     """The table's rows that hold any value, and the least and the most rows of each edge, indexed like the trees."""
 
     total: int
@@ -18,14 +18,14 @@ class Gaps(NamedTuple):
     most: Ints
 
 
-def host_rows(trees: Trees, table: Table) -> Gaps | None:
-    """None for a table without gaps.
+def host_rows(trees: Trees, table: Table) -> EdgeRows | None:
+    """None for a table without missing values.
 
-    The host's h-functions spread gaps even through independent edges, so an edge has the rows where
+    The host's h-functions spread missing values even through independent edges, so an edge has the rows where
     all of its variables are present. It can have more only after a discrete variable: conditioning
-    on one turns a gap into 0, unless the discrete value's step is tiny.
+    on one turns a missing value into 0, unless the discrete value's step is tiny.
     """
-    if not table.has_gaps:
+    if not table.has_missing:
         return None
     discrete = np.array(table.var_types)[trees.order] == "d"
     counts = []
@@ -38,7 +38,7 @@ def host_rows(trees: Trees, table: Table) -> Gaps | None:
             rows[tree] = np.bitwise_count(both).sum(axis=1) * trees.exists[tree]
             own, other = np.where(fills[trees.regressors[tree], None], other, both), np.where(fills[:, None], own, both)
         counts.append(rows)
-    return Gaps(int(table.present.any(axis=0).sum()), *counts)
+    return EdgeRows(int(table.present.any(axis=0).sum()), *counts)
 
 
 def first_call_repeats(trees: Trees, table: Table) -> bool:
