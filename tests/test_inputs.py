@@ -187,7 +187,7 @@ def test_discrete_variables(method, columns):
 def test_gaps_with_discrete_variables():
     u, types = discretised(gapped("scattered"), [0, 3, 4, 8])
     selection = pvc_lasso.select_path(u, var_types=types, trunc_lvl=3).select(share=0.4)
-    with pytest.warns(pvc_lasso.DataWarning, match="turns a gap into 0"):
+    with pytest.warns(pvc_lasso.DataWarning, match="turns a missing value into 0"):
         np.testing.assert_array_equal(dependent(host_fit(selection, u, types, family_set=GAUSSIAN)), selection.mask)
     complete, _ = discretised(factor_data(400, 9), [0, 3, 4, 8])
     taus = [np.concatenate(selection.fit(data, controls(family_set=GAUSSIAN)).taus) for data in (u, complete)]

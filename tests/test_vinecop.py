@@ -330,5 +330,5 @@ def test_the_matrix_of_a_vine_without_trees_means_that_none_is_given(u):
     bare = LassoVinecop.from_dimension(u.shape[1]).matrix.copy()
     assert LassoVinecop.from_data(u, matrix=bare).to_json() == LassoVinecop.from_data(u).to_json()
     bare[0, 1] = 1
-    with pytest.raises(pvc_lasso.InputError, match="first row has a gap"):
+    with pytest.raises(pvc_lasso.InputError, match="first row has a missing entry"):
         LassoVinecop.from_data(u, matrix=bare)

@@ -1,4 +1,4 @@
-"""A vine's density, its Rosenblatt transform and the inverse. Missing values spread as in the host, through every edge."""
+"""A vine's density, its Rosenblatt transform and the inverse. NaN spreads as in the host, through every edge."""
 
 import numpy as np
 
