@@ -1,12 +1,12 @@
 """`LassoVinecop`: the host's vine copula, fitted and evaluated with our kernels."""
 
-import inspect
 import json
 import math
 import os
 import pathlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -23,13 +23,14 @@ from pvc_lasso._data.columns import Names
 from pvc_lasso._data.options import check_count
 from pvc_lasso._data.points import Points, as_points, read_values
 from pvc_lasso._host import conditioning, labels, r_copulas, what_if
-from pvc_lasso._host.vinecop import check_vine, from_vinecop, uniforms
+from pvc_lasso._host.memo import Memo
+from pvc_lasso._host.programs import for_densities, for_inverse, for_rosenblatt
+from pvc_lasso._host.vinecop import assign, check_vine, uniforms
 from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate import cdf, transforms
 from pvc_lasso._simulate.dask_array import lazy_scenarios
-from pvc_lasso._simulate.program import inverse_program
 from pvc_lasso._simulate.what_if.cases import Cases, as_mapping, read_cases
 
 Array = NDArray[np.float64]
@@ -61,12 +62,13 @@ class LassoVinecop(pv.Vinecop):
 
     ``LassoVinecop(vine)`` holds a copy of any host vine. The methods have the host's arguments and meaning.
     They also take frames, and names in ``conditioning_set``; ``num_threads=None`` uses every core.
-    Each call reads the model anew, so a change in place counts at once.
+    A change in place counts at once.
     """
 
     __module__ = "pvc_lasso"  # pickles name the public place
     _var_names: Names = None
     _cross_validation: CrossValidation | None = None
+    _pairs_assigned = False
     #: `VineRegressor` weighs values of the first variable by `pdf`, for which only their ratios count.
     _weighs_first = False
     #: The controls of `select`, `fit` and `from_data`. The host's estimators make their default ones from it.
@@ -75,6 +77,8 @@ class LassoVinecop(pv.Vinecop):
     def __init__(self, vine: pv.Vinecop) -> None:
         check_vine(vine)
         super().__setstate__(pv.Vinecop.__getstate__(vine))  # type: ignore[misc]
+        self._pairs_assigned = getattr(vine, "_pairs_assigned", False)
+        self._forget()
         self._var_names = getattr(vine, "var_names", None)
         self._cross_validation = getattr(vine, "cross_validation", None)
 
@@ -164,7 +168,8 @@ class LassoVinecop(pv.Vinecop):
                 cases = read_cases(conditions, self.var_types, self._var_names, n)
                 return what_if.scenarios(self, self._var_names, cases, n, qrng, seeds, workers).T
             out = uniforms(n, self.dim, qrng, seeds)
-            transforms.inverse_rosenblatt(from_vinecop(self, continuous=True), Points.continuous(out), out, workers)
+            model, program = for_inverse(self)
+            transforms.inverse_rosenblatt(model, Points.continuous(out), out, workers, program)
         return out.T
 
     def sample_dask(self, n: int, *, chunks: Any = None, seeds: Seeds = None) -> Any:
@@ -174,9 +179,7 @@ class LassoVinecop(pv.Vinecop):
         """
         check_count(n, "n", 1, optional=False)
         uniforms(1, 1, False, seeds)  # checks them
-        return lazy_scenarios(
-            inverse_program(from_vinecop(self, continuous=True)), n, chunks, what_if.entropy_of(seeds)
-        )
+        return lazy_scenarios(for_inverse(self).program, n, chunks, what_if.entropy_of(seeds))
 
     def simulate(self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
         """The host's former name of `sample`."""
@@ -214,12 +217,13 @@ class LassoVinecop(pv.Vinecop):
         conditioning_set: Variables = None,
     ) -> Array:
         """From rows of the model to independent uniforms, shape (n, d)."""
-        points, model = self._points(u), from_vinecop(self._oriented(conditioning_set))
+        points, vine = self._points(u), self._oriented(conditioning_set)
         randomise = bool(randomize_discrete and points.discrete.any())
         check_room(points.rows, self.dim)
         with workers_for(num_threads) as workers:
             out = uniforms(points.rows, self.dim, False, seeds) if randomise else np.empty(points.u.shape)
-            transforms.rosenblatt(model, points, out, workers, randomise=randomise)
+            model, program = for_rosenblatt(vine)
+            transforms.rosenblatt(model, points, out, workers, program, randomise=randomise)
         return out.T
 
     def inverse_rosenblatt(self, u: Any, *, num_threads: int | None = 1, conditioning_set: Variables = None) -> Array:
@@ -228,7 +232,8 @@ class LassoVinecop(pv.Vinecop):
         check_room(points.rows, self.dim)
         out = np.empty(points.u.shape)
         with workers_for(num_threads) as workers:
-            transforms.inverse_rosenblatt(from_vinecop(vine, continuous=True), points, out, workers)
+            model, program = for_inverse(vine)
+            transforms.inverse_rosenblatt(model, points, out, workers, program)
         return out.T
 
     # Scores
@@ -238,7 +243,8 @@ class LassoVinecop(pv.Vinecop):
         with workers_for(num_threads) as workers:
             if parameters is not None:
                 return super().logpdf(self._array(u), num_threads=workers.threads, parameters=parameters)
-            return transforms.log_densities(from_vinecop(self), self._points(u), workers)
+            points, (model, program) = self._points(u), for_densities(self)
+            return transforms.log_densities(model, points, workers, program)
 
     def pdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
         """Each row's density. In many dimensions it overflows, where `logpdf` does not."""
@@ -309,37 +315,68 @@ class LassoVinecop(pv.Vinecop):
         """As `pv.Vinecop.hessian_full`."""
         return super().hessian_full(self._array(u), *args, **kwargs)
 
-    # Changes in place. The result of a cross-validation describes the model as it was, so they drop it.
+    # Changes in place
 
     def fit(self, u: Any, controls: pv.FitControlsBicop | LassoControls | None = None) -> Self:
         """The host's own refit of the parameters, in place. ``from_data(u, structure=vine.structure)`` is faster."""
-        super().fit(self._array(u), host_controls(controls, "fit"))
-        self._cross_validation = None
+        rows, settings = self._array(u), host_controls(controls, "fit")
+        with self._changing():
+            super().fit(rows, settings)
         return self
 
     def select(self, u: Any, controls: pv.FitControlsVinecop | LassoControls | None = None) -> Self:
         """The host's own selection, in place. `from_data` has ours."""
-        super().select(self._array(u), host_controls(controls, "select"))
-        self._cross_validation = None
+        rows, settings = self._array(u), host_controls(controls, "select")
+        with self._changing():
+            super().select(rows, settings)
         return self
 
     def truncate(self, trunc_lvl: int) -> None:
         """As `pv.Vinecop.truncate`."""
         before = self.trunc_lvl
         super().truncate(trunc_lvl)
-        if self.trunc_lvl != before:
+        if self.trunc_lvl != before:  # the memo sees this by itself
             self._cross_validation = None
 
     def reorient(self, conditioning_set: Sequence[int] | Sequence[str]) -> None:
         """As `pv.Vinecop.reorient`, by labels or names."""
         given = conditioning.given_variables(self, self._var_names, conditioning_set)
-        super().reorient(labels.to_labels(given))
+        with self._changing():
+            super().reorient(labels.to_labels(given))
+
+    @property
+    def pair_copulas(self) -> list[list[pv.Bicop]]:
+        """Copies of all pair copulas, by tree and edge. Assign a list to change them."""
+        self._forget()  # the copies may be changed, and come back through the base class's setter
+        return super().pair_copulas
+
+    @pair_copulas.setter
+    def pair_copulas(self, copulas: Sequence[Sequence[pv.Bicop]]) -> None:
+        with self._changing():
+            assign(self, "pair_copulas", copulas)
+            self._pairs_assigned = True
+
+    @property
+    def var_types(self) -> list[str]:
+        """``"c"`` for each continuous variable, and ``"d"`` for each discrete one."""
+        return super().var_types
+
+    @var_types.setter
+    def var_types(self, types: Sequence[str]) -> None:
+        with self._changing():
+            assign(self, "var_types", types)
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        """Forget what describes the model as it was. A change that fails may have been made in part."""
+        try:
+            yield
+        finally:
+            self._forget()
         self._cross_validation = None
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
-        if inspect.isdatadescriptor(getattr(pv.Vinecop, name, None)):  # `pair_copulas` and `var_types`
-            self._cross_validation = None
+    def _forget(self) -> None:
+        self._memo = Memo(thorough=self._pairs_assigned)
 
     def _points(self, u: Any, *, with_limits: bool = True) -> Points:
         return as_points(*read_values(u, "u"), self.var_types, self._var_names, "u", with_limits=with_limits)
@@ -392,11 +429,13 @@ class LassoVinecop(pv.Vinecop):
         return vine
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"host": super().__getstate__(), "attributes": dict(vars(self))}
+        attributes = {name: value for name, value in vars(self).items() if name != "_memo"}
+        return {"host": super().__getstate__(), "attributes": attributes}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state["host"])  # type: ignore[misc]
         vars(self).update(state["attributes"])
+        self._forget()
 
     def __repr__(self) -> str:
         return repr(vine_summary(self))

@@ -9,6 +9,7 @@ import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._host import labels
+from pvc_lasso._host.memo import recall
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import CODES, HOSTED, INDEPENDENT
@@ -68,13 +69,30 @@ def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any 
         f'"var_types":{json.dumps(list(var_types))},"nobs_":{nobs},"threshold":0.0,"loglik":{model.loglik}}}'
     )
     vine = subclass(vine) if subclass else vine
-    vine.pair_copulas = copulas  # the host parses a whole vine's text half as fast
+    assign(vine, "pair_copulas", copulas)  # the host parses a whole vine's text half as fast
     return vine
 
 
+def assign(vine: pv.Vinecop, name: str, value: Any) -> None:
+    """By the host's own setter, whatever the vine's class."""
+    vars(pv.Vinecop)[name].fset(vine, value)
+
+
 def from_vinecop(vine: Any, *, continuous: bool = False) -> Model:
-    """The trees and copulas of any host vine; ``continuous`` ignores its variables' types."""
+    """The trees and copulas of any host vine, as the caller's own. ``continuous`` ignores the variables' types."""
     check_vine(vine)
+    known = recall(vine, "pairs", lambda: _read_pairs(vine))
+    model = Model(known.trees)
+    model.pairs = known.pairs.copy()
+    for tree, column in np.argwhere(model.pairs["family"] == HOSTED).tolist():
+        model.hosted[tree, column] = bicop = vine.get_pair_copula(tree, int(labels.column_of(column, vine.dim)))
+        if continuous:
+            bicop.var_types = ["c", "c"]
+    return model
+
+
+def _read_pairs(vine: pv.Vinecop) -> Model:
+    """Without the host's objects for the hosted pairs."""
     by_tree = vine.families  # empty for a bare structure
     model = Model(labels.from_structure(vine.structure).truncated(len(by_tree)))
     for tree, (families, rotations) in enumerate(zip(by_tree, vine.rotations, strict=True)):
@@ -82,12 +100,8 @@ def from_vinecop(vine: Any, *, continuous: bool = False) -> Model:
         edges = np.flatnonzero(codes != INDEPENDENT)
         columns, codes = labels.column_of(edges, vine.dim), codes[edges]
         pairs, parameters = model.pairs[tree], np.zeros((len(edges), 3))
-        for row, (edge, column, code) in enumerate(zip(edges.tolist(), columns.tolist(), codes.tolist(), strict=True)):
-            if code == HOSTED:
-                model.hosted[tree, column] = bicop = vine.get_pair_copula(tree, edge)
-                if continuous:
-                    bicop.var_types = ["c", "c"]
-            else:
+        for row, (edge, code) in enumerate(zip(edges.tolist(), codes.tolist(), strict=True)):
+            if code != HOSTED:
                 parameters[row, : FAMILIES[code - 1].npars] = vine.get_parameters(tree, edge)[:, 0]
         pairs["family"][columns], pairs["rotation"][columns] = codes, np.array(rotations)[edges]
         pairs["parameters"][columns] = parameters

@@ -8,22 +8,27 @@ from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.blocks import Results, run_blocks
-from pvc_lasso._simulate.program import forward_program, inverse_program
+from pvc_lasso._simulate.program import Program, forward_program, inverse_program
 
 
-def log_densities(model: Model, points: Points, workers: Workers) -> Floats:
+def log_densities(model: Model, points: Points, workers: Workers, program: Program | None = None) -> Floats:
+    """Here and below, a caller that has kept the model's ``program`` may pass it."""
+    program = program or forward_program(model, points.discrete, keep_ends=False)
     out = np.empty(points.rows)
 
     def store(rows: slice, results: Results) -> None:
         out[rows] = np.where(points.missing(rows).any(axis=0) & (model.trees.depth > 0), np.nan, results.densities)
 
-    run_blocks(forward_program(model, points.discrete, keep_ends=False), points, store, workers, "Evaluating")
+    run_blocks(program, points, store, workers, "Evaluating")
     return out
 
 
-def rosenblatt(model: Model, points: Points, out: Floats, workers: Workers, *, randomise: bool) -> None:
-    """Fill ``out``, shape (d, n). To randomise, it holds uniforms, which place a discrete value within its step."""
-    program, discrete = forward_program(model, points.discrete, keep_ends=True), points.discrete
+def rosenblatt(
+    model: Model, points: Points, out: Floats, workers: Workers, program: Program | None = None, *, randomise: bool
+) -> None:
+    """Fill ``out``, shape (d, n). To randomise, it holds uniforms, which place a discrete value within its interval."""
+    discrete = points.discrete
+    program = program or forward_program(model, discrete, keep_ends=True)
 
     def store(rows: slice, results: Results) -> None:
         u = results.u
@@ -35,13 +40,15 @@ def rosenblatt(model: Model, points: Points, out: Floats, workers: Workers, *, r
     run_blocks(program, points, store, workers, "Transforming")
 
 
-def inverse_rosenblatt(model: Model, points: Points, out: Floats, workers: Workers) -> None:
+def inverse_rosenblatt(
+    model: Model, points: Points, out: Floats, workers: Workers, program: Program | None = None
+) -> None:
     """Fill ``out``, shape (d, n), which may be the points' own array."""
 
     def store(rows: slice, results: Results) -> None:
         out[:, rows] = _with_missing(results.u, points.missing(rows), model.trees, chained=True)
 
-    run_blocks(inverse_program(model), points, store, workers, "Simulating", inverse=True)
+    run_blocks(program or inverse_program(model), points, store, workers, "Simulating", inverse=True)
 
 
 def _with_missing(u: Floats, missing: Bools, trees: Trees, *, chained: bool) -> Floats:
