@@ -226,6 +226,18 @@ def test_a_partial_date_at_the_end_of_a_range_is_read_as_by_loc(times, low, high
     assert set(drawn["when"]) == set(table.loc[low:high, "when"])
 
 
+@pytest.mark.parametrize("convert", [lambda days: days, lambda days: days.date, lambda days: days.to_period("D")])
+def test_a_partial_date_ends_a_range_of_ordered_levels(convert):
+    days = pd.date_range("2023-01-30", periods=9, freq="10D").repeat(20)  # one of them is the first of March
+    table = pd.DataFrame({"day": pd.Categorical(convert(days), ordered=True), "x": np.sin(np.arange(180))}, days)
+    dist = LassoVinedist.from_data(table)
+    for low, high in (("2023-02", "2023-03"), ("2022", "2023-02-19"), ("2023-03-02", "2024")):
+        drawn = dist.sample_frame(500, given={"day": slice(low, high)}, seeds=[1])
+        assert set(drawn["day"]) == set(table.loc[low:high, "day"])
+    with pytest.raises(InputError, match="is empty"):
+        dist.sample_frame(5, given={"day": slice(None, "2022")})
+
+
 def test_quarters_and_periods_as_ends_and_supports():
     days = pl.date_range(dt.date(2023, 1, 1), dt.date(2023, 12, 31), eager=True)
     table = pl.DataFrame({"day": days, "x": np.random.default_rng(0).normal(size=365)})

@@ -120,10 +120,8 @@ def to_numbers(values: Any, column: Column, argument: str, *, new_levels: bool =
         row = TYPES[column["type"]].to_numbers(values, column)
     except (TypeError, ValueError, OverflowError) as error:
         raise _unreadable(column, column["type"], f"`{argument}`", error) from None
-    if column["codes"] is not None and not new_levels and (unknown := row == category.UNKNOWN).any():
-        theirs = sorted({repr(value) for value, flag in zip(as_list(values), unknown, strict=True) if flag})
-        known = listing([repr(level) for level in column["levels"] or ()])
-        raise InputError(f"Column {column['label']!r} has no level {listing(theirs)}. Use one of {known}.")
+    if not new_levels:
+        _check_levels(values, row, column)
     return np.asarray(row)
 
 
@@ -133,9 +131,18 @@ def to_range_end(values: Any, column: Column, argument: str, side: int) -> Float
     if not hasattr(own, "to_range_end"):
         return to_numbers(values, column, argument)
     try:
-        return np.asarray(own.to_range_end(values, column, side))
+        row = own.to_range_end(values, column, side)
     except (TypeError, ValueError, OverflowError) as error:
         raise _unreadable(column, column["type"], f"`{argument}`", error) from None
+    _check_levels(values, row, column)
+    return np.asarray(row)
+
+
+def _check_levels(values: Any, row: Floats, column: Column) -> None:
+    if column["codes"] is not None and (unknown := row == category.UNKNOWN).any():
+        theirs = sorted({repr(value) for value, flag in zip(as_list(values), unknown, strict=True) if flag})
+        known = listing([repr(level) for level in column["levels"] or ()])
+        raise InputError(f"Column {column['label']!r} has no level {listing(theirs)}. Use one of {known}.")
 
 
 def _is_empty(values: Any, column: Column) -> bool:

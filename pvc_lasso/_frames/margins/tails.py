@@ -163,6 +163,7 @@ def _shape_and_scale(excesses: Floats, weights: Floats, rows: int, step: float) 
     reach = np.sqrt(points / (np.arange(points) + 0.5)) - 1
     quartile = np.quantile(excesses, 0.25, weights=weights, method="inverted_cdf")
     ratios = reach / (3 * quartile) - 1 / excesses.max()
+    ratios = ratios[ratios != 0]  # rounded values can hit the exponential case, where the likelihood below is 0 / 0
     shapes = np.log1p(ratios[:, None] * excesses) @ weights
     ratio = softmax(rows * (np.log(ratios / shapes) - shapes)) @ ratios
     shape = float(np.log1p(ratio * excesses) @ weights)

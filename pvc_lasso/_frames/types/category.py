@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pvc_lasso._frames.column import Column, as_key, is_missing, plain
-from pvc_lasso._frames.types import text
+from pvc_lasso._frames.types import spans, text
 from pvc_lasso._frames.types.cells import Cells, as_list, as_series, objects
 from pvc_lasso._frames.types.tagged import tagged, untagged
 from pvc_lasso._runtime.arrays import Floats, Ints
@@ -117,6 +117,21 @@ def to_numbers(values: Any, column: Column) -> Floats:
 
     found = {value: code_of(value) for value in set(cells) if not is_missing(value)}
     return np.array([found.get(value, np.nan) for value in cells], float)
+
+
+def to_range_end(values: Any, column: Column, side: int) -> Floats:
+    """Among ordered dates, "2023-03" is the first level from March on (``side`` -1), or the last up to its end (1)."""
+    codes, levels = to_numbers(values, column), _levels(column)
+    if not all(isinstance(level, datetime.date | pd.Period) for level in levels):
+        return codes
+    starts = [level.start_time if isinstance(level, pd.Period) else pd.Timestamp(level) for level in levels]
+    on_clock = pd.DatetimeIndex([start.tz_localize(None) for start in starts])
+    for row, value in enumerate(as_list(values) if on_clock.is_monotonic_increasing else ()):
+        span = spans.span_of(value)
+        if span is not None and spans.is_date(value, span):
+            first, after = on_clock.searchsorted(span.start_time), on_clock.searchsorted(span.end_time, "right")
+            codes[row] = first if side < 0 else after - 1
+    return codes
 
 
 def parsed(values: Any, column: Column) -> list[Any]:

@@ -23,6 +23,11 @@ def is_month_or_longer(span: pd.Period) -> bool:
     return span.freqstr[0] in "YQM"
 
 
+def is_date(end: Any, span: pd.Period) -> bool:
+    """Whether ``end`` names whole days, and in a way that cannot be misread."""
+    return is_month_or_longer(span) or bool(re.fullmatch(r"\d{4}-\d\d-\d\d", str(end)))
+
+
 def length_of(span: pd.Period) -> pd.Timedelta:
     first, following = (own.asfreq("us", "start").ordinal for own in (span, span + 1))
     return pd.Timedelta(following - first, "us")
