@@ -9,8 +9,6 @@ from pvc_lasso._runtime.arrays import Floats
 _UNITS_MOST = 1e13, 1e6
 #: The share of a step by which the errors of arithmetic may move a number. A single is off by up to the second.
 SLACK, SINGLE_SLACK = 1e-6, 1e-3
-#: From this many distinct values on, their common divisor is no chance: 2⁻¹¹ for an even one.
-_VALUES_LEAST = 12
 
 
 def measure(column: Column, values: Floats) -> None:
@@ -36,8 +34,7 @@ def _grid_of(seen: Floats) -> list[float] | None:
         resolves_values = 4 * len(np.unique(units)) > len(seen) > 2 and np.abs(units).max() > 1
         allowed = bool(decimals) * noise * np.abs(units) + SLACK * resolves_values
         if (np.abs(seen * 10.0**decimals - units) <= allowed).all():
-            many = len(seen) >= _VALUES_LEAST and largest < 2.0**53
-            step = max(int(np.gcd.reduce(np.diff(units).astype(np.int64))), 1) if many else 1
+            step = max(int(np.gcd.reduce(np.diff(units).astype(np.int64))), 1) if largest < 2.0**53 else 1
             return [float(units[0] % step) / 10**decimals, step / 10**decimals, decimals]
     return None
 

@@ -10,21 +10,18 @@ from scipy.stats import rankdata
 
 from pvc_lasso._frames import grid
 from pvc_lasso._frames.column import Column
-from pvc_lasso._frames.margins.knots import ATOM_ROWS, Tally
+from pvc_lasso._frames.margins.knots import Tally
 from pvc_lasso._frames.margins.rank_margin import RankMargin
 from pvc_lasso._frames.types import TYPES
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.limits import U_MARGIN
 
-#: A column is discrete if one value fills this share of it. That takes an eighth off the distance between the drawn
-#: and the held-out values of real columns.
-_TIED_SHARE = 0.05
 #: A kernel estimate is given up beyond this distance from the data's distribution function, over √n. The true
 #: distribution stays within it in six samples of ten.
 _MISFIT = 0.9
-#: One that the caller steered may be this much further off before there is a warning.
-_STEERED = 0.1
+#: One with the caller's own controls or support may be this much further off before there is a warning.
+_GROSS_MISFIT = 0.1
 #: It is also given up if it puts more than so many rows into an empty stretch or beyond an end of the data, where
 #: the true distribution has one. It does that to a column that is flat up to its bounds.
 _STRAYS = 2.0
@@ -32,9 +29,7 @@ _STRAYS = 2.0
 
 def has_atoms(values: Floats, column: Column) -> bool:
     """The guess whether a column is discrete, or has some values that are far more frequent than the others."""
-    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
-    tied = counts.max() >= min(max(_TIED_SHARE * counts.sum(), ATOM_ROWS), counts.sum())
-    return bool(tied or column["boolean"] or column["codes"] is not None)
+    return bool(column["boolean"] or column["codes"] is not None or Tally.of(values, None).frequent().any())
 
 
 def ranked(values: Floats, discrete: Bools) -> Floats:
@@ -114,19 +109,13 @@ def _kernel_estimate(
     if weights is not None:
         controls = copy.copy(controls) if own_controls else pv.core.FitControlsKde1d()
         controls.weights = weights
-    supports: list[Any] = [declared and tuple(declared)]
-    if declared is None and (tally.values[0] > 0 or (tally.values[0] == 0 and kind in ("d", "zi"))):
-        supports.append((0.0, None))
-
-    steered, misfits = own_controls or declared is not None, []
-    allowed = _MISFIT / tally.rows**0.5 + _STEERED * own_controls
-    for support in supports:
-        margin = pv.core.Kde1d.from_data(values, controls, var_type=kind, support=support)
-        misfit, strays = _misfit_and_strays(margin, tally)
-        if misfit <= allowed and (own_controls or strays <= _STRAYS):
-            return margin
-        misfits.append(misfit)
-    if steered and not min(misfits) <= _MISFIT / tally.rows**0.5 + _STEERED:
+    margin = pv.core.Kde1d.from_data(values, controls, var_type=kind, support=declared and tuple(declared))
+    misfit, strays = _misfit_and_strays(margin, tally)
+    by_chance = _MISFIT / tally.rows**0.5
+    is_gross = not misfit <= by_chance + _GROSS_MISFIT
+    if not is_gross and (own_controls or (misfit <= by_chance and strays <= _STRAYS)):
+        return margin
+    if is_gross and (own_controls or declared is not None):
         warn(
             f"The kernel estimate misses the distribution of column {column['label']!r} by far, so its ranks serve as "
             "its margin. Change or drop its entry in `supports` and `margin_controls`."

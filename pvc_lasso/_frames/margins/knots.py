@@ -16,6 +16,9 @@ LEVELS_MOST = 30
 _NEIGHBOURS = 5
 #: An atom has at least so many rows, so that a few repeated rows make none.
 ATOM_ROWS = 4
+#: A value that fills this share of a column is an atom, and makes the column discrete. That takes an eighth off the
+#: distance between the drawn and the held-out values of real columns.
+_FREQUENT_SHARE = 0.05
 #: A stretch between two values is empty if it is this many times as wide as the second widest around it.
 #: No draws then fall between an outlier and the rest, or between clusters.
 _EMPTY = 20.0
@@ -44,6 +47,9 @@ class Tally(NamedTuple):
     @property
     def deviation(self) -> float:
         return float(self.shares @ np.abs(self.values - self.shares @ self.values))
+
+    def frequent(self) -> Bools:
+        return self.counts >= min(max(_FREQUENT_SHARE * self.rows, ATOM_ROWS), self.rows)
 
     def spikes(self) -> Bools:
         """Values that are far more frequent than the rounding of their neighbours explains."""

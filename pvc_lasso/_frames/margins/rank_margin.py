@@ -7,13 +7,10 @@ import numpy as np
 import pyvinecopulib as pv
 
 from pvc_lasso._frames import grid
-from pvc_lasso._frames.margins.knots import ATOM_ROWS, LEVELS_MOST, Tally, knots_of
+from pvc_lasso._frames.margins.knots import LEVELS_MOST, Tally, knots_of
 from pvc_lasso._frames.margins.tails import Tail, fit_tail
 from pvc_lasso._runtime.arrays import Bools, Floats
 
-#: In a discrete column with many values, those that fill this share are atoms. That adds 0.07 to the held-out
-#: log-probability of a value of a real column.
-_ATOM_SHARE = 0.01
 #: With no more than this share of values that occur once, all are atoms: by Good and Turing's estimate, that is the
 #: share of new rows with a value that was not seen.
 _SINGLES_MOST = 0.04
@@ -89,7 +86,7 @@ class RankMargin(pv.core.MarginBase[Any]):
             few_unseen = False  # without a grid, a tail needs smooth values
         if self._state.get("levels") or len(tally.values) <= LEVELS_MOST or few_unseen:
             return np.ones(len(tally.values), bool)
-        return tally.spikes() | ((tally.shares >= _ATOM_SHARE) & (tally.counts >= ATOM_ROWS))
+        return tally.spikes() | tally.frequent()
 
     def _curve(self) -> tuple[Floats, Floats]:
         state = self._state
