@@ -36,7 +36,7 @@ class Coding:
     def is_nested(self) -> bool:
         return any(len(group.variables) > 1 for group in self.groups)
 
-    def steps(self, table: Floats) -> tuple[Floats, Floats]:
+    def intervals(self, table: Floats) -> tuple[Floats, Floats]:
         """Each row's intervals as the copula takes them, with NaN for missing values."""
         low, high = np.zeros((2, self.variables, table.shape[1]))
         high[:] = 1.0
@@ -53,7 +53,7 @@ class Coding:
 
     def layout(self, table: Floats) -> Floats:
         """The host's, shape (n, variables and left limits)."""
-        low, high = self.steps(table)
+        low, high = self.intervals(table)
         return np.vstack([high, low[self.discrete]]).clip(U_MARGIN, 1 - U_MARGIN).T
 
     def log_margins(self, table: Floats) -> Floats:

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from pvc_lasso._data.factor_model import Shrinkage
 from pvc_lasso._data.latent import LatentSampler
+from pvc_lasso._frames.margins.knots import SIGNIFICANCE
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.compiled.normal import to_scores
 from pvc_lasso._runtime.limits import Z_LIMIT
@@ -19,16 +20,17 @@ from pvc_lasso._runtime.workers import Workers
 #: A split that all but repeats another variable needs hundreds of sweeps. They are between the first two numbers, as
 #: far as the third number of cells goes. The margins are averaged over the last ones.
 _SWEEPS, _AVERAGED = (40, 300, 250_000_000), 20
-#: So many other variables take part, the most closely related.
+#: So many other variables take part, the most closely related. That bounds the time in a wide table.
 _PARTNERS_MOST = 200
-#: Missing values bias a column if they shift its scores by this much, and chance would in the second share of tables.
-_BIAS_LEAST, _CHANCE = 0.02, 0.01
+#: Missing values bias a column if they shift its normal scores by this much. Less is not worth the sweeps.
+_BIAS_LEAST = 0.02
+#: Scores and their squares are cut off here. Else a few missing values in a skewed column would look significant.
+_WINSORISED = 2.5
 
 
 class Completed(NamedTuple):
-    """For some ``variables``: a draw for each row, and the rows' intervals under the corrected margins."""
+    """A draw for each variable and row, and the rows' intervals under the corrected margins."""
 
-    variables: Ints
     u: Floats
     low: Floats
     high: Floats
@@ -36,78 +38,131 @@ class Completed(NamedTuple):
 
 def central_scores(low: Floats, high: Floats, weights: Floats) -> Floats:
     """Standardised normal scores of the intervals' middles, and 0 where an interval is the whole scale."""
-    seen = high - low < 1
-    z, mass = to_scores((low + high) / 2) * seen, np.maximum(seen @ weights, 1e-300)[:, None]
-    z = (z - (z @ weights)[:, None] / mass) * seen
-    return z / np.sqrt(np.maximum((z**2 @ weights)[:, None] / mass, 1e-12))
+    observed = high - low < 1
+    centred = _centred(to_scores((low + high) / 2), observed, weights)
+    variances = _means(centred**2, observed, weights)
+    return centred / np.sqrt(np.maximum(variances, 1e-12))
+
+
+def _means(values: Floats, observed: Bools, weights: Floats) -> Floats:
+    """Each variable's weighted mean over the rows that have it, shape (variables, 1)."""
+    totals = np.maximum(observed @ weights, 1e-300)
+    return np.asarray((values * observed) @ weights / totals)[:, None]
+
+
+def _centred(values: Floats, observed: Bools, weights: Floats) -> Floats:
+    return (values - _means(values, observed, weights)) * observed
 
 
 def biased_by_missing(z: Floats, missing: Bools, weights: Floats) -> Bools:
-    """The variables whose missing values follow the size or the spread of a variable that they are related to."""
+    """The variables whose missing values follow the size or the spread of a variable that they are related to.
+
+    For each incomplete variable, z-tests compare the rows that have it with all rows, in the mean and the mean square
+    of every other variable. A shift there, times the correlation of the two, is the bias that it causes.
+    """
     incomplete, biased = np.flatnonzero(missing.any(axis=1)), np.zeros(len(z), bool)
     if not len(incomplete):
         return biased
     weights = weights / weights.sum()
-    seen, n = ~missing[incomplete] * weights, 1 / (weights @ weights)
-    share = seen.sum(axis=1, keepdims=True).clip(1e-12, 1 - 1e-12)
-    related = np.abs(z[incomplete] * weights @ z.T) / share
-    related[np.arange(len(incomplete)), incomplete] = 0.0
-    clear = -ndtri(_CHANCE / (4 * related.size)) * np.sqrt((1 - share) / share / n)
-    for power in (1, 2):
-        # In a skewed column, a few missing values would look clear by chance.
-        own = np.clip(z**power, -2.5, 2.5) * ~missing
-        own = (own - (own @ weights / np.maximum(~missing @ weights, 1e-12))[:, None]) * ~missing
-        shift = np.abs(seen @ own.T) / share
-        counts = (shift > clear * np.sqrt(own**2 @ weights)) & (shift * related**power > _BIAS_LEAST)
-        biased[incomplete] |= counts.any(axis=1)
+    effective_rows = 1 / (weights @ weights)
+    observed_weights = ~missing[incomplete] * weights
+    observed_share = observed_weights.sum(axis=1, keepdims=True).clip(1e-12, 1 - 1e-12)
+    correlations = np.abs(z[incomplete] * weights @ z.T) / observed_share
+    correlations[np.arange(len(incomplete)), incomplete] = 0.0
+
+    powers = 1, 2
+    critical = -ndtri(SIGNIFICANCE / 2 / (len(powers) * correlations.size))  # two-sided, with Bonferroni's correction
+    unit_error = np.sqrt((1 - observed_share) / observed_share / effective_rows)
+    for power in powers:
+        moments = _centred(np.clip(z**power, -_WINSORISED, _WINSORISED), ~missing, weights)
+        shifts = np.abs(observed_weights @ moments.T) / observed_share
+        is_significant = shifts > critical * unit_error * np.sqrt(moments**2 @ weights)
+        matters = shifts * correlations**power > _BIAS_LEAST
+        biased[incomplete] |= (is_significant & matters).any(axis=1)
     return biased
 
 
 def partners(z: Floats, wanted: Bools, weights: Floats) -> Ints:
-    """With the wanted variables themselves."""
-    closeness = np.where(wanted, np.inf, np.abs(z[wanted] * weights @ z.T).max(axis=0))
-    return np.sort(np.argsort(-closeness, kind="stable")[: wanted.sum() + _PARTNERS_MOST])
+    """The wanted variables, and those that are most closely correlated with one of them."""
+    closeness = np.abs(z[wanted] * weights @ z.T).max(axis=0)
+    closeness[wanted] = np.inf
+    closest_first = np.argsort(-closeness, kind="stable")
+    return np.sort(closest_first[: wanted.sum() + _PARTNERS_MOST])
 
 
-def complete(
-    variables: Ints, low: Floats, high: Floats, unfair: Bools, weights: Floats, seed: int, workers: Workers
-) -> Completed:
-    """The arguments cover all variables. The margins of the ``unfair`` ones follow the ranks of all rows' draws."""
-    low, high = low[variables], high[variables]
+class _Thresholds:
+    """The distinct ends of one variable's intervals, which are estimated along with the draws."""
+
+    def __init__(self, ends: Floats) -> None:
+        self._scores, self._of_rows = np.unique(ends, return_inverse=True)
+        self._recorded = np.zeros(len(self._scores))
+        self._records = 0
+
+    def update(self, z: Floats, weights: Floats, *, record: bool) -> Floats:
+        """Make the draws ``z`` standard normal, in place, and return the rows' ends moved along with them."""
+        shares = _normalise(z, self._scores, weights)
+        self._scores = to_scores(shares)
+        if record:
+            self._recorded += shares
+            self._records += 1
+        return self._scores[self._of_rows].reshape(2, -1)
+
+    def averaged(self) -> Floats:
+        """The rows' ends on the copula scale, as the mean of those that were recorded."""
+        return (self._recorded / self._records)[self._of_rows].reshape(2, -1)
+
+
+def complete(low: Floats, high: Floats, biased: Bools, weights: Floats, seed: int, workers: Workers) -> Completed:
+    """Draw each value within its interval. The margins of the ``biased`` variables follow the ranks of all draws."""
     sampler = LatentSampler(low, high, weights, Shrinkage.pilot(len(low)), seed)
-    z, ends, free = sampler.z, sampler.ends, np.flatnonzero(unfair[variables])
-    edges = {variable: np.unique(ends[variable], return_inverse=True) for variable in free.tolist()}
-    sums = {variable: np.zeros(len(own)) for variable, (own, _) in edges.items()}
-    sweeps = int(np.clip(_SWEEPS[2] / (z.size * (1 + len(z) / 200) + len(z) ** 3 / 50), *_SWEEPS[:2]))
+    thresholds = {variable: _Thresholds(sampler.ends[variable]) for variable in np.flatnonzero(biased).tolist()}
+    sweeps = _sweeps_for(*low.shape)
     with workers.bar("Completing rows", sweeps) as advance:
         for sweep in range(sweeps):
             sampler.sweep()
-            for variable, (own, places) in edges.items() if sweep % 2 or sweep >= sweeps - _AVERAGED else ():
-                levels = _rank(z[variable], own, weights)
-                own[:], sums[variable] = to_scores(levels), sums[variable] + levels * (sweep >= sweeps - _AVERAGED)
-                ends[variable] = own[places].reshape(2, -1)
+            record = sweep >= sweeps - _AVERAGED
+            if record or sweep % 2:  # which halves the time spent sorting
+                for variable, own in thresholds.items():
+                    sampler.ends[variable] = own.update(sampler.z[variable], weights, record=record)
             advance()
-    for variable, (_, places) in edges.items():
-        low[variable], high[variable] = (sums[variable] / _AVERAGED)[places].reshape(2, -1)
-    for row in z:  # with the model's error, draws within steps are not quite uniform
-        _rank(row, np.empty(0), weights)
-    return Completed(variables, ndtr(z), low, high)
+
+    low, high = low.copy(), high.copy()
+    for variable, own in thresholds.items():
+        low[variable], high[variable] = own.averaged()
+    for draws in sampler.z:  # with the model's error, draws within intervals are not quite uniform
+        _normalise(draws, np.empty(0), weights)
+    return Completed(ndtr(sampler.z), low, high)
 
 
-def _rank(z: Floats, edges: Floats, weights: Floats) -> Floats:
-    """Turn the scores into those of their own ranks, and return the edges' places among them."""
+def _sweeps_for(variables: int, rows: int) -> int:
+    work = variables * rows * (1 + variables / 200) + variables**3 / 50
+    return int(np.clip(_SWEEPS[2] / work, *_SWEEPS[:2]))
+
+
+def _normalise(z: Floats, thresholds: Floats, weights: Floats) -> Floats:
+    """Replace the draws by the normal scores of their ranks, and return the share of them below each threshold."""
     order = np.argsort(z)
-    ordered, mass = z[order], np.append(0, weights[order].cumsum()) / weights.sum()
-    least = 0.5 / len(z)
-    z[order] = to_scores(((mass[1:] + mass[:-1]) / 2).clip(least, 1 - least))
-    middles = (mass[ordered.searchsorted(edges, "left")] + mass[ordered.searchsorted(edges, "right")]) / 2
-    return np.where(np.abs(edges) > Z_LIMIT - 1e-3, edges > 0, middles.clip(least, 1 - least))
+    ordered = z[order]
+    cumulated = np.append(0, weights[order].cumsum()) / weights.sum()
+    half_a_row = 0.5 / len(z)
+    mid_ranks = (cumulated[1:] + cumulated[:-1]) / 2
+    z[order] = to_scores(mid_ranks.clip(half_a_row, 1 - half_a_row))
+
+    below, upto = (cumulated[ordered.searchsorted(thresholds, side)] for side in ("left", "right"))
+    shares = ((below + upto) / 2).clip(half_a_row, 1 - half_a_row)
+    is_end_of_scale = np.abs(thresholds) > Z_LIMIT - 1e-3
+    return np.where(is_end_of_scale, thresholds > 0, shares)
 
 
 def corrected_weights(values: Floats, low: Floats, high: Floats, weights: Floats) -> Floats:
     """Weights that give the observed values the margin that these intervals describe."""
-    seen, out = np.flatnonzero(~np.isnan(values) & (weights > 0)), np.zeros(len(values))
-    _, firsts, places = np.unique(values[seen], return_index=True, return_inverse=True)
-    shares = np.diff([0, *(high[seen][firsts][:-1] + low[seen][firsts][1:]) / 2, 1]).clip(1e-12)
-    out[seen] = weights[seen] * (shares / np.bincount(places, weights[seen]))[places]
-    return out / out.max()
+    observed = np.flatnonzero(~np.isnan(values) & (weights > 0))
+    _, firsts, value_of_row = np.unique(values[observed], return_index=True, return_inverse=True)
+    rising_rows = observed[firsts]
+    # Each distinct value stands for the scale up to halfway to its neighbours.
+    borders = (high[rising_rows[:-1]] + low[rising_rows[1:]]) / 2
+    wanted_shares = np.diff(borders, prepend=0, append=1).clip(1e-12)
+    factors = wanted_shares / np.bincount(value_of_row, weights[observed])
+    corrected = np.zeros(len(values))
+    corrected[observed] = weights[observed] * factors[value_of_row]
+    return corrected / corrected.max()

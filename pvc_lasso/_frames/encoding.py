@@ -64,7 +64,7 @@ def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
         margins[place] = _fit_margin(raw, place, options, own_weights)
     if groups:
         _grow(coding, table, levels, weights, options.variables)
-    low, high = coding.steps(table)
+    low, high = coding.intervals(table)
     for group, own in zip(groups, levels, strict=True):
         low[np.ix_(group.variables, own == MISSING)] = high[np.ix_(group.variables, own == MISSING)] = np.nan
     encoded = Encoded(coding, low, high, coding.discrete, [])
@@ -130,7 +130,7 @@ def _grow(coding: Coding, table: Floats, levels: list[Ints], weights: Floats, va
     """Give each group its splits, and the coding its further variables."""
     d, places = len(table), coding.plain
     plain = Coding([coding.columns[p] for p in places], [coding.margins[p] for p in places], [], len(places))
-    scores = completion.central_scores(*_open(*plain.steps(table[places])), weights)
+    scores = completion.central_scores(*_open(*plain.intervals(table[places])), weights)
     scores[np.isnan(table[places])] = np.nan
     most = max(_EXTRA_MOST, d) if variables is None else variables - d
     trees = growing.grow(levels, scores, weights, [len(group.columns) for group in coding.groups], most)
@@ -162,7 +162,7 @@ def _open(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 def _complete(
     encoded: Encoded, raw: Raw, options: EncodingOptions, levels: list[Ints], weights: Floats, workers: Workers
 ) -> None:
-    """In place: draw the variables that their rows show unfairly, and correct their margins and levels.
+    """In place: draw the variables whose observed rows are a biased sample, and correct their margins and levels.
 
     A split can all but repeat a discrete variable. That holds only between the continuous variables behind them, so
     beside nested splits the discrete ones are drawn too.
@@ -173,16 +173,18 @@ def _complete(
     z = completion.central_scores(low, high, weights)
     biased = completion.biased_by_missing(z, np.isnan(encoded.high) & ~nested[:, None], weights)
     _fill_spare_variables(encoded, options.seed)
-    unfair = nested | biased
-    if not unfair.any():
+    corrected = nested | biased
+    if not corrected.any():
         return
 
-    wanted = unfair.copy()
+    wanted = corrected.copy()
     for group in coding.groups:
         wanted[group.variables] |= wanted[group.variables].any()
     taking_part = completion.partners(z, wanted, weights)
     taking_part = taking_part[wanted[taking_part] | z[taking_part].any(axis=1)]
-    completed = completion.complete(taking_part, low, high, unfair, weights, options.seed, workers)
+    completed = completion.complete(
+        low[taking_part], high[taking_part], corrected[taking_part], weights, options.seed, workers
+    )
     low[taking_part], high[taking_part] = completed.low, completed.high
 
     is_drawn = (wanted | (encoded.discrete & nested.any()))[taking_part]
@@ -191,8 +193,8 @@ def _complete(
     encoded.discrete[drawn] = False
 
     for place in np.intersect1d(np.flatnonzero(biased), coding.plain).tolist():
-        corrected = completion.corrected_weights(raw.values[place], low[place], high[place], weights)
-        coding.margins[place] = _fit_margin(raw, place, options, corrected)  # type: ignore[index]
+        own_weights = completion.corrected_weights(raw.values[place], low[place], high[place], weights)
+        coding.margins[place] = _fit_margin(raw, place, options, own_weights)  # type: ignore[index]
         coding.columns[place]["gaps_corrected"] = True
     for group, own in zip(coding.groups, levels, strict=True):
         if wanted[group.variables[0]]:

@@ -27,9 +27,10 @@ from pvc_lasso._runtime.workers import Workers
 
 #: A misfit is a distance above this, beyond chance. Less would report the weak edges that a sparse fit omits.
 _TOLERANCE = 0.35
-#: At most so many rows are compared, and fewer where that would be more than the second number of cells. This keeps
-#: the check a small part of the fit of a long or a wide table.
-_ROWS_MOST, _CELLS_MOST = 5000, 150_000
+#: At most so many rows are compared, which keeps the check a small part of the fit of a long table.
+_ROWS_MOST = 5000
+#: The same for a wide table.
+_CELLS_MOST = 150_000
 #: The shares of the rows at which a column with many values is cut: equal steps of the normal score.
 _CUTS = ndtr(np.linspace(-1.5, 1.5, 5))
 #: pandas' names for a time's place in each cycle of the clock and the calendar.

@@ -5,10 +5,12 @@ import numpy as np
 from pvc_lasso._frames.column import Column
 from pvc_lasso._runtime.arrays import Floats
 
-#: Numbers count as rounded if their type has digits to spare: a double holds the first, a single the second.
-_UNITS_MOST = 1e13, 1e6
-#: The share of a step by which the errors of arithmetic may move a number. A single is off by up to the second.
-SLACK, SINGLE_SLACK = 1e-6, 1e-3
+#: Whole numbers up to these are exact in a double and in a single, with digits to spare for the errors of arithmetic.
+_DOUBLE_UNITS_MOST = 1e13
+_SINGLE_UNITS_MOST = 1e6
+#: The share of a step by which the errors of arithmetic may move a double, and a single.
+SLACK = 1e-6
+SINGLE_SLACK = 1e-3
 
 
 def measure(column: Column, values: Floats) -> None:
@@ -24,19 +26,28 @@ def measure(column: Column, values: Floats) -> None:
 def _grid_of(seen: Floats) -> list[float] | None:
     """The origin, the step and the decimals of some distinct values."""
     largest = np.abs(seen).max()
-    single = largest < _UNITS_MOST[1] and (seen.astype(np.float32) == seen).all()
     for decimals in range(13):
-        if decimals and largest * 10.0**decimals > _UNITS_MOST[0]:
+        if decimals and largest * 10.0**decimals > _DOUBLE_UNITS_MOST:
             break
-        units = np.round(seen * 10.0**decimals)
-        noise = 2e-7 if single and largest * 10.0**decimals < _UNITS_MOST[1] else 1e-15
-        # Sums and differences of rounded numbers are off in the last digits of the largest.
-        resolves_values = 4 * len(np.unique(units)) > len(seen) > 2 and np.abs(units).max() > 1
-        allowed = bool(decimals) * noise * np.abs(units) + SLACK * resolves_values
-        if (np.abs(seen * 10.0**decimals - units) <= allowed).all():
-            step = max(int(np.gcd.reduce(np.diff(units).astype(np.int64))), 1) if largest < 2.0**53 else 1
+        if _is_rounded(seen, decimals):
+            units = np.round(seen * 10.0**decimals)
+            divisor = int(np.gcd.reduce(np.diff(units).astype(np.int64))) if largest < 2.0**53 else 1
+            step = max(divisor, 1)
             return [float(units[0] % step) / 10**decimals, step / 10**decimals, decimals]
     return None
+
+
+def _is_rounded(seen: Floats, decimals: int) -> bool:
+    """Whether distinct values have no more than so many decimals, but for the errors of their type."""
+    scaled = seen * 10.0**decimals
+    units = np.round(scaled)
+    is_single = np.abs(scaled).max() < _SINGLE_UNITS_MOST and (seen.astype(np.float32) == seen).all()
+    relative_error = (2e-7 if is_single else 1e-15) if decimals else 0.0
+    # Sums and differences of rounded numbers are off in the last digits of the largest. That slack must not merge
+    # values that are merely tiny, or close together.
+    keeps_values_apart = 4 * len(np.unique(units)) > len(seen) > 2 and np.abs(units).max() > 1
+    allowed = relative_error * np.abs(units) + SLACK * keeps_values_apart
+    return bool((np.abs(scaled - units) <= allowed).all())
 
 
 def step_of(column: Column) -> float:

@@ -33,6 +33,16 @@ class _Part:
     parts: list["_Part"] = field(default_factory=list)
 
 
+class _Candidate(NamedTuple):
+    """A ``part`` of a category's ``split`` that could get its own. The best sorts first, and then the earliest."""
+
+    negative_gain: float
+    arrival: int
+    category: int
+    split: _Part
+    part: _Part
+
+
 class _Profiles(NamedTuple):
     """Each level's ``means`` of the features in which the levels differ, and its ``rows``."""
 
@@ -40,31 +50,41 @@ class _Profiles(NamedTuple):
     rows: Floats
 
     def halves(self, levels: Ints) -> list[_Part]:
-        """Cut along the levels' first principal axis."""
+        """Cut along the levels' first principal axis, where the sum of squares between the two parts is largest."""
         rows = self.rows[levels]
         centred = self.means[levels] - rows @ self.means[levels] / rows.sum()
         if not centred.any():
             return [_Part(own) for own in np.array_split(levels, 2)]
-        axis = np.linalg.svd(centred * np.sqrt(rows)[:, None], full_matrices=False)[2][0]
-        order = np.argsort(centred @ axis * np.sign(axis[np.abs(axis).argmax()]), kind="stable")
-        sums, below = (centred * rows[:, None])[order].cumsum(axis=0)[:-1], rows[order].cumsum()[:-1]
-        cut = int((np.vecdot(sums, sums) * (1 / below + 1 / np.maximum(rows.sum() - below, 1e-30))).argmax())
-        return [_Part(own) for own in np.split(levels[order], [cut + 1])]
+        axis = np.linalg.svd(centred * np.sqrt(rows)[:, None], full_matrices=False).Vh[0]
+        axis *= np.sign(axis[np.abs(axis).argmax()])  # the decomposition leaves its sign open
+        order = np.argsort(centred @ axis, kind="stable")
+
+        sums_below = (centred * rows[:, None])[order].cumsum(axis=0)[:-1]
+        rows_below = rows[order].cumsum()[:-1]
+        rows_above = np.maximum(rows.sum() - rows_below, 1e-30)
+        between = np.vecdot(sums_below, sums_below) * (1 / rows_below + 1 / rows_above)
+        return [_Part(own) for own in np.split(levels[order], [int(between.argmax()) + 1])]
 
     def misfit(self, split: _Part, apart: _Part | None = None) -> float:
-        """What a normal variable leaves of the means of a split's children, if ``apart`` were one child too.
+        """The residual sum of squares of the children's means on the split's normal variable.
 
-        Levels side by side on one variable can only follow it in step, and only in one direction.
+        Levels side by side on one variable can only follow it linearly. A part that has a split of its own counts as
+        one child, and so does ``apart``.
         """
+        children = []
+        for part in split.parts:
+            children += [len(part.levels)] if part.parts or part is apart else [1] * len(part.levels)
+        starts = np.cumsum([0, *children[:-1]])
         levels = np.concatenate([part.levels for part in split.parts])
-        opens = [(np.arange(len(part.levels)) == 0) | (not part.parts and part is not apart) for part in split.parts]
-        starts, weights = np.flatnonzero(np.concatenate(opens)), self.rows[levels]
-        rows = np.add.reduceat(weights, starts)
-        means = np.add.reduceat(self.means[levels] * weights[:, None], starts) / rows[:, None]
-        means, shares = means - rows @ means / rows.sum(), rows / rows.sum()
-        centres = -np.diff(norm.pdf(ndtri(np.append(0, shares.cumsum()).clip(0, 1)))) / shares
-        explained = (rows * centres) @ means
-        return float(rows @ np.vecdot(means, means) - explained @ explained / (rows @ centres**2))
+        rows = np.add.reduceat(self.rows[levels], starts)
+        means = np.add.reduceat(self.means[levels] * self.rows[levels, None], starts) / rows[:, None]
+        means -= rows @ means / rows.sum()
+
+        shares = rows / rows.sum()
+        thresholds = ndtri(np.append(0, shares.cumsum()).clip(0, 1))
+        mean_scores = -np.diff(norm.pdf(thresholds)) / shares  # those of a truncated normal variable
+        covariances = (rows * mean_scores) @ means
+        return float(rows @ np.vecdot(means, means) - covariances @ covariances / (rows @ mean_scores**2))
 
     def gain(self, split: _Part, part: _Part) -> float:
         """Of giving a part its own variable, in variances of a column, or 0 if that is small or may be chance."""
@@ -83,28 +103,31 @@ def grow(
 
     A category's first ``free`` splits have a variable already. All further ones together are at most ``most``.
     """
-    rng, weights = np.random.default_rng(0), weights * weights.sum() / (weights @ weights)
+    rng = np.random.default_rng(0)
+    weights = weights * weights.sum() / (weights @ weights)  # which sum to the effective number of rows
     blocks = [_indicators(levels, weights, rng) for levels in categories]
     features = np.ascontiguousarray(np.hstack([scores.T.astype(np.float32), *blocks]))
-    starts, missing = len(scores) + np.cumsum([0, *(block.shape[1] for block in blocks)]), np.isnan(features)
-    features[missing], hidden = 0.0, sparse.csr_array(missing)
-    roots, profiles, number = list[_Part](), list[_Profiles](), itertools.count()
-    waiting: list[tuple[float, int, int, _Part, _Part]] = []
+    starts = len(scores) + np.cumsum([0, *(block.shape[1] for block in blocks)])
+    missing = sparse.csr_array(np.isnan(features))
+    features[np.isnan(features)] = 0.0
+    roots, profiles, arrivals = list[_Part](), list[_Profiles](), itertools.count()
+    queue: list[_Candidate] = []
 
     def divide(index: int, split: _Part) -> None:
         split.parts = profiles[index].halves(split.levels)
         for part in split.parts:
-            heapq.heappush(waiting, (-profiles[index].gain(split, part), next(number), index, split, part))
+            if gain := profiles[index].gain(split, part):
+                heapq.heappush(queue, _Candidate(-gain, next(arrivals), index, split, part))
 
     for index, levels in enumerate(categories):
-        profiles.append(_profiles(levels, features, hidden, slice(*starts[index : index + 2]), weights, rng))
+        profiles.append(_profiles(levels, features, missing, slice(*starts[index : index + 2]), weights, rng))
         roots.append(root := _Part(rng.permutation(np.flatnonzero(profiles[index].rows))))
         if len(root.levels) > 1:
             divide(index, root)
         checkpoint()
     counts = [1] * len(categories)
-    while waiting and waiting[0][0] < 0:
-        _, _, index, split, part = heapq.heappop(waiting)
+    while queue:
+        _, _, index, split, part = heapq.heappop(queue)
         room = counts[index] < _SPLITS_MOST and (counts[index] < free[index] or most > 0)
         if room and profiles[index].gain(split, part):  # its neighbour's split may have mended it
             most -= counts[index] >= free[index]
@@ -126,9 +149,9 @@ def _indicators(levels: Ints, weights: Floats, rng: np.random.Generator) -> Floa
 
 
 def _profiles(
-    levels: Ints, features: Floats, hidden: Any, own: slice, weights: Floats, rng: np.random.Generator
+    levels: Ints, features: Floats, missing: Any, own: slice, weights: Floats, rng: np.random.Generator
 ) -> _Profiles:
-    """For the features in which the levels differ beyond chance, each over the rows in which it is not ``hidden``.
+    """For the features in which the levels differ beyond chance, each over the rows in which it is not ``missing``.
 
     A rare level's mean is mostly noise, and an order by it would pass that noise off as dependence. So the means are
     drawn from what is known of them, with the spread that the levels really have.
@@ -136,7 +159,7 @@ def _profiles(
     seen = np.flatnonzero(levels >= 0)
     rows = np.bincount(levels[seen], weights[seen]).astype(float)
     members = sparse.csr_array((weights[seen], (levels[seen], seen)), (len(rows), len(levels)))
-    counts = np.delete(rows[:, None] - (members @ hidden).toarray(), own, axis=1)
+    counts = np.delete(rows[:, None] - (members @ missing).toarray(), own, axis=1)
     counts[counts < 1e-9] = 0.0
     sums = np.delete(members.astype(np.float32) @ features, own, axis=1)
     total = np.maximum(counts.sum(axis=0), 1e-9)
@@ -154,10 +177,14 @@ def _profiles(
 
 
 def _children(root: _Part) -> list[list[int]]:
+    """Breadth first, with a later split as minus its number."""
     splits, children = [root], []
     for split in splits:
         children.append(own := list[int]())
         for part in split.parts or [_Part(split.levels)]:
-            own += [-len(splits)] if part.parts else part.levels.tolist()
-            splits += [part] if part.parts else []
+            if part.parts:
+                own.append(-len(splits))
+                splits.append(part)
+            else:
+                own.extend(part.levels.tolist())
     return children

@@ -76,7 +76,9 @@ def _around(values: Floats) -> Floats:
 def knots_of(tally: Tally, atoms: Bools, support: tuple[float, float]) -> Floats:
     """Three rows: the knots, and the distribution function just below and at each. A column keeps its sign."""
     values, cumulated = tally.values, tally.shares.cumsum()
-    least, most = max(support[0], 0.0) if values[0] >= 0 else support[0], support[1]
+    least, most = support
+    if values[0] >= 0:
+        least = max(least, 0.0)
     # A value on a bound has no room on its outer side, so it holds all its rows, and its neighbour's start halfway.
     on_bound = ~atoms & ((values <= least) | (values >= most))
     atoms = atoms | on_bound

@@ -12,8 +12,10 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 
 #: A tail has about n^(2/3) rows. Ties can raise that, but not beyond this share, where the body begins.
 _SHARE_MOST = 0.25
-#: With fewer rows a shape is noise. Fewer values would not determine a shape and a scale.
-_ROWS_LEAST, _VALUES_LEAST = 8, 3
+#: With fewer rows a shape is noise.
+_ROWS_LEAST = 8
+#: Fewer values would not determine a shape and a scale.
+_VALUES_LEAST = 3
 #: So many tails are tried, each with half the rows of the last. On real columns the choice among them takes 3 % off
 #: the held-out loss of the 99.8 % quantile.
 _CANDIDATES = 3
@@ -159,7 +161,9 @@ def _shape_and_scale(excesses: Floats, weights: Floats, rows: int, step: float) 
     if step:
         offsets = step * np.linspace(-1, 0, 11)[1::2]
         excesses, weights = (excesses[:, None] + offsets).ravel(), weights.repeat(len(offsets))
-    weights, points = weights / weights.sum(), 30 + int(len(excesses) ** 0.5)
+    weights = weights / weights.sum()
+    # The paper's grid for the ratio of shape to scale, over which it averages with the profile likelihood.
+    points = 30 + int(len(excesses) ** 0.5)
     reach = np.sqrt(points / (np.arange(points) + 0.5)) - 1
     quartile = np.quantile(excesses, 0.25, weights=weights, method="inverted_cdf")
     ratios = reach / (3 * quartile) - 1 / excesses.max()

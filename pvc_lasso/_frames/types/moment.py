@@ -13,8 +13,10 @@ from pvc_lasso._frames.types.tagged import zone_name
 from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.errors import InputError
 
-#: From this many distinct dates on, a common day of the month or the lack of weekends is no chance.
-_MONTHS_LEAST, _BUSINESS_DAYS_LEAST = 3, 30
+#: From this many distinct dates on, a common day of the month is no chance: 1 in 900.
+_MONTHS_LEAST = 3
+#: Nor is the lack of weekends: (5/7)³⁰ is 1 in 24,000.
+_BUSINESS_DAYS_LEAST = 30
 _MONDAY = np.datetime64("1970-01-05")
 
 

@@ -9,9 +9,10 @@ from pvc_lasso._runtime.errors import InputError, listing, warn
 
 #: Up to this many values can be labels, even if most occur once or all are numbers with a unit, as in "36 months".
 _LEVELS_FEW = 20
-#: Among numbers or dates, up to this many other values are typing errors, if they are below the second share of the
-#: values. The first keeps codes like "428" and "V57" a category, and the second "0", "1", "2" and "3+".
-_TYPOS = 3, 0.1
+#: Among numbers or dates, up to this many other values are typing errors. More are codes, like "428" and "V57".
+_TYPOS_MOST = 3
+#: They are also at most this share of the values, so that "0", "1", "2" and "3+" are a category.
+_TYPOS_SHARE = 0.1
 
 _DIGITS = r"(?!0\d+$)(\d{1,3}([ ,.'’_\xa0\u202f]\d{2,3})+|\d+)?[.,]?\d+\.?([eE][-+]?\d+)?"
 _MONEY = r"([$€£¥₹]|[A-Z]{1,2}\$|USD|EUR|GBP|CHF|JPY)"
@@ -59,7 +60,7 @@ def refuse_numbers_and_dates(counts: Counter[Any], column: Column) -> None:
         ),
     ):
         found = [value for value in unmarked if any(pattern.fullmatch(value) for pattern in patterns)]
-        if found and len(unmarked) - len(found) <= min(_TYPOS[0], _TYPOS[1] * len(unmarked)):
+        if found and len(unmarked) - len(found) <= min(_TYPOS_MOST, _TYPOS_SHARE * len(unmarked)):
             others = listing([repr(value) for value in sorted(set(values) - set(found))], 4)
             raise InputError(
                 f"Column {column['label']!r} is text, but holds {what} such as {found[len(found) // 2]!r}"
