@@ -17,9 +17,8 @@ from pvc_lasso._runtime.compiled.normal import to_scores
 from pvc_lasso._runtime.limits import Z_LIMIT
 from pvc_lasso._runtime.workers import Workers
 
-#: A split that all but repeats another variable needs hundreds of sweeps. They are between the first two numbers, as
-#: far as the third number of cells goes. The margins are averaged over the last ones.
-_SWEEPS, _AVERAGED = (40, 300, 250_000_000), 20
+#: With 60 sweeps, a category that repeats another column agrees with it in far fewer drawn rows. 200 are no better.
+_SWEEPS = 100
 #: So many other variables take part, the most closely related. That bounds the time in a wide table.
 _PARTNERS_MOST = 200
 #: Missing values bias a column if they shift its normal scores by this much. Less is not worth the sweeps.
@@ -90,53 +89,26 @@ def partners(z: Floats, wanted: Bools, weights: Floats) -> Ints:
     return np.sort(closest_first[: wanted.sum() + _PARTNERS_MOST])
 
 
-class _Thresholds:
-    """The distinct ends of one variable's intervals, which are estimated along with the draws."""
-
-    def __init__(self, ends: Floats) -> None:
-        self._scores, self._of_rows = np.unique(ends, return_inverse=True)
-        self._recorded = np.zeros(len(self._scores))
-        self._records = 0
-
-    def update(self, z: Floats, weights: Floats, *, record: bool) -> Floats:
-        """Make the draws ``z`` standard normal, in place, and return the rows' ends moved along with them."""
-        shares = _normalise(z, self._scores, weights)
-        self._scores = to_scores(shares)
-        if record:
-            self._recorded += shares
-            self._records += 1
-        return self._scores[self._of_rows].reshape(2, -1)
-
-    def averaged(self) -> Floats:
-        """The rows' ends on the copula scale, as the mean of those that were recorded."""
-        return (self._recorded / self._records)[self._of_rows].reshape(2, -1)
-
-
 def complete(low: Floats, high: Floats, biased: Bools, weights: Floats, seed: int, workers: Workers) -> Completed:
-    """Draw each value within its interval. The margins of the ``biased`` variables follow the ranks of all draws."""
+    """Draw each value within its interval. The margins of the ``biased`` variables follow the ranks of all draws.
+
+    So their thresholds, the distinct ends of their intervals, are estimated along with the correlations.
+    """
     sampler = LatentSampler(low, high, weights, Shrinkage.pilot(len(low)), seed)
-    thresholds = {variable: _Thresholds(sampler.ends[variable]) for variable in np.flatnonzero(biased).tolist()}
-    sweeps = _sweeps_for(*low.shape)
-    with workers.bar("Completing rows", sweeps) as advance:
-        for sweep in range(sweeps):
-            sampler.sweep()
-            record = sweep >= sweeps - _AVERAGED
-            if record or sweep % 2:  # which halves the time spent sorting
-                for variable, own in thresholds.items():
-                    sampler.ends[variable] = own.update(sampler.z[variable], weights, record=record)
-            advance()
-
     low, high = low.copy(), high.copy()
-    for variable, own in thresholds.items():
-        low[variable], high[variable] = own.averaged()
-    for draws in sampler.z:  # with the model's error, draws within intervals are not quite uniform
-        _normalise(draws, np.empty(0), weights)
+    thresholds = {
+        variable: np.unique(sampler.ends[variable], return_inverse=True) for variable in np.flatnonzero(biased).tolist()
+    }
+    with workers.bar("Completing rows", _SWEEPS // 2) as advance:
+        for _ in range(_SWEEPS // 2):
+            sampler.run(2)  # which halves the time spent sorting
+            for variable, (scores, of_rows) in thresholds.items():
+                shares = _normalise(sampler.z[variable], scores, weights)
+                scores[:] = to_scores(shares)
+                sampler.ends[variable] = scores[of_rows].reshape(2, -1)
+                low[variable], high[variable] = shares[of_rows].reshape(2, -1)
+            advance()
     return Completed(ndtr(sampler.z), low, high)
-
-
-def _sweeps_for(variables: int, rows: int) -> int:
-    work = variables * rows * (1 + variables / 200) + variables**3 / 50
-    return int(np.clip(_SWEEPS[2] / work, *_SWEEPS[:2]))
 
 
 def _normalise(z: Floats, thresholds: Floats, weights: Floats) -> Floats:

@@ -19,8 +19,8 @@ from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.pool import checkpoint
 
 #: A further split must mend this share of all that its category explains. Without that, the census table of the
-#: benchmark takes a third more variables and time, and its rows are no better.
-_GAIN_LEAST = 0.015
+#: benchmark takes half as many variables again, and as much more time, for rows that are 3 % closer to real ones.
+_GAIN_LEAST = 0.01
 #: A category has at most this many splits. That bounds the time where it has hundreds of levels.
 _SPLITS_MOST = 12
 
@@ -92,8 +92,8 @@ class _Profiles(NamedTuple):
             return 0.0
         gain = self.misfit(split) - self.misfit(split, part)
         explained = self.rows @ np.vecdot(self.means, self.means)
-        freedom = min(len(part.levels) - 1, 8) * self.means.shape[1]
-        return float(gain / self.rows.sum()) if gain > _GAIN_LEAST * explained + 1.5 * freedom else 0.0
+        by_chance = (len(part.levels) - 1) * self.means.shape[1]  # the mean of a χ² variable
+        return float(gain / self.rows.sum()) if gain > _GAIN_LEAST * explained + by_chance else 0.0
 
 
 def grow(
@@ -120,7 +120,7 @@ def grow(
                 heapq.heappush(queue, _Candidate(-gain, next(arrivals), index, split, part))
 
     for index, levels in enumerate(categories):
-        profiles.append(_profiles(levels, features, missing, slice(*starts[index : index + 2]), weights, rng))
+        profiles.append(_profiles(levels, features, missing, slice(*starts[index : index + 2]), weights))
         roots.append(root := _Part(rng.permutation(np.flatnonzero(profiles[index].rows))))
         if len(root.levels) > 1:
             divide(index, root)
@@ -137,9 +137,9 @@ def grow(
 
 
 def _indicators(levels: Ints, weights: Floats, rng: np.random.Generator) -> Floats:
-    """Centred, and each with a variance of about 1. Rare levels count for less, and many are mixed at random."""
+    """Centred, and each with a variance of about 1. Many levels are mixed at random into fewer."""
     rows = np.bincount(levels[levels >= 0], weights[levels >= 0])
-    scales, count = np.sqrt(rows.sum() / (rows + 5)), len(rows)
+    scales, count = np.sqrt(rows.sum() / (rows + 1)), len(rows)
     if count <= LEVELS_MOST:
         table = np.diag(scales)
     else:
@@ -148,13 +148,10 @@ def _indicators(levels: Ints, weights: Floats, rng: np.random.Generator) -> Floa
     return np.asarray(table.astype(np.float32)[np.where(levels < 0, count, levels)])
 
 
-def _profiles(
-    levels: Ints, features: Floats, missing: Any, own: slice, weights: Floats, rng: np.random.Generator
-) -> _Profiles:
+def _profiles(levels: Ints, features: Floats, missing: Any, own: slice, weights: Floats) -> _Profiles:
     """For the features in which the levels differ beyond chance, each over the rows in which it is not ``missing``.
 
-    A rare level's mean is mostly noise, and an order by it would pass that noise off as dependence. So the means are
-    drawn from what is known of them, with the spread that the levels really have.
+    A rare level's mean is mostly noise, so the means are shrunk as in a model of random effects.
     """
     seen = np.flatnonzero(levels >= 0)
     rows = np.bincount(levels[seen], weights[seen]).astype(float)
@@ -172,8 +169,7 @@ def _profiles(
     variance = ((between - freedom) / np.maximum(total - (counts**2).sum(axis=0) / total, 1e-9))[kept]
 
     reliability = variance * counts[:, kept] / (variance * counts[:, kept] + 1)
-    noise = np.sqrt((1 - reliability) * variance) * rng.normal(size=reliability.shape)
-    return _Profiles(reliability * means[:, kept] + noise, rows)
+    return _Profiles(reliability * means[:, kept], rows)
 
 
 def _children(root: _Part) -> list[list[int]]:
