@@ -139,6 +139,18 @@ def test_dates_that_keep_to_some_months_or_days(months, days, lost):
     assert (set(paid.month), set(paid.day)) == (set(months), set(days))
 
 
+def test_a_column_that_follows_the_month():
+    rng = np.random.default_rng(0)
+    when = MONDAY + pd.to_timedelta(rng.integers(3650, size=2000), "D")
+    table = pd.DataFrame({"when": when, "sales": 2.0 * (when.month == 7) + rng.normal(size=2000)})
+    with pytest.warns(DataWarning, match="months of the year of 'when'.*the days since its start"):
+        fit(table)
+    parts = table[["sales"]].assign(year=when.year, month=when.month, days=when.day - 1)
+    rows = draw(parts, var_types={"month": "category"})
+    drawn = pd.to_datetime(rows[["year", "month"]].assign(day=1)) + pd.to_timedelta(rows["days"], "D")
+    np.testing.assert_allclose(rows["sales"].groupby(drawn.dt.month).mean(), 2 * (np.arange(1, 13) == 7), atol=0.3)
+
+
 def held(n, d, seed):
     """Columns of all kinds on a Gaussian copula of three factors."""
     rng = np.random.default_rng(seed)

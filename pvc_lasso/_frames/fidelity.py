@@ -113,8 +113,8 @@ def _time_message(place: int, lost: list[_Binned], seasonal: list[_Misfit], name
         fault = f"miss how {describe(names, missed)} changes with the {within.cycle} of {describe(names, [place])}"
     return (
         f"Drawn rows {fault}, since a time is modelled as one number. Fit its parts as columns of their own, such as "
-        "the week, the weekday and the time of day, or the year, the month and the day, and put them together in the "
-        'drawn rows. Give a part that other columns follow the `var_types` entry "category".'
+        "the week, the weekday and the time of day, or the year, the month and the days since its start, and add them "
+        'up in the drawn rows. Give a part that other columns follow the `var_types` entry "category".'
     )
 
 
