@@ -129,8 +129,8 @@ def to_range_end(values: Any, column: Column, side: int) -> Floats:
     for row, value in enumerate(as_list(values) if on_clock.is_monotonic_increasing else ()):
         span = spans.span_of(value)
         if span is not None and spans.is_date(value, span):
-            first, after = on_clock.searchsorted(span.start_time), on_clock.searchsorted(span.end_time, "right")
-            codes[row] = first if side < 0 else after - 1
+            first, last = (on_clock < span.start_time).sum(), (on_clock <= span.end_time).sum() - 1
+            codes[row] = first if side < 0 else last
     return codes
 
 
