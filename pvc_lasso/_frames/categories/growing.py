@@ -19,7 +19,7 @@ from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.pool import checkpoint
 
 #: A further split must mend this share of all that its category explains. Without that, the census table of the
-#: benchmark takes half as many variables again, and as much more time, for rows that are 3 % closer to real ones.
+#: benchmark takes a fifth more variables and nearly half as many parameters again, and its rows are no better.
 _GAIN_LEAST = 0.01
 #: A category has at most this many splits. That bounds the time where it has hundreds of levels.
 _SPLITS_MOST = 12

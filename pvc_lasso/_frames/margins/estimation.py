@@ -109,7 +109,8 @@ def _kernel_estimate(
     if weights is not None:
         controls = copy.copy(controls) if own_controls else pv.core.FitControlsKde1d()
         controls.weights = weights
-    margin = pv.core.Kde1d.from_data(values, controls, var_type=kind, support=declared and tuple(declared))
+    support = None if declared is None else (declared[0], declared[1])
+    margin = pv.core.Kde1d.from_data(values, controls, var_type=kind, support=support)
     misfit, strays = _misfit_and_strays(margin, tally)
     by_chance = _MISFIT / tally.rows**0.5
     is_gross = not misfit <= by_chance + _GROSS_MISFIT
