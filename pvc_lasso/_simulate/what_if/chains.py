@@ -10,8 +10,8 @@ import numpy as np
 
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._simulate.what_if.evaluator import Evaluation
 from pvc_lasso._simulate.what_if.target import Target
-from pvc_lasso._simulate.what_if.walk import Walked
 
 #: The angle is steered towards this share of accepted steps.
 _ACCEPTED = 0.7
@@ -39,21 +39,21 @@ class Chains:
     ) -> None:
         self.tick = tick
         self.target, self.count, self.mirrored, self.rng, self.workers = target, count, mirrored, rng, workers
-        (self.centre, self.root), cases = gaussian, len(target.rows)
+        (self.centre, self.root), cases = gaussian, len(target.template)
         self.heat, self.angle = np.ones(cases), np.ones(cases)
         self.y, self.momentum = self._normals(), self._normals()
         self.x = self._position(self.y)
-        self.walked = target.weigh(self.x, workers)
+        self.evaluation = target.evaluate(self.x, workers)
         self.threshold = 2 * self._uniforms() - 1
 
     @property
     def log_density(self) -> Floats:
-        return self._log_density(self.x, self.walked)
+        return self._log_density(self.x, self.evaluation)
 
     @property
     def warming(self) -> Floats:
         """The log-density's slope in the heat."""
-        return np.asarray(self.walked.weights - (1 - self._cold) * _half_square(self.x))
+        return np.asarray(self.evaluation.log_weight - (1 - self._cold) * _half_square(self.x))
 
     @property
     def _cold(self) -> float:
@@ -62,7 +62,7 @@ class Chains:
     @property
     def gradient(self) -> Floats:
         """Of the log-density, in y."""
-        return self._gradient(self.x, self.walked)
+        return self._gradient(self.x, self.evaluation)
 
     def step(self, tuning: float = 0.0) -> None:
         """``tuning`` is how far the angle follows the share of accepted steps."""
@@ -76,16 +76,16 @@ class Chains:
         start = kept * self.momentum + np.sqrt(1 - kept**2) * self._normals()
         momentum = start + kick * (self.gradient + self.y)
         y, momentum = cos * self.y + sin * momentum, cos * momentum - sin * self.y
-        walked = self.target.weigh(x := self._position(y), self.workers)
-        momentum += kick * (self._gradient(x, walked) + y)
-        gain = self._log_density(x, walked) - _half_square(momentum)
+        evaluation = self.target.evaluate(x := self._position(y), self.workers)
+        momentum += kick * (self._gradient(x, evaluation) + y)
+        gain = self._log_density(x, evaluation) - _half_square(momentum)
         odds = np.exp((gain - self.log_density + _half_square(start)).clip(-700, 700))
         # Neal's slowly turning threshold gathers the rejections in runs, so that momentum lasts between them.
         self.threshold = (self.threshold + 1 + 0.6 * self.angle[:, None] + 0.05) % 2 - 1
         taken = np.abs(self.threshold) < odds
         self.threshold[taken] /= odds[taken]
         self.momentum = np.where(taken[..., None], momentum, -start)
-        self._move(taken, x, y, walked)
+        self._move(taken, x, y, evaluation)
         change = np.exp(tuning * ((odds.clip(max=1) - _ACCEPTED) * ~leaps).mean(axis=1))
         self.angle = (self.angle * change).clip(1e-3, np.pi / 2)
         self.tick()
@@ -107,30 +107,30 @@ class Chains:
     def replace(self, parents: Ints) -> None:
         """Each chain goes on from the state of another one of its case."""
         own = np.arange(len(parents))[:, None], parents
-        self.x, self.y, self.walked = self.x[own], self.y[own], self.walked.at(own)
+        self.x, self.y, self.evaluation = self.x[own], self.y[own], self.evaluation.at(own)
 
     def only(self, cases: Bools) -> "Chains":
         chains = object.__new__(Chains)
         vars(chains).update(
             {name: own[cases] if isinstance(own, np.ndarray) else own for name, own in vars(self).items()}
         )
-        chains.target, chains.walked = self.target.only(cases), self.walked.at(cases)
+        chains.target, chains.evaluation = self.target.only(cases), self.evaluation.at(cases)
         return chains
 
-    def _move(self, taken: Bools, x: Floats, y: Floats, walked: Walked) -> None:
-        for old, new in zip((self.x, self.y, *self.walked), (x, y, *walked), strict=True):
+    def _move(self, taken: Bools, x: Floats, y: Floats, evaluation: Evaluation) -> None:
+        for old, new in zip((self.x, self.y, *self.evaluation), (x, y, *evaluation), strict=True):
             old[taken] = new[taken]
 
     def _position(self, y: Floats) -> Floats:
         return np.asarray(self.centre[:, None] + y @ self.root.transpose(0, 2, 1))
 
-    def _log_density(self, x: Floats, walked: Walked) -> Floats:
+    def _log_density(self, x: Floats, evaluation: Evaluation) -> Floats:
         heat = self.heat[:, None]
-        return np.asarray(heat * walked.weights - (heat + (1 - heat) * self._cold) * _half_square(x))
+        return np.asarray(heat * evaluation.log_weight - (heat + (1 - heat) * self._cold) * _half_square(x))
 
-    def _gradient(self, x: Floats, walked: Walked) -> Floats:
+    def _gradient(self, x: Floats, evaluation: Evaluation) -> Floats:
         heat = self.heat[:, None, None]
-        return np.asarray((heat * walked.values - (heat + (1 - heat) * self._cold) * x) @ self.root)
+        return np.asarray((heat * evaluation.gradient - (heat + (1 - heat) * self._cold) * x) @ self.root)
 
     def _normals(self) -> Floats:
         cases, size = self.centre.shape

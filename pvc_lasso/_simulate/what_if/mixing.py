@@ -93,7 +93,9 @@ def _in_doubt(chains: Chains, means: Floats, centre: Floats, spread: Floats) -> 
     if (strayed := away.max(axis=1) > _STRAYED).any():
         way = (means[np.arange(len(means)), away.argmax(axis=1)] - centre)[strayed, None]
         probes = centre[strayed, None] + _PROBES[:, None] * way
-        heights = chains.target.only(strayed).weigh(probes, chains.workers).weights - np.vecdot(probes, probes) / 2
+        heights = (
+            chains.target.only(strayed).evaluate(probes, chains.workers).log_weight - np.vecdot(probes, probes) / 2
+        )
         left, right = (np.maximum.accumulate(heights[:, ::side], axis=1)[:, ::side] for side in (1, -1))
         strayed[strayed] = (np.minimum(left, right) - heights).max(axis=1) > _VALLEY
     return np.asarray(strayed)
@@ -118,7 +120,7 @@ def _variance_ratios(watched: Floats) -> Floats:
 
 def _remember(chains: Chains, ratios: Floats, level: int) -> Bools:
     """The cases whose chains have more memory than this level allows, in a coordinate or in their log-density."""
-    variables, independent = chains.target.walk.count, chains.count >> chains.mirrored
+    variables, independent = chains.target.evaluator.dim, chains.count >> chains.mirrored
     places = np.pad(chains.target.places, ((0, 0), (0, 1)), constant_values=variables + 1)
     real, alarm = places != variables, _FALSE_ALARM[level]
     ratios = ratios / (1 + _STATES * _MEMORY[level] / (1 - _MEMORY[level]))

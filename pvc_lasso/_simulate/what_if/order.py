@@ -14,11 +14,12 @@ from pvc_lasso._runtime.arrays import Bools, Ints
 from pvc_lasso._simulate.program import number_edges
 
 
-class Order(NamedTuple):
+class DrawingOrder(NamedTuple):
     """The ``variables`` in their order. The first ``core`` of them are the given ones and all that these depend on.
 
-    The edges follow that order, each variable's from its first tree up. ``numbers`` are as in `number_edges`, with
-    the variable that ``owns`` the edge first; ``exchanged`` says where that is the model's second.
+    The other fields have an entry for each dependent edge. An edge's *owner* is the later of its two variables, and
+    the edges follow their owners' order, from the first tree up. ``numbers`` are those of an edge's inputs and
+    results, as in `number_edges`, with the owner's first. ``exchanged`` says where the model has the owner second.
     """
 
     variables: Ints
@@ -29,47 +30,70 @@ class Order(NamedTuple):
     owners: Ints
     exchanged: Bools
 
-
-def drawing_order(model: Model, given: Bools) -> Order:
-    numbers, (trees, columns), d = number_edges(model)[0], np.nonzero(model.dependent), model.trees.dim
-    ends = model.trees.order[np.column_stack([columns, model.trees.regressors[trees, columns]])]
-    variables = _peeled(numbers, ends, given, np.argsort(model.trees.order))[::-1]
-    places = np.argsort(variables)
-    exchanged, later = places[ends[:, 1]] > places[ends[:, 0]], places[ends].max(axis=1)
-    numbers, edges = np.where(exchanged[:, None], numbers[:, [1, 0, 3, 2]], numbers), np.argsort(later, kind="stable")
-    core = d - int(np.argmax(given[variables][::-1])) if given.any() else 0
-    owners = variables[later]
-    return Order(variables, core, trees[edges], columns[edges], numbers[edges], owners[edges], exchanged[edges])
+    @property
+    def ranks(self) -> Ints:
+        """Each variable's place in the order."""
+        return np.argsort(self.variables)
 
 
-def _peeled(numbers: Ints, ends: Ints, given: Bools, positions: Ints) -> Ints:
-    """Last to first. Free variables go before given ones, and otherwise the vine's own order holds."""
-    d, sides = len(given), np.argsort(ends.ravel(), kind="stable")
-    edges_of = [part.tolist() for part in np.split(sides // 2, np.searchsorted(ends.ravel()[sides], range(1, d)))]
-    readers = np.bincount(numbers[:, :2].ravel(), minlength=d + 2 * len(numbers))
-    # What holds a variable back: each further reader of one of its own conditionals, and each
-    # edge of its own whose other result is still read.
-    subject, partner = np.append(np.arange(d), ends), np.append(np.full(d, d), ends[:, ::-1])
-    held = np.bincount(subject, np.maximum(readers - 1, 0), d + 1) + np.bincount(partner, readers > 0, d + 1)
-    holds, counts, subjects, partners = (array.astype(int).tolist() for array in (held, readers, subject, partner))
-    keys = list(zip(given.tolist(), (-positions).tolist(), range(d), strict=True))
-    ready, inputs, peeled = sorted(keys[v] for v in range(d) if not holds[v]), numbers[:, :2].tolist(), list[int]()
-    gone = [False] * len(numbers)
+def drawing_order(model: Model, given: Bools) -> DrawingOrder:
+    numbers, _ = number_edges(model)
+    trees, columns = np.nonzero(model.dependent)
+    conditioned = model.trees.order[np.column_stack([columns, model.trees.regressors[trees, columns]])]
+    variables = _last_to_first(numbers, conditioned, given, np.argsort(model.trees.order))[::-1]
+    ranks = np.argsort(variables)
+    core = int(ranks[given].max()) + 1 if given.any() else 0
+
+    exchanged = ranks[conditioned[:, 1]] > ranks[conditioned[:, 0]]
+    owners = np.where(exchanged, conditioned[:, 1], conditioned[:, 0])
+    numbers = np.where(exchanged[:, None], numbers[:, [1, 0, 3, 2]], numbers)
+    edges = np.argsort(ranks[owners], kind="stable")
+    return DrawingOrder(variables, core, trees[edges], columns[edges], numbers[edges], owners[edges], exchanged[edges])
+
+
+def _last_to_first(numbers: Ints, conditioned: Ints, given: Bools, positions: Ints) -> Ints:
+    """Take the variables off one by one: free ones before given ones, and otherwise in the vine's own order."""
+    d = len(given)
+    edges_of: list[list[int]] = [[] for _ in range(d)]
+    for edge, pair in enumerate(conditioned.tolist()):
+        for variable in pair:
+            edges_of[variable].append(edge)
+
+    # Each number stands for a conditional F(subject | partner, ...). A plain variable has the dummy partner d.
+    subject = np.append(np.arange(d), conditioned)
+    partner = np.append(np.full(d, d), conditioned[:, ::-1])
+    readers = np.bincount(numbers[:, :2].ravel(), minlength=len(subject))
+    # A variable is blocked by each further edge that reads one of its own conditionals,
+    # and by each conditional that is still read and has it as the partner.
+    blocked = np.bincount(subject, np.maximum(readers - 1, 0), d + 1) + np.bincount(partner, readers > 0, d + 1)
+
+    # The loop is far faster on lists.
+    obstacles, readers_left = blocked.astype(int).tolist(), readers.tolist()
+    subjects, partners, inputs = subject.tolist(), partner.tolist(), numbers[:, :2].tolist()
+    priorities = list(zip(given.tolist(), (-positions).tolist(), range(d), strict=True))
+    ready = sorted(priorities[variable] for variable in range(d) if not obstacles[variable])
+    removed = [False] * len(numbers)
+    taken_off = []
     while ready:
-        peeled.append(variable := heapq.heappop(ready)[2])
+        *_, variable = heapq.heappop(ready)
+        taken_off.append(variable)
         for edge in edges_of[variable]:
-            for number in () if gone[edge] else inputs[edge]:
-                counts[number] -= 1
-                freed = subjects[number] if counts[number] else partners[number]
-                holds[freed] -= 1
-                if not holds[freed] and freed != d:
-                    heapq.heappush(ready, keys[freed])
-            gone[edge] = True
-    return np.array(peeled, np.intp)
+            if removed[edge]:
+                continue
+            removed[edge] = True
+            for number in inputs[edge]:
+                readers_left[number] -= 1
+                freed = subjects[number] if readers_left[number] else partners[number]
+                obstacles[freed] -= 1
+                if not obstacles[freed] and freed != d:
+                    heapq.heappush(ready, priorities[freed])
+    return np.array(taken_off, np.intp)
 
 
 def steps_built_on(model: Model) -> Bools:
     """The variables whose own value, and not just its interval, a later variable's edges need."""
-    numbers, columns = number_edges(model)[0], np.nonzero(model.dependent)[1]
-    owners = np.append(np.arange(model.trees.dim), model.trees.order[columns].repeat(2))
-    return np.isin(np.arange(model.trees.dim), owners[numbers[:, 1]])
+    numbers, _ = number_edges(model)
+    _, columns = np.nonzero(model.dependent)
+    variables = np.arange(model.trees.dim)
+    owner_of_number = np.append(variables, model.trees.order[columns].repeat(2))
+    return np.isin(variables, owner_of_number[numbers[:, 1]])

@@ -14,9 +14,9 @@ from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.what_if import mixing
 from pvc_lasso._simulate.what_if.cases import Cases
 from pvc_lasso._simulate.what_if.chains import Chains, width_of
+from pvc_lasso._simulate.what_if.evaluator import Evaluator
 from pvc_lasso._simulate.what_if.order import drawing_order
-from pvc_lasso._simulate.what_if.target import Target, placed
-from pvc_lasso._simulate.what_if.walk import Walk
+from pvc_lasso._simulate.what_if.target import Target, score_within
 
 #: A case has between these many chains: one for every few of its draws, or more where all cases' steps are cheap.
 _CHAINS, _DRAWS_A_CHAIN, _CHEAP_EDGES = (4, 4096), 8, 200_000
@@ -47,8 +47,8 @@ class Sampler:
         given[cases.variables] = cases.confined.any(axis=0)
         self._order = order = drawing_order(model, given)
         self._cases, self._workers = cases, workers
-        self._core = Walk(model, order, order.core, ~given)
-        self._whole = None if given.all() else Walk(model, order, len(given), ~given)
+        self._core = Evaluator(model, order, order.core, ~given)
+        self._whole = None if given.all() else Evaluator(model, order, len(given), ~given)
 
     @cached_property
     def _curvature(self) -> Floats:
@@ -84,8 +84,11 @@ class Sampler:
                         chains.step()
                     case, chain = wanted = np.nonzero(start + np.arange(count) < counts[own, None])
                     these = rows[firsts[own[case]] + start + chain]
-                    out[core, these] = chains.target.rows_at(chains.x)[wanted].T
-                    doubts.unmixed[these], doubts.strained[these] = settled.failed[case], chains.walked.strained[wanted]
+                    out[core, these] = chains.target.inputs_at(chains.x)[wanted].T
+                    doubts.unmixed[these], doubts.strained[these] = (
+                        settled.failed[case],
+                        chains.evaluation.clipped[wanted],
+                    )
                     advance(len(these))
 
         blocks, few = self._blocks(sizes, counts, _CHAINS[0]), np.zeros(len(distinct), bool)
@@ -146,7 +149,9 @@ class Sampler:
     ) -> Chains:
         target = Target.of(self._core, *self._intervals(cases))
         if count < _POPULATION:
-            return Chains(target, target.gaussian(self._curvature), count, mirrored, rng, self._workers, tick)
+            return Chains(
+                target, target.gaussian_approximation(self._curvature), count, mirrored, rng, self._workers, tick
+            )
         shape = target.places.shape
         root = width_of(shape[1]) * np.eye(shape[1])
         standard = np.zeros(shape), np.tile(root, (len(cases), 1, 1))
@@ -160,10 +165,10 @@ class Sampler:
         variables, core = self._order.variables, self._order.core
         rows = to_scores(out[variables].T)
         rows[:, :core] = np.where(
-            chained[:, None], out[variables[:core]].T, placed(rows[:, :core], *self._intervals(cases))
+            chained[:, None], out[variables[:core]].T, score_within(rows[:, :core], *self._intervals(cases))
         )
         if self._whole:
-            _, clipped, rows = self._whole.scores(rows, self._workers)
+            rows, clipped = self._whole.scores(rows, self._workers)
             strained |= clipped & ~chained
         out[variables] = to_uniform(rows.clip(-Z_LIMIT, Z_LIMIT)).T
         given = self._cases.variables

@@ -1,7 +1,10 @@
-"""The distribution of what some conditions leave open, on a scale with no bounds.
+"""The conditional distribution that the chains sample, on a scale with no bounds.
 
-A condition confines each variable to an interval of the copula scale: a point for a value, the whole of it for a
-free variable. What is not a point is one coordinate x, which is standard normal before the vine weighs it.
+A case confines each variable to an interval of the copula scale: a point for a value, the whole of it for a free
+variable. Each variable that is not a point has one coordinate x: its innovation, or the normal score of its relative
+place in the interval. The target's density is the standard normal one times the vine's weight.
+
+The weight's mean under the standard normal distribution is the vine's mean density within the case's intervals.
 """
 
 from typing import NamedTuple
@@ -13,86 +16,108 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.compiled.normal import to_scores
 from pvc_lasso._runtime.limits import Z_LIMIT
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.what_if.walk import Walk, Walked
+from pvc_lasso._simulate.what_if.evaluator import Evaluation, Evaluator
 
 #: A given score stays inside the host's margins, so that only what the vine makes of it counts as clipped.
-_GIVEN_MOST = Z_LIMIT - 1e-3
+_MAX_GIVEN_SCORE = Z_LIMIT - 1e-3
 
 
-def placed(x: Floats, low: Floats, high: Floats) -> Floats:
-    """The score at the share Φ(x) of an interval."""
-    return to_scores(low + (high - low) * ndtr(x)).clip(-_GIVEN_MOST, _GIVEN_MOST)
+def score_within(x: Floats, low: Floats, high: Floats) -> Floats:
+    """The normal score of the point that lies at the share Φ(x) of an interval."""
+    return to_scores(low + (high - low) * ndtr(x)).clip(-_MAX_GIVEN_SCORE, _MAX_GIVEN_SCORE)
 
 
 class Target(NamedTuple):
-    """For several cases. Their states have shape (cases, chains, coordinates).
+    """For several cases. Their states x have shape (cases, chains, coordinates).
 
-    ``rows`` has a case's row of the walk, and one spare entry. ``places`` says where each coordinate goes in it: to
-    the spare one if the case has fewer than others. ``low`` and ``high`` are the coordinates' intervals.
+    ``template`` has each case's inputs to the evaluator, with the given values filled in, and one spare entry.
+    ``places`` says where each coordinate goes in it. A case with fewer coordinates than the others is padded with
+    dummies, which go to the spare entry. ``low`` and ``high`` are the coordinates' intervals.
     """
 
-    walk: Walk
-    rows: Floats
+    evaluator: Evaluator
+    template: Floats
     places: Ints
     low: Floats
     high: Floats
 
     @classmethod
-    def of(cls, walk: Walk, low: Floats, high: Floats) -> "Target":
-        """From intervals of shape (cases, variables of the walk)."""
-        wide = high > low
-        places = np.argsort(~wide, axis=1, kind="stable")[:, : wide.sum(axis=1).max()]
-        places[~np.take_along_axis(wide, places, 1)] = walk.count
-        low, high = (np.pad(end, ((0, 0), (0, 1)), constant_values=pad) for end, pad in ((low, 0.0), (high, 1.0)))
-        ends = (np.take_along_axis(end, places, 1) for end in (low, high))
-        return cls(walk, placed(np.zeros(1), low, high), places, *ends)
+    def of(cls, evaluator: Evaluator, low: Floats, high: Floats) -> "Target":
+        """From intervals of shape (cases, variables of the evaluator)."""
+        is_point = high <= low
+        coordinates = (~is_point).sum(axis=1).max()
+        places = np.argsort(is_point, axis=1, kind="stable")[:, :coordinates]
+        places[np.take_along_axis(is_point, places, 1)] = evaluator.dim
+        low = np.column_stack([low, np.zeros(len(low))])
+        high = np.column_stack([high, np.ones(len(high))])
+        template = score_within(np.zeros(1), low, high)
+        return cls(evaluator, template, places, np.take_along_axis(low, places, 1), np.take_along_axis(high, places, 1))
+
+    @property
+    def is_real(self) -> Bools:
+        """Which coordinates are no dummies."""
+        return self.places < self.evaluator.dim
 
     def only(self, cases: Bools) -> "Target":
-        return Target(self.walk, self.rows[cases], self.places[cases], self.low[cases], self.high[cases])
+        return Target(self.evaluator, self.template[cases], self.places[cases], self.low[cases], self.high[cases])
 
-    def rows_at(self, x: Floats) -> Floats:
-        """Shape (cases, chains, variables of the walk)."""
-        return self._rows(self._scores(x)[0])
+    def inputs_at(self, x: Floats) -> Floats:
+        """Shape (cases, chains, variables of the evaluator)."""
+        entries, _ = self._entries(x)
+        return self._inputs(entries)
 
-    def weigh(self, x: Floats, workers: Workers) -> Walked:
-        """The log-weights, with their gradient in x. A state that cannot be evaluated has none."""
-        scores, slopes = self._scores(x)
-        walked = self.walk.gradient(self._rows(scores).reshape(-1, self.walk.count), workers)
-        places, real = np.minimum(self.places, self.walk.count - 1), self.places < self.walk.count
-        pulls = np.take_along_axis(walked.values.reshape(*x.shape[:2], -1), places[:, None], 2) * slopes * real[:, None]
-        weights = walked.weights.reshape(x.shape[:2])
-        faulty = ~np.isfinite(weights + pulls.sum(axis=2))
-        weights[faulty], pulls[faulty] = -1e100, 0.0
-        return Walked(weights, walked.strained.reshape(weights.shape), pulls)
+    def evaluate(self, x: Floats, workers: Workers) -> Evaluation:
+        """The log-weights, with their gradient in x. A state that cannot be evaluated has no weight."""
+        cases, chains, _ = x.shape
+        entries, derivatives = self._entries(x)
+        flat = self.evaluator.evaluate(self._inputs(entries).reshape(cases * chains, -1), workers)
+        log_weight = flat.log_weight.reshape(cases, chains)
+        gradient = np.take_along_axis(flat.gradient.reshape(cases, chains, -1), self._real_places[:, None], 2)
+        gradient = gradient * derivatives * self.is_real[:, None]
+        failed = ~np.isfinite(log_weight + gradient.sum(axis=2))
+        log_weight[failed] = -1e100
+        gradient[failed] = 0.0
+        return Evaluation(log_weight, flat.clipped.reshape(cases, chains), gradient)
 
-    def gaussian(self, curvature: Floats) -> tuple[Floats, Floats]:
-        """Each case's mean, and a root of its covariance, if the pairs were Gaussian and the intervals linear in x."""
-        cases, size = self.places.shape
-        lower, upper = self._scores(np.tile([[-1.0], [1.0]], (cases, 1, size)))[0].transpose(1, 0, 2)
-        places, slopes = np.minimum(self.places, self.walk.count - 1), (upper - lower) / 2
-        slopes *= self.places < self.walk.count
-        pulls = -np.take_along_axis(self._rows((upper + lower)[:, None] / 2)[:, 0] @ curvature, places, 1) * slopes
-        precision = curvature[places[:, :, None], places[:, None]] * slopes[:, :, None] * slopes[:, None] + np.eye(size)
+    def gaussian_approximation(self, curvature: Floats) -> tuple[Floats, Floats]:
+        """Each case's mean, and a root of its covariance, if the pairs were Gaussian and the intervals linear in x.
+
+        ``curvature`` is from `Evaluator.gaussian_curvature`.
+        """
+        cases, coordinates = self.places.shape
+        places = self._real_places
+        # Each entry is taken as the line through its values at x = -1 and x = 1.
+        ends, _ = self._entries(np.tile([[-1.0], [1.0]], (cases, 1, coordinates)))
+        middle = (ends[:, 1] + ends[:, 0]) / 2
+        slope = (ends[:, 1] - ends[:, 0]) / 2 * self.is_real
+
+        gradient = -np.take_along_axis(self._inputs(middle[:, None])[:, 0] @ curvature, places, 1) * slope
+        own_curvature = curvature[places[:, :, None], places[:, None]]
+        precision = own_curvature * slope[:, :, None] * slope[:, None] + np.eye(coordinates)
         values, vectors = np.linalg.eigh(precision)
-        root = vectors / np.sqrt(values.clip(1e-2))[:, None]
-        return (pulls[:, None] @ root @ root.transpose(0, 2, 1))[:, 0], root
+        root = vectors / np.sqrt(values.clip(1e-2))[:, None]  # a line can make a flat direction look improper
+        mean = (gradient[:, None] @ root @ root.mT)[:, 0]
+        return mean, root
 
-    def _scores(self, x: Floats) -> tuple[Floats, Floats | float]:
-        """With their slopes in x."""
-        cases, coordinates = np.nonzero((self.low > 0) | (self.high < 1))
-        if not len(cases):
+    @property
+    def _real_places(self) -> Ints:
+        """With any valid place for a dummy."""
+        return np.minimum(self.places, self.evaluator.dim - 1)
+
+    def _entries(self, x: Floats) -> tuple[Floats, Floats | float]:
+        """What each coordinate puts into the inputs, and the derivative of that in x."""
+        case, coordinate = np.nonzero((self.low > 0) | (self.high < 1))
+        if not len(case):
             return x, 1.0
-        low, high, own = (
-            self.low[cases, coordinates, None],
-            self.high[cases, coordinates, None],
-            x[cases, :, coordinates],
-        )
-        scores, slopes, inside = x.copy(), np.ones(x.shape), placed(own, low, high)
-        scores[cases, :, coordinates] = inside
-        slopes[cases, :, coordinates] = (high - low) * np.exp((inside * inside - own * own) / 2)
-        return scores, slopes
+        low, high = self.low[case, coordinate, None], self.high[case, coordinate, None]
+        confined = x[case, :, coordinate]
+        scores = score_within(confined, low, high)
+        entries, derivatives = x.copy(), np.ones(x.shape)
+        entries[case, :, coordinate] = scores
+        derivatives[case, :, coordinate] = (high - low) * np.exp((scores**2 - confined**2) / 2)
+        return entries, derivatives
 
-    def _rows(self, scores: Floats) -> Floats:
-        rows = np.repeat(self.rows[:, None], scores.shape[1], axis=1)
-        np.put_along_axis(rows, self.places[:, None], scores, 2)
-        return rows[..., :-1]
+    def _inputs(self, entries: Floats) -> Floats:
+        inputs = np.repeat(self.template[:, None], entries.shape[1], axis=1)
+        np.put_along_axis(inputs, self.places[:, None], entries, 2)
+        return inputs[..., :-1]
