@@ -15,7 +15,7 @@ from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.what_if.sampler import Doubts, Sampler
 
 #: A best completion sums up between these many draws: as many as take the second number of edges over all rows.
-_DRAWS, _EDGES = (32, 2048), 1_600_000
+_DRAWS, _EDGES = (32, 1024), 1_600_000
 
 
 def completions(

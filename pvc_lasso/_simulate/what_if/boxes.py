@@ -20,8 +20,8 @@ from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.what_if.cases import Cases
 from pvc_lasso._simulate.what_if.order import drawing_order
 
-#: A box has between these many particles: as many as take the third number of edges.
-_PARTICLES = 64, 512, 32_000
+#: For each box.
+_PARTICLES = 128
 #: A task has at most this many particles, and the second number of floats.
 _TASK = 2048, 4_000_000
 #: Pair copulas are cut off in their tails, so a step's conditional probability counts as at least this logarithm.
@@ -59,7 +59,7 @@ class _Filter:
             for inverse in (False, True)
         ]
         self._starts = np.searchsorted(np.argsort(order.variables)[order.owners], np.arange(d + 1))
-        self.slots, self.count = d + 2 * edges, 2 ** int(np.log2(np.clip(_PARTICLES[2] / (edges + 1), *_PARTICLES[:2])))
+        self.slots, self.count = d + 2 * edges, _PARTICLES
         self._shares = qmc.Sobol(d, seed=0).random(self.count).T.clip(1e-12, 1 - 1e-12)
         # For each slot, the first and the last variable after which it is needed.
         turns = np.argsort(order.variables)

@@ -17,8 +17,6 @@ from pvc_lasso._simulate.what_if.target import Target
 _ACCEPTED = 0.7
 #: The share of steps that are leaps.
 _LEAPS = 0.1
-#: A new Gaussian keeps as much of the old one as this many states are worth.
-_KEPT = 4.0
 
 
 class Chains:
@@ -44,7 +42,6 @@ class Chains:
         self.y, self.momentum = self._normals(), self._normals()
         self.x = self._position(self.y)
         self.evaluation = target.evaluate(self.x, workers)
-        self.threshold = 2 * self._uniforms() - 1
 
     @property
     def log_density(self) -> Floats:
@@ -69,7 +66,7 @@ class Chains:
         # Now and then a far shorter step frees a chain where the target is narrow, as in a tail. A leap of a quarter
         # to half a turn, with no kick, reaches a mode on the other side.
         share = self._uniforms()
-        leaps, angle = share > 1 - _LEAPS, self.angle[:, None] * np.minimum(0.8 + 0.4 * share, (share * 8) ** 2)
+        leaps, angle = share > 1 - _LEAPS, self.angle[:, None] * np.minimum(share / _LEAPS, 1) ** 2
         kick = np.where(leaps, 0.0, np.tan(angle / 2))[..., None]
         angle = np.where(leaps, np.pi * (1 - (1 - share) / _LEAPS / 2), angle)[..., None]
         cos, sin, kept = np.cos(angle), np.sin(angle), (1 - self.angle[:, None, None]).clip(0)
@@ -80,10 +77,7 @@ class Chains:
         momentum += kick * (self._gradient(x, evaluation) + y)
         gain = self._log_density(x, evaluation) - _half_square(momentum)
         odds = np.exp((gain - self.log_density + _half_square(start)).clip(-700, 700))
-        # Neal's slowly turning threshold gathers the rejections in runs, so that momentum lasts between them.
-        self.threshold = (self.threshold + 1 + 0.6 * self.angle[:, None] + 0.05) % 2 - 1
-        taken = np.abs(self.threshold) < odds
-        self.threshold[taken] /= odds[taken]
+        taken = self._uniforms() < odds
         self.momentum = np.where(taken[..., None], momentum, -start)
         self._move(taken, x, y, evaluation)
         change = np.exp(tuning * ((odds.clip(max=1) - _ACCEPTED) * ~leaps).mean(axis=1))
@@ -98,10 +92,7 @@ class Chains:
         spread, steepness = (_covariance(sample) for sample in (y, gradients))
         root, inverse = _roots(steepness)
         covariance = inverse @ _roots(root @ spread @ root)[0] @ inverse
-        # The mean gradient corrects the states' mean for chance, but not by more than chance could explain.
-        correction = gradients.mean(axis=1, keepdims=True) @ covariance
-        most = 2 * np.sqrt(np.einsum("cii->ci", spread)[:, None] / self.count)
-        shift, (root, inverse) = y.mean(axis=1, keepdims=True) + correction.clip(-most, most), _roots(covariance)
+        shift, (root, inverse) = y.mean(axis=1, keepdims=True), _roots(covariance)
         self.centre, self.root, self.y = self._position(shift)[:, 0], self.root @ root, (self.y - shift) @ inverse
 
     def replace(self, parents: Ints) -> None:
@@ -143,7 +134,7 @@ class Chains:
 
 def width_of(coordinates: int) -> float:
     """Of the Gaussian that annealing starts from. It reaches modes far in the tails, at a cost that grows with both."""
-    return float(1 + min(1.5, 3 / coordinates**0.5))
+    return float(1 + 2 / coordinates**0.5)
 
 
 def _half_square(vectors: Floats) -> Floats:
@@ -152,7 +143,7 @@ def _half_square(vectors: Floats) -> Floats:
 
 def _covariance(sample: Floats) -> Floats:
     centred = sample - sample.mean(axis=1, keepdims=True)
-    return (centred.transpose(0, 2, 1) @ centred + _KEPT * np.eye(sample.shape[2])) / (sample.shape[1] + _KEPT)
+    return (centred.transpose(0, 2, 1) @ centred + np.eye(sample.shape[2])) / (sample.shape[1] + 1)
 
 
 def _roots(matrices: Floats) -> tuple[Floats, Floats]:

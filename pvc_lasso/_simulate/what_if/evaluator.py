@@ -21,8 +21,9 @@ from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.program import program_of
 from pvc_lasso._simulate.what_if.order import DrawingOrder
 
-#: One call of the kernel has about this many edges times rows, and between these many rows.
-_CELLS, _ROWS = 600_000, (32, 512)
+#: One call of the kernel has between these many rows: enough to pay for the call, and few enough to stay in cache.
+_MIN_ROWS = 32
+_MAX_ROWS = 512
 #: The largest correlation in the Gaussian approximation, which keeps its matrix invertible.
 _MAX_CORRELATION = 0.999
 
@@ -88,7 +89,9 @@ class Evaluator:
         """The log-weights, the clipped rows, and either the gradients or the scores."""
         program, slots = self._program, len(self._program.left)
         log_weight, clipped, out = np.empty(len(inputs)), np.empty(len(inputs), bool), np.empty(inputs.shape)
-        batch = padded(int(np.clip(_CELLS // (self.edges + slots), *_ROWS)) if gradient else _ROWS[1] // 2)
+        taped_edges = self.edges if gradient else 0
+        floats_per_row = slots + 6 * taped_edges
+        batch = padded(int(np.clip(4_000_000 // floats_per_row, _MIN_ROWS, _MAX_ROWS)))
 
         def run(part: slice) -> None:
             checkpoint()
@@ -97,7 +100,7 @@ class Evaluator:
             values, sums, work = np.empty((slots, width)), np.zeros((2, width)), np.empty(slopes.WORK * width)
             values[program.starts, :rows] = inputs[part].T
             values[program.starts, rows:] = 0.0
-            tape = self._tape(self.edges if gradient else 0, width)
+            tape = self._tape(taped_edges, width)
             slopes.sweep(values, program.edges, calls, work, sums, tape)
             self._hosted.check()
             if gradient:

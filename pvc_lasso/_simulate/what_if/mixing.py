@@ -14,12 +14,12 @@ _STATES = 4
 #: Chains go on while states of the same chain are correlated by more than the first, and fail beyond the second.
 _MEMORY = 0.2, 0.35
 #: The chance that a case which mixes that well is taken for one that does not.
-_FALSE_ALARM = 1e-2, 1e-4
-#: A chain has left the twin at this many of its standard deviations. The density is then tried at these multiples of
-#: its way, for a valley that is so deep in its logarithm.
-_STRAYED, _PROBES, _VALLEY = 2.5, np.linspace(-1.5, 1.25, 23), 0.5
+_FALSE_ALARM = 1e-3
+#: The density is tried at these multiples of
+#: the farthest chain's way, for a valley that is so deep in its logarithm.
+_PROBES, _VALLEY = np.linspace(-1.5, 1.5, 13), 0.5
 #: A stage of annealing leaves this share of the chains effective, and is followed by the second number of steps.
-_EFFECTIVE, _STAGE_STEPS, _STAGES_MOST = 0.6, 2, 200
+_EFFECTIVE, _STAGE_STEPS, _STAGES_MOST = 0.5, 2, 200
 
 
 class Settled(NamedTuple):
@@ -44,7 +44,7 @@ def anneal(chains: Chains) -> None:
         chains.heat += rise
         chains.adapt(chains.y, chains.gradient)
         for _ in range(_STAGE_STEPS):
-            chains.step(tuning=1.5)
+            chains.step(tuning=1.0)
         if chains.heat.min() > 1 - 1e-12:
             break
     chains.heat[:] = 1.0
@@ -90,7 +90,7 @@ def settle(chains: Chains, spacing_most: int, *, annealed: bool) -> Iterator[Set
 def _in_doubt(chains: Chains, means: Floats, centre: Floats, spread: Floats) -> Bools:
     """The cases in which a chain has left the twin's centre, and the line through both crosses a valley."""
     away = (np.abs(means - centre[:, None]) / spread[:, None]).max(axis=2)
-    if (strayed := away.max(axis=1) > _STRAYED).any():
+    if (strayed := away.max(axis=1) > 0).any():
         way = (means[np.arange(len(means)), away.argmax(axis=1)] - centre)[strayed, None]
         probes = centre[strayed, None] + _PROBES[:, None] * way
         heights = (
@@ -122,7 +122,7 @@ def _remember(chains: Chains, ratios: Floats, level: int) -> Bools:
     """The cases whose chains have more memory than this level allows, in a coordinate or in their log-density."""
     variables, independent = chains.target.evaluator.dim, chains.count >> chains.mirrored
     places = np.pad(chains.target.places, ((0, 0), (0, 1)), constant_values=variables + 1)
-    real, alarm = places != variables, _FALSE_ALARM[level]
+    real, alarm = places != variables, _FALSE_ALARM
     ratios = ratios / (1 + _STATES * _MEMORY[level] / (1 - _MEMORY[level]))
     between, within = independent - (not chains.mirrored), independent * (_STATES - 1)
     # Few chains say little about one case, but all cases together show if a variable is still too slow.

@@ -24,12 +24,12 @@ _CHAINS, _DRAWS_A_CHAIN, _CHEAP_EDGES = (4, 4096), 8, 200_000
 _POPULATION, _DOUBTED_MOST = 64, 0.02
 #: Chains give up when states this many steps apart are still alike.
 _SPACING_MOST = 128
-#: All cases are annealed only up to this many edges between them, and give up at the second spacing.
-_CROWD_EDGES, _CROWD_SPACING = 75_000, 16
+#: Many annealed cases give up at this spacing.
+_CROWD_SPACING = 16
 #: A median gains little from states that are further apart than this many steps.
 _MEDIAN_SPACING = 2
 #: A block of cases has at most this many chains, and the second number of floats in one array.
-_BLOCK = 2048, 2_000_000
+_BLOCK = 1024, 4_000_000
 
 
 class Doubts(NamedTuple):
@@ -98,13 +98,13 @@ class Sampler:
         # Few chains miss a mode more often than they show it. So where some cases show one, all are in doubt.
         if widespread := doubted.sum() > max(_DOUBTED_MOST * few.sum(), 2):
             doubted |= few
-        if not widespread or doubted.sum() * (self._core.edges + 5) <= _CROWD_EDGES:
+        if not widespread or doubted.sum() * (self._core.edges + 20) <= _CHEAP_EDGES:
             advance(-int(counts[doubted].sum()))
             blocks = self._blocks(sizes * doubted, counts, _POPULATION)
             most = _SPACING_MOST if doubted.sum() <= _POPULATION else _CROWD_SPACING
             workers.map(run, [(2 * k + 1, *own, most) for k, own in enumerate(blocks)])
         doubts.unmixed[doubted[numbers]], chained = True, sizes[numbers] > 0
-        step = max(min(_BLOCK[0], _BLOCK[1] // len(out)), 256)
+        step = max(min(_BLOCK[0], _BLOCK[1] // len(out)), 1)
         parts = [slice(start, start + step) for start in range(0, len(cases), step)]
         tasks = [(cases[part], out[:, part], chained[part], doubts.strained[part], advance) for part in parts]
         workers.map(self._finish, tasks)
@@ -125,14 +125,14 @@ class Sampler:
 
     def _blocks(self, sizes: Ints, counts: Ints, least: int) -> list[tuple[Ints, int]]:
         """Cases with about as many draws and coordinates, and their number of chains. The threads have no say."""
-        cheap = min(_CHEAP_EDGES / (np.count_nonzero(sizes) * (self._core.edges + 20) + 1), _CHAINS[1] / 4)
+        cheap = min(_CHEAP_EDGES / (np.count_nonzero(sizes) * (self._core.edges + 20) or 1), _CHAINS[1] / 4)
         wanted = np.maximum(counts / _DRAWS_A_CHAIN, cheap)
         chains, blocks = 2 ** np.log2(wanted.clip(least, _CHAINS[1])).astype(int), []
         levels = np.log2(counts).astype(int)
         for level in np.unique(levels[sizes > 0]):
             own = np.flatnonzero((levels == level) & (sizes > 0))
             own, count = own[np.argsort(-sizes[own], kind="stable")], int(chains[own].min())
-            most = min(_BLOCK[0] // count, max(-(-len(own) // 4), 256 // count))
+            most = _BLOCK[0] // count
             while len(own):
                 room = _BLOCK[1] // max(int(sizes[own[0]]) ** 2, count * self._order.core)
                 blocks.append((own[: (taken := max(min(most, room), 1))], count))
