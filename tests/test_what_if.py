@@ -14,7 +14,7 @@ from pvc_lasso import DataWarning, InputError, LassoVinecop
 from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._runtime import workers
 from pvc_lasso._simulate.what_if import sampler
-from pvc_lasso._simulate.what_if.boxes import log_means
+from pvc_lasso._simulate.what_if.boxes import log_mean_densities
 
 F = pv.families
 
@@ -155,8 +155,10 @@ def test_the_mean_density_in_a_box_against_counting():
     high = np.minimum(low + rng.choice([0.5, 1], (6, 20)), 1)
     counted = [((a <= every) & (every <= b)).all(axis=1).mean() for a, b in zip(low.T, high.T, strict=True)]
     with workers.Workers() as threads:
-        means = log_means(from_vinecop(vine), low, high, threads)
-        np.testing.assert_allclose(log_means(from_vinecop(vine), *[every[:9].T] * 2, threads), vine.logpdf(every[:9]))
+        means = log_mean_densities(from_vinecop(vine), low, high, threads)
+        np.testing.assert_allclose(
+            log_mean_densities(from_vinecop(vine), *[every[:9].T] * 2, threads), vine.logpdf(every[:9])
+        )
     np.testing.assert_allclose(np.exp(means) * (high - low).prod(axis=0), counted, rtol=0.1, atol=1e-3)
 
 
@@ -186,7 +188,7 @@ def test_seeds_decide_and_threads_do_not():
 
 def test_chains_that_cannot_mix_say_so(monkeypatch):
     """Two heavy-tailed neighbours in opposite tails leave two narrow, distant explanations."""
-    monkeypatch.setattr(sampler, "_SPACING_MOST", 8)
+    monkeypatch.setattr(sampler, "_MAX_THINNING", 8)
     vine = chain(*[pair(F.student, 0.98, 2.5)] * 6)
     with pytest.warns(DataWarning, match="did not mix.*conditions on 1, 7.*`ordering`"):
         vine.sample(500, given={1: 1e-3, 7: 1 - 1e-3}, seeds=[1])

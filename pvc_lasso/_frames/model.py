@@ -19,7 +19,7 @@ from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.what_if.boxes import log_means
+from pvc_lasso._simulate.what_if.boxes import log_mean_densities
 
 
 class TableModel(NamedTuple):
@@ -85,7 +85,7 @@ class TableModel(NamedTuple):
         if new := [place for group in with_new_levels for place in group.columns]:
             warn(f"`y` has levels of {describe(self.names, new)} that the data had not. Each counts as half a row.")
         if coding.is_nested:
-            copula = log_means(from_vinecop(self.vine, continuous=True), *coding.intervals(table), workers)
+            copula = log_mean_densities(from_vinecop(self.vine, continuous=True), *coding.intervals(table), workers)
         else:
             copula = self.vine.logpdf(coding.layout(table))
         return np.asarray(copula + coding.log_margins(table))

@@ -94,7 +94,7 @@ class Question:
         )
 
     @property
-    def sifts(self) -> bool:
+    def needs_rejection(self) -> bool:
         return bool(self._sets)
 
     def admits(self, cases: Ints, u: Floats) -> Bools:

@@ -21,7 +21,8 @@ def named_set(vine: pv.Vinecop, names: Names, theirs: Names) -> list[str] | None
     kinds = dict(zip(names or (), vine.var_types, strict=False))
     found = list(itertools.takewhile(kinds.__contains__, theirs or ()))
     width = len(found) + sum(kinds[name] == "d" for name in found)
-    return found if 0 < len(found) < len(kinds) == vine.dim and width == len(theirs or ()) else None
+    is_proper_subset = len(kinds) == vine.dim and 0 < len(found) < vine.dim
+    return found if is_proper_subset and width == len(theirs or ()) else None
 
 
 def given_variables(
@@ -50,8 +51,10 @@ def given_variables(
 
 def find_given(conditioning_set: Any, d: int, names: Names, theirs: Names) -> list[int]:
     entries = np.asarray(conditioning_set, object).tolist()
-    if names and tuple(map(str, entries)) == (theirs or ())[: len(entries)] and set(map(str, entries)) <= set(names):
-        entries = list(map(str, entries))
+    as_names = [str(entry) for entry in entries]
+    repeats_the_frame = tuple(as_names) == (theirs or ())[: len(entries)]
+    if names and repeats_the_frame and set(as_names) <= set(names):
+        entries = as_names
     return find_variables(entries, d, names, "conditioning_set")
 
 

@@ -16,23 +16,22 @@ from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate import transforms
+from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS
 from pvc_lasso._simulate.what_if.cases import Cases
 from pvc_lasso._simulate.what_if.order import drawing_order, steps_built_on
-from pvc_lasso._simulate.what_if.sampler import Doubts, Sampler
+from pvc_lasso._simulate.what_if.sampler import Sampler, SamplerFlags
 
 #: The exact route has lost a given value that it returns further off than this, as a normal score.
-_LOST = 1e-3
-#: Rows are completed in batches of about this many floats.
-BATCH = 4_000_000
-#: A draw whose level is not allowed is repeated in up to this many turns, each with twice the tries.
-_TURNS = 10
+_ROUND_TRIP_TOLERANCE = 1e-3
+#: A draw whose level is not allowed is repeated in up to this many rounds, each with twice the tries.
+_REJECTION_ROUNDS = 10
 
 
-class LevelSets(Protocol):
+class LevelConditions(Protocol):
     """Conditions that are no boxes, such as "any level but this one"."""
 
     @property
-    def sifts(self) -> bool: ...
+    def needs_rejection(self) -> bool: ...
 
     def admits(self, cases: Ints, u: Floats) -> Bools: ...
 
@@ -47,79 +46,100 @@ def scenarios(
     qrng: bool,
     seeds: Any,
     workers: Workers,
-    question: LevelSets | None = None,
+    levels: LevelConditions | None = None,
 ) -> Floats:
     """Shape (d, n), for one case or one for each row."""
     check_room(n, vine.dim + 2 * len(cases.variables), copies=3)
-    out, model = uniforms(n, vine.dim, qrng, seeds), from_vinecop(vine, continuous=True)
-    given, left = np.isin(np.arange(vine.dim), cases.variables), np.ones(n, bool)
+    out = uniforms(n, vine.dim, qrng, seeds)
+    model = from_vinecop(vine, continuous=True)
+    given = np.isin(np.arange(vine.dim), cases.variables)
+
+    pending = np.ones(n, bool)
     if not given.all() and drawing_order(model, given).core == given.sum():
-        left = _draw_exactly(vine, cases, out, qrng, seeds, workers)
-    missing = left & np.isnan(cases.low + cases.high).any(axis=1)
-    out[:, missing], left = np.nan, left & ~missing
-    if left.any():
-        distinct, numbers = cases.for_rows(n).only(left).distinct()
-        rows = out if left.all() else out[:, left]
-        with workers.bar("Conditioning", len(numbers)) as advance:
-            doubts = Sampler(model, distinct, workers).draw(numbers, rows, entropy_of(seeds), advance)
-        if rows is not out:
-            out[:, left] = rows
-        report(doubts, np.flatnonzero(left), n, f"The conditions on {describe(names, cases.variables)}")
-    if question and question.sifts:
-        distinct, numbers = cases.for_rows(n).distinct()
-        sift(Sampler(model, distinct, workers), question, np.arange(n), numbers, out, entropy_of(seeds), warns=True)
+        pending = _draw_exactly(vine, cases, out, qrng, seeds, workers)
+    missing = pending & np.isnan(cases.low + cases.high).any(axis=1)
+    out[:, missing] = np.nan
+    pending = pending & ~missing
+
+    if pending.any():
+        distinct, case_of_row = cases.for_rows(n).only(pending).distinct()
+        drawn = out if pending.all() else out[:, pending]
+        with workers.bar("Conditioning", len(case_of_row)) as advance:
+            flags = Sampler(model, distinct, workers).draw(case_of_row, drawn, entropy_of(seeds), advance)
+        if drawn is not out:
+            out[:, pending] = drawn
+        warn_of(flags, np.flatnonzero(pending), n, f"The conditions on {describe(names, cases.variables)}")
+
+    if levels and levels.needs_rejection:
+        distinct, case_of_row = cases.for_rows(n).distinct()
+        sampler = Sampler(model, distinct, workers)
+        forced = redraw_rejected(sampler, levels, np.arange(n), case_of_row, out, entropy_of(seeds))
+        if forced.any():
+            warn(
+                f"For {forced.sum():,} rows, the levels that `given` allows are too unlikely to be drawn beside its "
+                "other values. They get the most frequent of these levels, and may be off. Give one level at a time."
+            )
     return out
 
 
-def sift(
-    sampler: Sampler, question: LevelSets, rows: Ints, cases: Ints, out: Floats, entropy: list[int], *, warns: bool
+def redraw_rejected(
+    sampler: Sampler, levels: LevelConditions, rows: Ints, cases: Ints, out: Floats, entropy: list[int]
 ) -> Bools:
-    """Draw again, ever more often, until each of ``rows`` has a level that it allows. Return those that never did."""
-    left = np.flatnonzero(~question.admits(rows, out))
-    for turn in range(_TURNS):
-        if not len(left):
+    """Rejection sampling in place, until each draw has levels that are allowed. Return those that had to be forced.
+
+    Each draw belongs to one of the ``rows`` of ``levels``, and to one of the sampler's ``cases``.
+    """
+    rejected = np.flatnonzero(~levels.admits(rows, out))
+    for attempt in range(_REJECTION_ROUNDS):
+        if not len(rejected):
             break
-        tries = max(min(2 << turn, 4 * BATCH // (len(out) * len(left))), 1)
-        new = np.random.default_rng([*entropy, turn, 3]).random((len(out), len(left) * tries))
-        sampler.draw(cases[left].repeat(tries), new, [*entropy, turn, 4], lambda _: checkpoint())
-        admitted = question.admits(rows[left].repeat(tries), new).reshape(-1, tries)
-        out[:, left] = new[:, tries * np.arange(len(left)) + admitted.argmax(axis=1)]
-        left = left[~admitted.any(axis=1)]
-    question.force(rows, out)
-    if len(left) and warns:
-        warn(
-            f"For {len(left):,} rows, the levels that `given` allows are too unlikely to be drawn beside its other "
-            "values. They get the most frequent of these levels, and may be off. Give one level at a time."
-        )
-    return np.isin(np.arange(len(rows)), left)
+        room = 4 * BATCH_FLOATS // (len(out) * len(rejected))
+        tries = max(min(2 ** (attempt + 1), room), 1)
+        proposals = np.random.default_rng([*entropy, attempt, 3]).random((len(out), len(rejected) * tries))
+        sampler.draw(cases[rejected].repeat(tries), proposals, [*entropy, attempt, 4], lambda _: checkpoint())
+        admitted = levels.admits(rows[rejected].repeat(tries), proposals).reshape(-1, tries)
+        first_admitted = tries * np.arange(len(rejected)) + admitted.argmax(axis=1)
+        out[:, rejected] = proposals[:, first_admitted]
+        rejected = rejected[~admitted.any(axis=1)]
+    levels.force(rows, out)
+    return np.isin(np.arange(len(rows)), rejected)
 
 
 def _draw_exactly(vine: pv.Vinecop, cases: Cases, out: Floats, qrng: bool, seeds: Any, workers: Workers) -> Bools:
     """The host's way, by Rosenblatt's transform. Rows for which that is wrong keep their uniforms, and are returned."""
     given, n = cases.variables, out.shape[1]
-    low, high, discrete = cases.for_rows(n).low.T, cases.for_rows(n).high.T, np.array(vine.var_types)[given] == "d"
-    if (left := (high > low)[~discrete].any(axis=0)).all():
-        return left
+    low, high = cases.for_rows(n).low.T, cases.for_rows(n).high.T
+    discrete = np.array(vine.var_types)[given] == "d"
+    is_interval = high > low
+
+    pending = is_interval[~discrete].any(axis=0)
+    if pending.all():
+        return pending
     try:
         vine = conditioning.reoriented(vine, given, None)
     except InadmissibleError:
         return np.ones(n, bool)
-    first = from_vinecop(vine).of_first(given)
-    if (left := left | (high > low)[steps_built_on(first)].any(axis=0)).all():
-        return left
-    points, randomise = Points(high, low[discrete], discrete), bool(discrete.any())
-    start = uniforms(n, vine.dim, False, seeds)[given] if randomise and qrng else out[given]
-    transforms.rosenblatt(first, points, start, workers, randomise=randomise)
+    given_model = from_vinecop(vine).of_first(given)
+    # A later given variable tells where an earlier one is within its step, which the transform ignores.
+    pending |= is_interval[steps_built_on(given_model)].any(axis=0)
+    if pending.all():
+        return pending
+
+    randomise = bool(discrete.any())
+    innovations = uniforms(n, vine.dim, False, seeds)[given] if randomise and qrng else out[given]
+    transforms.rosenblatt(given_model, Points(high, low[discrete], discrete), innovations, workers, randomise=randomise)
     # Values that pull against each other can have a conditional probability that rounds to 0 or 1.
-    back = np.empty(start.shape)
-    transforms.inverse_rosenblatt(first.as_continuous(), Points.continuous(start), back, workers)
-    left |= (np.abs(to_scores(back) - to_scores(back.clip(low, high))) > _LOST).any(axis=0)
-    kept = out[:, left]
-    out[given] = start
+    back = np.empty(innovations.shape)
+    transforms.inverse_rosenblatt(given_model.as_continuous(), Points.continuous(innovations), back, workers)
+    error = np.abs(to_scores(back) - to_scores(back.clip(low, high)))
+    pending |= (error > _ROUND_TRIP_TOLERANCE).any(axis=0)
+
+    untouched = out[:, pending]
+    out[given] = innovations
     transforms.inverse_rosenblatt(from_vinecop(vine, continuous=True), Points.continuous(out), out, workers)
     out[given] = out[given].clip(low, high)
-    out[:, left] = kept
-    return left
+    out[:, pending] = untouched
+    return pending
 
 
 def entropy_of(seeds: Any, *, fresh: bool = True) -> list[int]:
@@ -129,21 +149,21 @@ def entropy_of(seeds: Any, *, fresh: bool = True) -> list[int]:
     return [int(np.size(seeds)), *(int(seed) % 2**32 for seed in np.ravel(seeds))]
 
 
-def report(doubts: Doubts, rows: Ints, n: int, cause: str) -> None:
-    def which(flags: Bools) -> str:
-        places = listing(rows[flags].astype(str).tolist(), 5)
-        return "all rows" if flags.sum() == n else f"{flags.sum():,} of {n:,} rows (counting from 0: {places})"
+def warn_of(flags: SamplerFlags, rows: Ints, n: int, cause: str) -> None:
+    def which(flagged: Bools) -> str:
+        places = listing(rows[flagged].astype(str).tolist(), 5)
+        return "all rows" if flagged.sum() == n else f"{flagged.sum():,} of {n:,} rows (counting from 0: {places})"
 
-    if doubts.unmixed.any():
+    if flags.unmixed.any():
         warn(
-            f"The sampler did not mix for {which(doubts.unmixed)}, so their draws may be off. {cause} leave the "
+            f"The sampler did not mix for {which(flags.unmixed)}, so their draws may be off. {cause} leave the "
             "other variables several separate explanations, or a very narrow one. Give fewer or less extreme values, "
             "pass fewer rows at a time, drop variables that nearly repeat others, or fit with the given ones as "
             "`ordering`."
         )
-    if doubts.strained.mean() > 0.5:
+    if flags.clipped.mean() > 0.5:
         warn(
-            f"{cause} are all but impossible under this vine for {which(doubts.strained)}: a conditional probability "
+            f"{cause} are all but impossible under this vine for {which(flags.clipped)}: a conditional probability "
             "is within 1e-10 of 0 or 1, where pair copulas are cut off. The draws may be off. Give values that are "
             "less extreme or pull less against each other."
         )

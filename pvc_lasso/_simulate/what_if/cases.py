@@ -24,7 +24,8 @@ class Cases(NamedTuple):
     @classmethod
     def of(cls, intervals: Mapping[int, tuple[Floats, Floats]]) -> "Cases":
         """From each variable's ends, with one entry or one for each case."""
-        ends = np.array(np.broadcast_arrays(*(end for pair in intervals.values() for end in pair)))
+        lows_and_highs = [end for interval in intervals.values() for end in interval]
+        ends = np.array(np.broadcast_arrays(*lows_and_highs))
         return cls(np.array(list(intervals), np.intp), ends[::2].T, ends[1::2].T)
 
     @classmethod
@@ -48,6 +49,7 @@ class Cases(NamedTuple):
     def distinct(self) -> tuple["Cases", Ints]:
         """With each case's number among them."""
         ends = np.ascontiguousarray(np.hstack([self.low, self.high]))
+        # Rows sort far faster as strings of bytes.
         rows = ends.view(np.dtype((np.void, ends.strides[0])))[:, 0]
         _, firsts, numbers = np.unique(rows, return_index=True, return_inverse=True)
         return self.only(firsts), numbers

@@ -1,9 +1,11 @@
-"""Markov chains for many cases at once: Hamiltonian steps around a Gaussian that resembles each case's target.
+"""Markov chains for many cases at once: Hamiltonian Monte Carlo, split around a Gaussian approximation.
 
-A step turns position and momentum by an angle, which is exact for that Gaussian, and the rest of the target kicks the
-momentum before and after. Metropolis' rule corrects it. With a good Gaussian one step gives a fresh draw.
+A proposal is one step. The Gaussian's part of the dynamics is solved exactly: it rotates position and momentum by an
+angle, the step size. What the target differs from it pushes the momentum before and after. Metropolis' rule corrects
+the result. With a good approximation the angle reaches π/2, and one step gives an independent draw.
 """
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -13,16 +15,18 @@ from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.what_if.evaluator import Evaluation
 from pvc_lasso._simulate.what_if.target import Target
 
-#: The angle is steered towards this share of accepted steps.
-_ACCEPTED = 0.7
-#: The share of steps that are leaps.
-_LEAPS = 0.1
+#: The step size is tuned towards this share of accepted proposals.
+_ACCEPTANCE_RATE = 0.7
+#: This share of the proposals jumps across the Gaussian, to reach another mode. As many are very short.
+_JUMP_SHARE = 0.1
 
 
 class Chains:
-    """The states are ``x = centre + root y``. ``heat`` leads from a wide Gaussian, at 0, to each case's target, at 1.
+    """``count`` chains for each case. A state is ``x = mean + root y``, so y is standard normal under the Gaussian.
 
-    With ``mirrored``, every second chain gets the opposite random numbers of the one before it.
+    The chains sample ``reference^(1 - β) target^β``, where β is the ``inverse_temperature`` and the reference is a
+    centred normal distribution. β is 1 except during tempering.
+    With ``antithetic``, every second chain gets the opposite random numbers of the one before it.
     """
 
     def __init__(
@@ -30,124 +34,152 @@ class Chains:
         target: Target,
         gaussian: tuple[Floats, Floats],
         count: int,
-        mirrored: bool,
         rng: np.random.Generator,
         workers: Workers,
-        tick: Callable[[], object],
+        on_step: Callable[[], object],
+        *,
+        antithetic: bool = False,
+        reference_scale: float = 1.0,
     ) -> None:
-        self.tick = tick
-        self.target, self.count, self.mirrored, self.rng, self.workers = target, count, mirrored, rng, workers
-        (self.centre, self.root), cases = gaussian, len(target.template)
-        self.heat, self.angle = np.ones(cases), np.ones(cases)
-        self.y, self.momentum = self._normals(), self._normals()
+        self.target = target
+        self.mean, self.root = gaussian
+        self.count = count
+        self.rng = rng
+        self.workers = workers
+        self.antithetic = antithetic
+        self._on_step = on_step
+        self._reference_precision = reference_scale**-2
+
+        self.inverse_temperature = np.ones(len(self.mean))
+        self.step_size = np.ones(len(self.mean))
+        self.y = self._normals()
+        self.momentum = self._normals()
         self.x = self._position(self.y)
         self.evaluation = target.evaluate(self.x, workers)
+
+    @property
+    def independent(self) -> int:
+        """How many of a case's chains have random numbers of their own."""
+        return self.count // 2 if self.antithetic else self.count
 
     @property
     def log_density(self) -> Floats:
         return self._log_density(self.x, self.evaluation)
 
     @property
-    def warming(self) -> Floats:
-        """The log-density's slope in the heat."""
-        return np.asarray(self.evaluation.log_weight - (1 - self._cold) * _half_square(self.x))
-
-    @property
-    def _cold(self) -> float:
-        return float(width_of(self.centre.shape[1]) ** -2)
-
-    @property
     def gradient(self) -> Floats:
         """Of the log-density, in y."""
         return self._gradient(self.x, self.evaluation)
 
-    def step(self, tuning: float = 0.0) -> None:
-        """``tuning`` is how far the angle follows the share of accepted steps."""
-        # Now and then a far shorter step frees a chain where the target is narrow, as in a tail. A leap of a quarter
-        # to half a turn, with no kick, reaches a mode on the other side.
-        share = self._uniforms()
-        leaps, angle = share > 1 - _LEAPS, self.angle[:, None] * np.minimum(share / _LEAPS, 1) ** 2
-        kick = np.where(leaps, 0.0, np.tan(angle / 2))[..., None]
-        angle = np.where(leaps, np.pi * (1 - (1 - share) / _LEAPS / 2), angle)[..., None]
-        cos, sin, kept = np.cos(angle), np.sin(angle), (1 - self.angle[:, None, None]).clip(0)
-        start = kept * self.momentum + np.sqrt(1 - kept**2) * self._normals()
-        momentum = start + kick * (self.gradient + self.y)
-        y, momentum = cos * self.y + sin * momentum, cos * momentum - sin * self.y
-        evaluation = self.target.evaluate(x := self._position(y), self.workers)
-        momentum += kick * (self._gradient(x, evaluation) + y)
-        gain = self._log_density(x, evaluation) - _half_square(momentum)
-        odds = np.exp((gain - self.log_density + _half_square(start)).clip(-700, 700))
-        taken = self._uniforms() < odds
-        self.momentum = np.where(taken[..., None], momentum, -start)
-        self._move(taken, x, y, evaluation)
-        change = np.exp(tuning * ((odds.clip(max=1) - _ACCEPTED) * ~leaps).mean(axis=1))
-        self.angle = (self.angle * change).clip(1e-3, np.pi / 2)
-        self.tick()
+    @property
+    def log_ratio(self) -> Floats:
+        """Of the target over the reference, without the normal densities' constants."""
+        return self.evaluation.log_weight - (1 - self._reference_precision) * half_square(self.x)
 
-    def adapt(self, y: Floats, gradients: Floats) -> None:
-        """Fit the Gaussians to states and their gradients, so that both have the same covariance on the new scale.
+    def step(self, learning_rate: float = 0.0) -> None:
+        """One proposal for each chain. With a ``learning_rate``, the step size follows the acceptance rate."""
+        angle, is_jump = self._angles()
+        cos, sin = np.cos(angle)[..., None], np.sin(angle)[..., None]
+        push = np.where(is_jump, 0.0, np.tan(angle / 2))[..., None]
+        # Short steps keep most of their momentum, so that they add up to a long trajectory and not a random walk.
+        persistence = (1 - self.step_size[:, None, None]).clip(0)
+        initial = persistence * self.momentum + np.sqrt(1 - persistence**2) * self._normals()
+
+        # The Gaussian's own gradient is -y, so `gradient + y` is what the rotation leaves out.
+        momentum = initial + push * (self.gradient + self.y)
+        y, momentum = cos * self.y + sin * momentum, cos * momentum - sin * self.y
+        x = self._position(y)
+        evaluation = self.target.evaluate(x, self.workers)
+        momentum += push * (self._gradient(x, evaluation) + y)
+
+        old_energy = half_square(initial) - self.log_density
+        new_energy = half_square(momentum) - self._log_density(x, evaluation)
+        acceptance = np.exp(np.minimum(old_energy - new_energy, 0))
+        accepted = self._uniforms() < acceptance
+        self.momentum = np.where(accepted[..., None], momentum, -initial)
+        for old, new in zip((self.x, self.y, *self.evaluation), (x, y, *evaluation), strict=True):
+            old[accepted] = new[accepted]
+
+        excess = ((acceptance - _ACCEPTANCE_RATE) * ~is_jump).mean(axis=1)
+        self.step_size = (self.step_size * np.exp(learning_rate * excess)).clip(1e-3, np.pi / 2)
+        self._on_step()
+
+    def refit_gaussian(self, y: Floats, gradients: Floats) -> None:
+        """Choose the scale on which these states and their gradients have the same covariance.
 
         For a Gaussian target that is exact with few states, and directions that they do not span stay as they are.
         """
-        spread, steepness = (_covariance(sample) for sample in (y, gradients))
-        root, inverse = _roots(steepness)
-        covariance = inverse @ _roots(root @ spread @ root)[0] @ inverse
-        shift, (root, inverse) = y.mean(axis=1, keepdims=True), _roots(covariance)
-        self.centre, self.root, self.y = self._position(shift)[:, 0], self.root @ root, (self.y - shift) @ inverse
+        # The new covariance C solves C G C = S, where S is the states' covariance and G the gradients'.
+        g_root, g_inverse_root = _roots(_covariance(gradients))
+        middle, _ = _roots(g_root @ _covariance(y) @ g_root)
+        root, inverse_root = _roots(g_inverse_root @ middle @ g_inverse_root)
+        shift = y.mean(axis=1, keepdims=True)
+        self.mean = self._position(shift)[:, 0]
+        self.root = self.root @ root
+        self.y = (self.y - shift) @ inverse_root
 
-    def replace(self, parents: Ints) -> None:
-        """Each chain goes on from the state of another one of its case."""
-        own = np.arange(len(parents))[:, None], parents
-        self.x, self.y, self.evaluation = self.x[own], self.y[own], self.evaluation.at(own)
+    def resample(self, parents: Ints) -> None:
+        """Each chain goes on from the state of its parent, a chain of the same case."""
+        index = np.arange(len(parents))[:, None], parents
+        self.x, self.y, self.evaluation = self.x[index], self.y[index], self.evaluation.at(index)
 
     def only(self, cases: Bools) -> "Chains":
-        chains = object.__new__(Chains)
-        vars(chains).update(
-            {name: own[cases] if isinstance(own, np.ndarray) else own for name, own in vars(self).items()}
-        )
+        chains = copy.copy(self)
         chains.target, chains.evaluation = self.target.only(cases), self.evaluation.at(cases)
+        for name in ("mean", "root", "inverse_temperature", "step_size", "x", "y", "momentum"):
+            setattr(chains, name, getattr(self, name)[cases])
         return chains
 
-    def _move(self, taken: Bools, x: Floats, y: Floats, evaluation: Evaluation) -> None:
-        for old, new in zip((self.x, self.y, *self.evaluation), (x, y, *evaluation), strict=True):
-            old[taken] = new[taken]
+    def _angles(self) -> tuple[Floats, Bools]:
+        """Each proposal's angle, and whether it is a jump: a rotation by π/2 to π that ignores the gradient."""
+        lot = self._uniforms()
+        is_jump = lot > 1 - _JUMP_SHARE
+        jump = np.pi * (1 - (1 - lot) / _JUMP_SHARE / 2)
+        # The very short steps free a chain where the target is far narrower than the Gaussian, as in a tail.
+        step = self.step_size[:, None] * np.minimum(lot / _JUMP_SHARE, 1) ** 2
+        return np.where(is_jump, jump, step), is_jump
 
     def _position(self, y: Floats) -> Floats:
-        return np.asarray(self.centre[:, None] + y @ self.root.transpose(0, 2, 1))
+        return self.mean[:, None] + y @ self.root.mT
+
+    def _precision(self) -> Floats:
+        """Of the tempered density's normal factor."""
+        beta = self.inverse_temperature
+        return beta + (1 - beta) * self._reference_precision
 
     def _log_density(self, x: Floats, evaluation: Evaluation) -> Floats:
-        heat = self.heat[:, None]
-        return np.asarray(heat * evaluation.log_weight - (heat + (1 - heat) * self._cold) * _half_square(x))
+        beta, precision = self.inverse_temperature[:, None], self._precision()[:, None]
+        return beta * evaluation.log_weight - precision * half_square(x)
 
     def _gradient(self, x: Floats, evaluation: Evaluation) -> Floats:
-        heat = self.heat[:, None, None]
-        return np.asarray((heat * evaluation.gradient - (heat + (1 - heat) * self._cold) * x) @ self.root)
+        beta, precision = self.inverse_temperature[:, None, None], self._precision()[:, None, None]
+        return (beta * evaluation.gradient - precision * x) @ self.root
 
     def _normals(self) -> Floats:
-        cases, size = self.centre.shape
-        normals = self.rng.standard_normal((cases, self.count >> self.mirrored, 1, size))
-        return (normals * [[1.0], [-1.0]] if self.mirrored else normals).reshape(cases, self.count, size)
+        cases, coordinates = self.mean.shape
+        normals = self.rng.standard_normal((cases, self.independent, coordinates))
+        if self.antithetic:
+            return np.stack([normals, -normals], axis=2).reshape(cases, self.count, coordinates)
+        return normals
 
     def _uniforms(self) -> Floats:
-        return self.rng.random((len(self.centre), self.count >> self.mirrored)).repeat(1 + self.mirrored, axis=1)
+        uniforms = self.rng.random((len(self.mean), self.independent))
+        return uniforms.repeat(2, axis=1) if self.antithetic else uniforms
 
 
-def width_of(coordinates: int) -> float:
-    """Of the Gaussian that annealing starts from. It reaches modes far in the tails, at a cost that grows with both."""
-    return float(1 + 2 / coordinates**0.5)
-
-
-def _half_square(vectors: Floats) -> Floats:
-    return np.asarray(np.einsum("cpm,cpm->cp", vectors, vectors) / 2)
+def half_square(vectors: Floats) -> Floats:
+    return np.einsum("cpm,cpm->cp", vectors, vectors) / 2
 
 
 def _covariance(sample: Floats) -> Floats:
+    """Each case's, shrunk towards the identity: the old Gaussian counts as one more state."""
+    _, states, coordinates = sample.shape
     centred = sample - sample.mean(axis=1, keepdims=True)
-    return (centred.transpose(0, 2, 1) @ centred + np.eye(sample.shape[2])) / (sample.shape[1] + 1)
+    return (centred.mT @ centred + np.eye(coordinates)) / (states + 1)
 
 
 def _roots(matrices: Floats) -> tuple[Floats, Floats]:
     """The symmetric root and its inverse."""
     values, vectors = np.linalg.eigh(matrices)
-    values, turned = np.sqrt(np.maximum(values, 1e-12 * values[:, -1:]))[:, None], vectors.transpose(0, 2, 1)
-    return (vectors * values) @ turned, (vectors / values) @ turned
+    scales = np.sqrt(np.maximum(values, 1e-12 * values[:, -1:]))[:, None]
+    return (vectors * scales) @ vectors.mT, (vectors / scales) @ vectors.mT

@@ -19,6 +19,7 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Records
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.program import program_of
+from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS
 from pvc_lasso._simulate.what_if.order import DrawingOrder
 
 #: One call of the kernel has between these many rows: enough to pay for the call, and few enough to stay in cache.
@@ -91,7 +92,7 @@ class Evaluator:
         log_weight, clipped, out = np.empty(len(inputs)), np.empty(len(inputs), bool), np.empty(inputs.shape)
         taped_edges = self.edges if gradient else 0
         floats_per_row = slots + 6 * taped_edges
-        batch = padded(int(np.clip(4_000_000 // floats_per_row, _MIN_ROWS, _MAX_ROWS)))
+        batch = padded(int(np.clip(BATCH_FLOATS // floats_per_row, _MIN_ROWS, _MAX_ROWS)))
 
         def run(part: slice) -> None:
             checkpoint()

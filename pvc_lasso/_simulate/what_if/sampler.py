@@ -1,4 +1,4 @@
-"""Draws for many conditions at once: chains for the variables that the given ones depend on, then all the others."""
+"""Draws for many cases at once: chains for the *core*, which the given variables depend on, and then all the others."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -11,32 +11,34 @@ from pvc_lasso._runtime.compiled.normal import to_scores, to_uniform
 from pvc_lasso._runtime.lazy import cached_property
 from pvc_lasso._runtime.limits import Z_LIMIT
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.what_if import mixing
+from pvc_lasso._simulate.what_if import budget
+from pvc_lasso._simulate.what_if.burn_in import BurntIn, burn_in
 from pvc_lasso._simulate.what_if.cases import Cases
-from pvc_lasso._simulate.what_if.chains import Chains, width_of
+from pvc_lasso._simulate.what_if.chains import Chains
 from pvc_lasso._simulate.what_if.evaluator import Evaluator
 from pvc_lasso._simulate.what_if.order import drawing_order
 from pvc_lasso._simulate.what_if.target import Target, score_within
+from pvc_lasso._simulate.what_if.tempering import tempered_chains
 
-#: A case has between these many chains: one for every few of its draws, or more where all cases' steps are cheap.
-_CHAINS, _DRAWS_A_CHAIN, _CHEAP_EDGES = (4, 4096), 8, 200_000
-#: From this many chains on, they are annealed. So are all cases, if over this share of them shows several modes.
-_POPULATION, _DOUBTED_MOST = 64, 0.02
-#: Chains give up when states this many steps apart are still alike.
-_SPACING_MOST = 128
-#: Many annealed cases give up at this spacing.
-_CROWD_SPACING = 16
-#: A median gains little from states that are further apart than this many steps.
-_MEDIAN_SPACING = 2
-#: A block of cases has at most this many chains, and the second number of floats in one array.
-_BLOCK = 1024, 4_000_000
+#: The burn-in gives up at this thinning.
+_MAX_THINNING = 128
+#: It gives up sooner where many cases are run again with tempering, which is slow.
+_MAX_THINNING_IN_BULK = 16
+#: A median gains little from a larger thinning than this.
+_THINNING_FOR_MEDIAN = 2
+#: If over this share of the cases shows a second mode, the others may have one too that their chains have missed.
+_MULTIMODAL_SHARE = 0.02
 
 
-class Doubts(NamedTuple):
+class SamplerFlags(NamedTuple):
     """For each drawn row: whether its chains failed to mix, and whether a pair copula had to clip its input."""
 
     unmixed: Bools
-    strained: Bools
+    clipped: Bools
+
+    @classmethod
+    def clear(cls, rows: int) -> "SamplerFlags":
+        return cls(np.zeros(rows, bool), np.zeros(rows, bool))
 
 
 class Sampler:
@@ -45,14 +47,27 @@ class Sampler:
     def __init__(self, model: Model, cases: Cases, workers: Workers) -> None:
         given = np.zeros(model.trees.dim, bool)
         given[cases.variables] = cases.confined.any(axis=0)
-        self._order = order = drawing_order(model, given)
-        self._cases, self._workers = cases, workers
-        self._core = Evaluator(model, order, order.core, ~given)
+        order = drawing_order(model, given)
+        self.workers = workers
+        self.core = Evaluator(model, order, order.core, ~given)
+        self.core_variables = order.variables[: order.core]
+        self._cases = cases
+        self._variables = order.variables
         self._whole = None if given.all() else Evaluator(model, order, len(given), ~given)
 
     @cached_property
-    def _curvature(self) -> Floats:
-        return self._core.gaussian_curvature(self._workers)
+    def curvature(self) -> Floats:
+        return self.core.gaussian_curvature(self.workers)
+
+    def target(self, cases: Ints) -> Target:
+        return Target.of(self.core, *self._intervals(cases))
+
+    def coordinates(self, cases: Ints) -> Ints:
+        """How many each case's chains have. It needs none if the core is all given, or has no dependence."""
+        if not self.core.edges:
+            return np.zeros(len(cases), np.intp)
+        points = (self._cases.high[cases] <= self._cases.low[cases]).sum(axis=1)
+        return self.core.dim - points
 
     def draw(
         self,
@@ -61,116 +76,134 @@ class Sampler:
         seeds: Sequence[int],
         advance: Callable[[int], object],
         *,
-        mirrored: bool = False,
-    ) -> Doubts:
+        for_median: bool = False,
+    ) -> SamplerFlags:
         """Turn independent uniforms, shape (d, n), into a draw for each of ``cases``, in place.
 
-        ``mirrored`` draws come in opposite pairs, and serve only for a median.
+        Draws ``for_median`` are antithetic and hardly thinned, so they serve for nothing else.
         """
-        doubts, workers = Doubts(np.zeros(len(cases), bool), np.zeros(len(cases), bool)), self._workers
-        distinct, numbers, counts = np.unique(cases, return_inverse=True, return_counts=True)
-        rows, firsts, sizes = np.argsort(cases, kind="stable"), counts.cumsum() - counts, self._sizes(distinct)
-        core, doubted = self._order.variables[: self._order.core, None], np.zeros(len(distinct), bool)
+        run = _ChainRun(self, cases, out, seeds, advance, for_median)
+        run.draw_core()
+        flags, chained = run.flags, run.chained_rows
 
-        def run(number: int, block: Ints, count: int, spacing_most: int) -> None:
-            rng = np.random.default_rng([*seeds, number, 2])
-            chains = self._chains(distinct[block], count, mirrored, rng, lambda: advance(0))
-            for settled in mixing.settle(chains, spacing_most, annealed=count >= _POPULATION):
-                own, chains = block[settled.cases], settled.chains
-                spacing = min(settled.spacing, _MEDIAN_SPACING) if mirrored else settled.spacing
-                doubted[own] = settled.doubted
-                for start in range(0, counts[own].max(), count):
-                    for _ in range(spacing if start else 0):
-                        chains.step()
-                    case, chain = wanted = np.nonzero(start + np.arange(count) < counts[own, None])
-                    these = rows[firsts[own[case]] + start + chain]
-                    out[core, these] = chains.target.inputs_at(chains.x)[wanted].T
-                    doubts.unmixed[these], doubts.strained[these] = (
-                        settled.failed[case],
-                        chains.evaluation.clipped[wanted],
-                    )
-                    advance(len(these))
+        def complete(rows: slice) -> None:
+            clipped = self._complete(cases[rows], out[:, rows], chained[rows])
+            flags.clipped[rows] |= clipped & ~chained[rows]
+            advance(int((~chained[rows]).sum()))
 
-        blocks, few = self._blocks(sizes, counts, _CHAINS[0]), np.zeros(len(distinct), bool)
-        workers.map(run, [(2 * k, *own, _SPACING_MOST) for k, own in enumerate(blocks)])
-        for block, count in blocks:
-            few[block] = count < _POPULATION
-        # Few chains miss a mode more often than they show it. So where some cases show one, all are in doubt.
-        if widespread := doubted.sum() > max(_DOUBTED_MOST * few.sum(), 2):
-            doubted |= few
-        if not widespread or doubted.sum() * (self._core.edges + 20) <= _CHEAP_EDGES:
-            advance(-int(counts[doubted].sum()))
-            blocks = self._blocks(sizes * doubted, counts, _POPULATION)
-            most = _SPACING_MOST if doubted.sum() <= _POPULATION else _CROWD_SPACING
-            workers.map(run, [(2 * k + 1, *own, most) for k, own in enumerate(blocks)])
-        doubts.unmixed[doubted[numbers]], chained = True, sizes[numbers] > 0
-        step = max(min(_BLOCK[0], _BLOCK[1] // len(out)), 1)
-        parts = [slice(start, start + step) for start in range(0, len(cases), step)]
-        tasks = [(cases[part], out[:, part], chained[part], doubts.strained[part], advance) for part in parts]
-        workers.map(self._finish, tasks)
-        return doubts
+        batch = max(min(budget.BLOCK_CHAINS, budget.BATCH_FLOATS // len(out)), 1)
+        self.workers.map(complete, [(slice(start, start + batch),) for start in range(0, len(cases), batch)])
+        return flags
 
     def _intervals(self, cases: Ints) -> tuple[Floats, Floats]:
         """Of the core's variables, in their order."""
-        low, high = np.zeros((2, len(cases), len(self._order.variables)))
-        high[:] = 1.0
-        low[:, self._cases.variables], high[:, self._cases.variables] = self._cases.low[cases], self._cases.high[cases]
-        core = self._order.variables[: self._order.core]
-        return low[:, core], high[:, core]
+        shape = len(cases), len(self._variables)
+        low, high = np.zeros(shape), np.ones(shape)
+        low[:, self._cases.variables] = self._cases.low[cases]
+        high[:, self._cases.variables] = self._cases.high[cases]
+        return low[:, self.core_variables], high[:, self.core_variables]
 
-    def _sizes(self, cases: Ints) -> Ints:
-        """The coordinates that need a chain."""
-        points = (self._cases.high[cases] <= self._cases.low[cases]).sum(axis=1)
-        return np.asarray((self._order.core - points) * (self._core.edges > 0))
+    def _complete(self, cases: Ints, out: Floats, chained: Bools) -> Bools:
+        """Draw all variables in place, and return the rows in which a pair copula had to clip its input.
 
-    def _blocks(self, sizes: Ints, counts: Ints, least: int) -> list[tuple[Ints, int]]:
-        """Cases with about as many draws and coordinates, and their number of chains. The threads have no say."""
-        cheap = min(_CHEAP_EDGES / (np.count_nonzero(sizes) * (self._core.edges + 20) or 1), _CHAINS[1] / 4)
-        wanted = np.maximum(counts / _DRAWS_A_CHAIN, cheap)
-        chains, blocks = 2 ** np.log2(wanted.clip(least, _CHAINS[1])).astype(int), []
-        levels = np.log2(counts).astype(int)
-        for level in np.unique(levels[sizes > 0]):
-            own = np.flatnonzero((levels == level) & (sizes > 0))
-            own, count = own[np.argsort(-sizes[own], kind="stable")], int(chains[own].min())
-            most = _BLOCK[0] // count
-            while len(own):
-                room = _BLOCK[1] // max(int(sizes[own[0]]) ** 2, count * self._order.core)
-                blocks.append((own[: (taken := max(min(most, room), 1))], count))
-                own = own[taken:]
-        return blocks
-
-    def _chains(
-        self,
-        cases: Ints,
-        count: int,
-        mirrored: bool,
-        rng: np.random.Generator,
-        tick: Callable[[], object],
-    ) -> Chains:
-        target = Target.of(self._core, *self._intervals(cases))
-        if count < _POPULATION:
-            return Chains(
-                target, target.gaussian_approximation(self._curvature), count, mirrored, rng, self._workers, tick
-            )
-        shape = target.places.shape
-        root = width_of(shape[1]) * np.eye(shape[1])
-        standard = np.zeros(shape), np.tile(root, (len(cases), 1, 1))
-        mixing.anneal(chains := Chains(target, standard, count, False, rng, self._workers, tick))
-        return chains
-
-    def _finish(
-        self, cases: Ints, out: Floats, chained: Bools, strained: Bools, advance: Callable[[int], object]
-    ) -> None:
-        """Rows that were ``chained`` hold the core's entries of the walk. All else is still uniform."""
-        variables, core = self._order.variables, self._order.core
-        rows = to_scores(out[variables].T)
-        rows[:, :core] = np.where(
-            chained[:, None], out[variables[:core]].T, score_within(rows[:, :core], *self._intervals(cases))
-        )
+        In the ``chained`` rows, the core's variables hold their inputs to the evaluator. All else is still uniform.
+        """
+        core, given = self.core.dim, self._cases.variables
+        inputs = to_scores(out[self._variables].T)
+        drawn_directly = score_within(inputs[:, :core], *self._intervals(cases))
+        inputs[:, :core] = np.where(chained[:, None], out[self.core_variables].T, drawn_directly)
+        scores, clipped = inputs, np.zeros(len(cases), bool)
         if self._whole:
-            rows, clipped = self._whole.scores(rows, self._workers)
-            strained |= clipped & ~chained
-        out[variables] = to_uniform(rows.clip(-Z_LIMIT, Z_LIMIT)).T
-        given = self._cases.variables
+            scores, clipped = self._whole.scores(inputs, self.workers)
+        out[self._variables] = to_uniform(scores.clip(-Z_LIMIT, Z_LIMIT)).T
         out[given] = out[given].clip(self._cases.low[cases].T, self._cases.high[cases].T)
-        advance(int((~chained).sum()))
+        return clipped
+
+
+class _ChainRun:
+    """The chains of one call of `Sampler.draw`. Its own cases are the distinct ones, numbered from 0."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        cases: Ints,
+        out: Floats,
+        seeds: Sequence[int],
+        advance: Callable[[int], object],
+        for_median: bool,
+    ) -> None:
+        self._sampler = sampler
+        self._out = out
+        self._seeds = seeds
+        self._advance = advance
+        self._for_median = for_median
+
+        self._cases, self._case_of_row, self._draws = np.unique(cases, return_inverse=True, return_counts=True)
+        self._rows_by_case = np.argsort(cases, kind="stable")
+        self._first_of_case = self._draws.cumsum() - self._draws
+        self._coordinates = sampler.coordinates(self._cases)
+        self._multimodal = np.zeros(len(self._cases), bool)
+        self.chained_rows = self._coordinates[self._case_of_row] > 0
+        self.flags = SamplerFlags.clear(len(cases))
+
+    def draw_core(self) -> None:
+        """Run all cases, and then again with tempering those that may have several modes."""
+        blocks = self._plan(self._coordinates, budget.MIN_CHAINS)
+        self._run_blocks(blocks, _MAX_THINNING, attempt=0)
+
+        untempered = np.zeros(len(self._cases), bool)
+        for block in blocks:
+            untempered[block.cases] = block.chains < budget.TEMPERED_CHAINS
+        # Few chains miss a mode more often than they show it. So where it is not rare, all cases are suspect.
+        widespread = self._multimodal.sum() > max(_MULTIMODAL_SHARE * untempered.sum(), 2)
+        if widespread:
+            self._multimodal |= untempered
+
+        suspects = int(self._multimodal.sum())
+        if not widespread or budget.cheap_chains(suspects, self._sampler.core.edges) >= 1:
+            self._advance(-int(self._draws[self._multimodal].sum()))
+            blocks = self._plan(self._coordinates * self._multimodal, budget.TEMPERED_CHAINS)
+            in_bulk = suspects > budget.TEMPERED_CHAINS
+            self._run_blocks(blocks, _MAX_THINNING_IN_BULK if in_bulk else _MAX_THINNING, attempt=1)
+        # Tempering has cleared the suspicion, unless it was too costly.
+        self.flags.unmixed[self._multimodal[self._case_of_row]] = True
+
+    def _plan(self, coordinates: Ints, min_chains: int) -> list[budget.Block]:
+        core = self._sampler.core
+        return budget.plan_blocks(coordinates, self._draws, core.dim, core.edges, min_chains)
+
+    def _run_blocks(self, blocks: list[budget.Block], max_thinning: int, attempt: int) -> None:
+        def run(number: int, block: budget.Block) -> None:
+            rng = np.random.default_rng([*self._seeds, 2 * number + attempt, 2])
+            tempered = block.chains >= budget.TEMPERED_CHAINS
+            for ready in burn_in(self._start(block, rng, tempered), max_thinning, tempered=tempered):
+                cases = block.cases[ready.cases]
+                self._multimodal[cases] = ready.multimodal
+                self._collect(cases, ready)
+
+        self._sampler.workers.map(run, list(enumerate(blocks)))
+
+    def _start(self, block: budget.Block, rng: np.random.Generator, tempered: bool) -> Chains:
+        def on_step() -> None:
+            self._advance(0)  # which keeps the progress bar alive
+
+        target, workers = self._sampler.target(self._cases[block.cases]), self._sampler.workers
+        if tempered:
+            return tempered_chains(target, block.chains, rng, workers, on_step)
+        gaussian = target.gaussian_approximation(self._sampler.curvature)
+        return Chains(target, gaussian, block.chains, rng, workers, on_step, antithetic=self._for_median)
+
+    def _collect(self, cases: Ints, ready: BurntIn) -> None:
+        """Take one draw from each chain, thin, and repeat until each case has its draws."""
+        chains, draws = ready.chains, self._draws[cases]
+        thinning = min(ready.thinning, _THINNING_FOR_MEDIAN) if self._for_median else ready.thinning
+        for taken in range(0, draws.max(), chains.count):
+            if taken:
+                for _ in range(thinning):
+                    chains.step()
+            case, chain = np.nonzero(taken + np.arange(chains.count) < draws[:, None])
+            rows = self._rows_by_case[self._first_of_case[cases[case]] + taken + chain]
+            self._out[self._sampler.core_variables[:, None], rows] = chains.target.inputs_at(chains.x)[case, chain].T
+            self.flags.unmixed[rows] = ready.unmixed[case]
+            self.flags.clipped[rows] = chains.evaluation.clipped[case, chain]
+            self._advance(len(rows))

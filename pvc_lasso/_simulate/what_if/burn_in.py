@@ -1,0 +1,120 @@
+"""Run chains until they mix, and find the thinning at which their states are nearly independent."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import digamma, fdtri, ndtri, polygamma
+
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints
+from pvc_lasso._simulate.what_if.chains import Chains
+from pvc_lasso._simulate.what_if.modes import shows_second_mode
+
+#: A round keeps this many states of each chain.
+_STATES = 4
+#: The burn-in goes on while kept states of one chain are correlated by more than this.
+_TARGET_AUTOCORRELATION = 0.2
+#: Chains that are still beyond this at the largest thinning have not mixed.
+_MAX_AUTOCORRELATION = 0.35
+#: The level of the test for autocorrelation.
+_SIGNIFICANCE = 1e-3
+
+
+class BurntIn(NamedTuple):
+    """The chains of some ``cases``, the steps between their draws, and what is wrong with each case."""
+
+    cases: Ints
+    chains: Chains
+    thinning: int
+    unmixed: Bools
+    multimodal: Bools
+
+
+class _Trace(NamedTuple):
+    """A round's kept states. ``y`` and ``gradients`` pool them: (cases, states times chains, coordinates).
+
+    ``monitored`` has x and then the log-density: (states, cases, chains, coordinates + 1).
+    """
+
+    y: Floats
+    gradients: Floats
+    monitored: Floats
+
+
+def burn_in(chains: Chains, max_thinning: int, *, tempered: bool) -> Iterator[BurntIn]:
+    """Double the thinning from round to round. After each, hand over the cases that pass the test for autocorrelation.
+
+    Chains that were not tempered may miss a mode. A case that shows signs of one is handed over at once.
+    """
+    start_mean, start_scale = chains.mean, np.linalg.norm(chains.root, axis=2)
+    cases, thinning = np.arange(len(start_mean)), 1
+    if not tempered:
+        trace = _run_round(chains, thinning)
+        chains.refit_gaussian(trace.y, trace.gradients)
+        thinning *= 2
+
+    while True:
+        trace = _run_round(chains, thinning)
+        unmixed, multimodal = np.zeros((2, len(cases)), bool)
+        if not tempered:
+            chain_means = trace.monitored[..., :-1].mean(axis=0)
+            multimodal = shows_second_mode(chains, chain_means, start_mean[cases], start_scale[cases])
+        if thinning < max_thinning:
+            done = multimodal | ~_autocorrelated(chains, trace.monitored, _TARGET_AUTOCORRELATION)
+        else:
+            done = np.ones(len(cases), bool)
+            unmixed = _autocorrelated(chains, trace.monitored, _MAX_AUTOCORRELATION)
+
+        if done.any():
+            yield BurntIn(cases[done], chains.only(done), thinning, unmixed[done], multimodal[done])
+        if done.all():
+            return
+        cases, chains = cases[~done], chains.only(~done)
+        chains.refit_gaussian(trace.y[~done], trace.gradients[~done])
+        thinning *= 2
+
+
+def _run_round(chains: Chains, thinning: int) -> _Trace:
+    y, gradients, monitored = [], [], []
+    for _ in range(_STATES):
+        for _ in range(thinning):
+            chains.step(learning_rate=thinning**-0.5)
+        y.append(chains.y.copy())
+        gradients.append(chains.gradient)
+        monitored.append(np.dstack([chains.x, chains.log_density]))
+    return _Trace(np.hstack(y), np.hstack(gradients), np.array(monitored))
+
+
+def _autocorrelated(chains: Chains, monitored: Floats, allowed: float) -> Bools:
+    """The cases in which the states of a chain are correlated by significantly more than ``allowed``.
+
+    This is the F test of an analysis of variance with the chains as groups, as in R-hat, for each monitored quantity.
+    """
+    between = _STATES * monitored.mean(axis=0).var(axis=1, ddof=1)
+    within = monitored.var(axis=0, ddof=1).mean(axis=1)
+    expected_ratio = 1 + _STATES * allowed / (1 - allowed)
+    f = (between + 1e-30) / (within + 1e-40) / expected_ratio  # chains that never move must fail
+    df_between = chains.independent if chains.antithetic else chains.independent - 1
+    df_within = chains.independent * (_STATES - 1)
+
+    # Which of the vine's variables each quantity belongs to. The log-density counts as one more.
+    target = chains.target
+    variable = np.column_stack([target.places, np.full(len(f), target.evaluator.dim + 1)])
+    is_real = variable != target.evaluator.dim
+
+    level = _SIGNIFICANCE / is_real.sum(axis=1, keepdims=True)  # Bonferroni's correction
+    slow_in_case = f > fdtri(df_between, df_within, 1 - level)
+    slow_overall = _pooled_test(f[is_real], variable[is_real], df_between, df_within)
+    return (is_real & (slow_in_case | slow_overall[variable])).any(axis=1)
+
+
+def _pooled_test(f: Floats, variable: Ints, df_between: int, df_within: int) -> Bools:
+    """For each variable, whether its F statistics are too large over all cases. Few chains say little about one case.
+
+    The sum of their logarithms is nearly normal, with known moments.
+    """
+    mean = digamma(df_between / 2) - digamma(df_within / 2) + np.log(df_within / df_between)
+    variance = polygamma(1, df_between / 2) + polygamma(1, df_within / 2)
+    counts, sums = np.bincount(variable), np.bincount(variable, np.log(f))
+    critical = -ndtri(_SIGNIFICANCE / np.count_nonzero(counts))
+    return sums > counts * mean + critical * np.sqrt(counts * variance)
