@@ -1,4 +1,4 @@
-"""Conditions and gaps on the data's scale."""
+"""Conditions and missing values on the data's scale."""
 
 import numpy as np
 import pandas as pd

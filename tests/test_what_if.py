@@ -1,4 +1,4 @@
-"""Conditional draws against truths that share nothing with the sampler: the Gaussian formula, and rejection."""
+"""Conditional draws against truths that share nothing with the sampler: formulas, integration and rejection."""
 
 import sys
 
@@ -119,6 +119,26 @@ def test_a_variable_between_two_extreme_ones_against_the_hosts_density(copula, e
     assert stats.kstest(z, lambda z: np.interp(z, grid, cumulated / cumulated[-1])).statistic < 0.04
 
 
+@pytest.mark.parametrize("by_row", [False, True])
+def test_the_clayton_copula_against_its_formula(by_row):
+    d, theta, n = 5, 2.0, 2000
+    pairs = [[pair(F.clayton, theta / (1 + tree * theta))] * (d - 1 - tree) for tree in range(d - 1)]
+    vine = LassoVinecop.from_structure(pv.DVineStructure(list(range(1, d + 1))), pair_copulas=pairs)
+    first, last = vine.sample(n, seeds=[2]).T[[0, -1]] if by_row else (1e-4, 1e-3)
+    generator = vine.sample(n, given={1: first, d: last}, seeds=[1]).T ** -theta - 1
+    probabilities = (1 + generator[1:-1] / (1 + generator[0] + generator[-1])) ** (-1 / theta - 2)
+    assert stats.kstest(probabilities, "uniform", axis=1).statistic.max() < 0.05
+
+
+def test_two_modes_far_in_the_tails_get_their_unequal_shares():
+    """Tempering from the standard normal distribution finds only one of them."""
+    vine, grid = chain(pair(F.student, 0.95, 3), pair(F.student, 0.9, 4)), np.linspace(-6.3, 6.3, 4001)
+    rows = np.column_stack([np.full(len(grid), 1e-6), ndtr(grid), np.full(len(grid), 1 - 1e-5)])
+    density = vine.to_host().pdf(rows) * stats.norm.pdf(grid)
+    drawn = vine.sample(1000, given={1: 1e-6, 3: 1 - 1e-5}, seeds=[1])[:, 1]
+    assert (drawn > 0.5).mean() == pytest.approx(density[grid > 0].sum() / density.sum(), abs=0.07)
+
+
 @pytest.mark.parametrize("leading", [True, False])
 def test_discrete_levels_by_row_against_rejection(leading):
     """Among the variables that the vine draws first, a later one tells where an earlier one is within its step."""
@@ -156,9 +176,8 @@ def test_the_mean_density_in_a_box_against_counting():
     counted = [((a <= every) & (every <= b)).all(axis=1).mean() for a, b in zip(low.T, high.T, strict=True)]
     with workers.Workers() as threads:
         means = log_mean_densities(from_vinecop(vine), low, high, threads)
-        np.testing.assert_allclose(
-            log_mean_densities(from_vinecop(vine), *[every[:9].T] * 2, threads), vine.logpdf(every[:9])
-        )
+        at_points = log_mean_densities(from_vinecop(vine), every[:9].T, every[:9].T, threads)
+    np.testing.assert_allclose(at_points, vine.logpdf(every[:9]))
     np.testing.assert_allclose(np.exp(means) * (high - low).prod(axis=0), counted, rtol=0.1, atol=1e-3)
 
 
@@ -224,7 +243,7 @@ def test_names_that_are_whole_numbers():
         ({"a": slice(0, 0)}, "'a'.*empty"),
         ({"a": slice(0, 1, 2)}, "'a'.*step"),
         ({"a": 3.0}, r"'a' outside \[0, 1\]"),
-        ({"a": np.nan}, "'a'.*no gaps"),
+        ({"a": np.nan}, "'a'.*no missing values"),
         ({"a": (0.1, 0.2)}, "'a'.*5 rows.*slice"),
         ({"a": "low"}, "numbers.*'a'"),
         ({"a": 0.1, 1: 0.2}, "'a' twice"),
