@@ -39,7 +39,7 @@ _CONFIDENCE = 0.975
 #: ... is above the leader's score by more than this share of it.
 _NEGLIGIBLE = 0.005
 #: Scenarios keep the spread if they give an equal-weight portfolio this share of its spread in the data.
-_SPREAD_LEAST = 0.95
+_SPREAD_LEAST = 0.93
 #: The factor model is chosen on as many folds as hold out this many cells. More would not change the choice.
 _FACTOR_CELLS = 30_000
 
@@ -133,14 +133,12 @@ def _final_fit(candidate: Candidate, training: Training) -> Model:
 
 
 def _choose_shrinkage(folds: list[Fold], table: Table, workers: Workers) -> Shrinkage:
-    """Drawn values lean towards the model that they were drawn from, so with them the choice is made twice."""
-    shrinkage, n = Shrinkage.pilot(table.dim), table.effective_rows * table.redundancy
+    pilot, n = Shrinkage.pilot(table.dim), table.effective_rows * table.redundancy
+    if not folds:
+        return pilot
     pairs_of_folds = math.ceil(_FACTOR_CELLS * FOLDS / (2 * table.dim * n))
-    if folds := folds[: 2 * pairs_of_folds]:
-        for _ in range(1 if is_complete(table) else 2):
-            logliks = workers.send(_score_shrinkages, [(fold, shrinkage, n) for fold in folds], "Counting factors")
-            shrinkage = best_shrinkage(np.sum(logliks, axis=0), n)
-    return shrinkage
+    tasks = [(fold, pilot, n) for fold in folds[: 2 * pairs_of_folds]]
+    return best_shrinkage(np.sum(workers.send(_score_shrinkages, tasks, "Counting factors"), axis=0), n)
 
 
 def _score_shrinkages(fold: Fold, pilot: Shrinkage, n: float) -> Floats:

@@ -1,6 +1,6 @@
-"""Let the real steps of discrete variables correct a vine that was fitted to places drawn within them.
+"""Let the observed values of discrete variables correct a vine that was fitted to their drawn latent scores.
 
-Those places come from a Gaussian copula, and so hide part of each edge's strength and shape.
+Those scores come from a Gaussian copula, and so hide part of each edge's strength and shape.
 """
 
 from dataclasses import replace
@@ -19,18 +19,21 @@ from pvc_lasso._pairs.pair import HOSTED, Fits
 from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._runtime.workers import Workers
 
-#: For each of the first trees, the multiple of the penalty for a free fit on the steps themselves.
-STEP_PENALTIES = 1.0, 1.5, 2.0, 2.0, 2.0, 2.0
+#: So many trees are fitted again. Beyond them, the drawn values hide little.
+_TREES = 6
+#: A free fit must gain this many times the usual penalty there.
+_PENALTY = 1.5
 
 
 def refit_discrete_edges(model: Model, table: Table, pair_options: PairOptions, workers: Workers) -> None:
     """In the first trees, each edge with a discrete variable takes its copula as the target of a free fit."""
     scores = Scores.of(table.u, table.left, table.discrete, table.weights)
     scores.values[np.flatnonzero(table.constant)] = np.nan
-    penalty = predictive_penalty(table.effective_rows, table.dim) * table.inflation
-    with workers.bar("Fitting discrete edges", min(len(STEP_PENALTIES), model.trees.depth)) as advance:
-        for tree, columns, edges in walk_edges(model, scores, model.trees.exists[: len(STEP_PENALTIES)]):
-            pairs, penalised = model.pairs[tree, columns], replace(pair_options, penalty=STEP_PENALTIES[tree] * penalty)
+    penalty = _PENALTY * predictive_penalty(table.effective_rows, table.dim) * table.inflation
+    penalised = replace(pair_options, penalty=penalty)
+    with workers.bar("Fitting discrete edges", min(_TREES, model.trees.depth)) as advance:
+        for tree, columns, edges in walk_edges(model, scores, model.trees.exists[:_TREES]):
+            pairs = model.pairs[tree, columns]
             fixed = scores.is_continuous(edges) | (pairs["family"] == HOSTED)
             hosted = {}
             for index, (column, edge) in enumerate(zip(columns[fixed].tolist(), edges[fixed], strict=True)):

@@ -42,15 +42,18 @@ def fit_shrunk(
     target["loglik"][dependent] = evaluate.scored(trial, trial_edges[dependent], target[dependent]).logliks
     free = choose_edges(trial, trial_edges, looks, options, 0, target)
     won = free.pairs["family"] != INDEPENDENT
-    winners, target = free.pairs[won], target[won]
-    # The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence.
-    kept = (1 - (options.penalty or 0) / (2 * (winners["loglik"] - target["loglik"]))).clip(0, 1)
-    set_taus(
-        winners, np.tanh(kept * np.arctanh(taus_of(winners)) + (1 - kept) * np.arctanh(taus_of(target))), turn=False
-    )
-    fits.pairs[tried[won]] = winners
+    fits.pairs[tried[won]] = _drawn_back(free.pairs[won], target[won], options.penalty or 0)
     fits.hosted.update((int(tried[index]), bicop) for index, bicop in free.hosted.items())
     return fits, write_results(scores, edges, fits, rescore=True)
+
+
+def _drawn_back(winners: Records, targets: Records, penalty: float) -> Records:
+    """The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence."""
+    likelihood_ratios = 2 * (winners["loglik"] - targets["loglik"])
+    kept = (1 - penalty / likelihood_ratios).clip(0, 1)
+    fisher_z = kept * np.arctanh(taus_of(winners)) + (1 - kept) * np.arctanh(taus_of(targets))
+    set_taus(winners, np.tanh(fisher_z), turn=False)
+    return winners
 
 
 def _explained(looks: Records, targets: Records) -> Floats:
