@@ -98,6 +98,22 @@ def test_few_rows_keep_the_spread_or_say_that_they_do_not(n, d, rho):
     assert sum(kept) >= 3 or d == 10
 
 
+def test_a_wide_table_from_a_short_vine_is_truncated():
+    rng = np.random.default_rng(0)
+    z = lfilter([1], [1, -0.8], rng.normal(size=(1060, 100)), axis=1)
+    u = norm.cdf(z / z.std(axis=0))
+    vine, sparse = fit(pv.to_pseudo_obs(u[:60])), pvc_lasso.fit_vinecop(pv.to_pseudo_obs(u[:60]), criterion="mbic")
+    assert vine.trunc_lvl < 15 and vine.loglik(u[60:]) > sparse.loglik(u[60:])
+
+
+def test_a_leader_that_loses_the_spread_gives_way():
+    """Strong pairs decide the density, and a faint common factor decides the spread."""
+    rng = np.random.default_rng(0)
+    pairs = pv.Bicop(pv.families.clayton, 0, np.array([[6.0]])).sample(80 * 40, seeds=[1])
+    u = pv.to_pseudo_obs(norm.ppf(pairs).reshape(80, 80) + 0.25 * rng.normal(size=(80, 1)))
+    assert all(0.9 < spread(fit(u, seed=seed), u) < 1.1 for seed in range(3))
+
+
 def test_a_structure_without_trees_is_none_unless_a_mask_says_otherwise():
     u, empty = one_factor(200, 5, 0.5), pv.Vinecop(5).structure
     assert fit(u, structure=empty).to_json() == fit(u).to_json()

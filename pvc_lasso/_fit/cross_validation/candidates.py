@@ -4,8 +4,10 @@ from typing import Literal, NamedTuple
 
 from pvc_lasso._fit.options import StructureOptions
 
-#: From this weight of the factor model, most of the dependence lies in many weak edges, and needs trees of its own.
+#: From this weight of the factor model, much of the dependence may lie in many weak edges, which need dense trees.
 _DENSE_FROM = 0.3
+#: Beside dense trees, the factor target on sparse trees only pays with fewer rows for each variable than this.
+_WIDE_BELOW = 2
 #: A free fit must gain this many times the usual penalty to replace a pair of the factor model.
 _FACTOR_PENALTY = 1.5
 #: The same on dense trees, whose far more edges gain more by chance.
@@ -15,13 +17,13 @@ _DENSE_PENALTY = 3.5
 class Candidate(NamedTuple):
     """One way to shrink a vine. Each edge keeps its ``target`` copula, unless a free fit gains more than a penalty.
 
-    That penalty is ``multiple`` times that of the `Criterion` named ``criterion``. The folds fit every candidate on
-    the trees of a quick search. ``trees`` are those of the final fit: see `Training`.
+    That penalty is ``multiple`` times that of the `Criterion` named ``criterion``. `Training` builds the ``trees``.
+    The ``name`` appears in the report, and must be unique.
     """
 
     name: str
     target: Literal["independence", "factors"]
-    trees: Literal["none", "searched", "improved", "dense"]
+    trees: Literal["none", "sparse", "dense"]
     criterion: Literal["cv", "mbic"] = "cv"
     multiple: float = 1.0
 
@@ -30,23 +32,22 @@ INDEPENDENCE = Candidate("independence", "independence", "none")
 
 
 def candidates(
-    options: StructureOptions, factor_weight: float, *, dependent: bool, elliptical: bool
+    options: StructureOptions, *, dependent: bool, elliptical: bool, factor_weight: float, rows_per_variable: float
 ) -> list[Candidate]:
     """The simplest first, since the first wins a tie.
 
     ``dependent`` says that a test rejects the independence of the columns. Only then may the factor model make every
     edge dependent. ``elliptical`` says that the allowed families can stand for the factor model's pairs.
     """
-    improves = options.searches and options.effort > 0
-    trees: Literal["improved", "searched"] = "improved" if improves else "searched"
-    suffix = ", improved" if improves else ""
-
+    suffix = ", improved" if options.searches and options.effort > 0 else ""  # by the local search, in the final fit
     listed = [] if dependent else [INDEPENDENCE]
-    listed.append(Candidate("very sparse", "independence", trees, criterion="mbic"))
-    listed.append(Candidate(f"sparse{suffix}", "independence", trees))
+    listed.append(Candidate("very sparse", "independence", "sparse", criterion="mbic"))
+    listed.append(Candidate(f"sparse{suffix}", "independence", "sparse"))
     if dependent and elliptical:
-        if options.searches and factor_weight >= _DENSE_FROM:
+        dense = options.searches and factor_weight >= _DENSE_FROM
+        if not dense or rows_per_variable < _WIDE_BELOW:
+            name = "factors, sparse" if dense and not suffix else f"factors{suffix}"
+            listed.append(Candidate(name, "factors", "sparse", multiple=_FACTOR_PENALTY))
+        if dense:
             listed.append(Candidate("factors", "factors", "dense", multiple=_DENSE_PENALTY))
-        else:
-            listed.append(Candidate(f"factors{suffix}", "factors", trees, multiple=_FACTOR_PENALTY))
     return listed

@@ -3,7 +3,7 @@
 1. Held-out rows choose the factor model: its number of factors, and its weight beside the rows.
 2. Fold after fold, each remaining candidate is fitted and scores the held-out rows. A candidate is dropped once it
    cannot overtake the leader. The folds stop when one is left.
-3. The leader is fitted to all rows. If its scenarios lose the data's spread, the factor candidate takes its place.
+3. The leader is fitted to all rows. If its scenarios lose the data's spread, the best candidate that keeps it wins.
 """
 
 import math
@@ -30,7 +30,7 @@ from pvc_lasso._lasso.structure import Trees
 from pvc_lasso._pairs.fitting.targets import stand_in
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
-from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.spread import spread_ratio
 
@@ -63,13 +63,14 @@ def cross_validate(
     folds = folds_of(table, originals, options.seed)
     held_out, shrinkage = HeldOut(folds, table.redundancy), _choose_shrinkage(folds, table, workers)
 
-    listed = candidates(
-        options,
-        shrinkage.weight(table.effective_rows * table.redundancy),
-        dependent=serial.has_dependence(table, originals, options.seed),
-        elliptical=stand_in(pair_options) is not None,
-    )
-    remaining = listed if folds else [INDEPENDENCE]
+    listed = _listed(table, originals, shrinkage, options, pair_options)
+    all_rows = Fold(table, np.zeros(table.rows, bool), options.seed)
+    final = Training(all_rows, source.discounted(table), options, pair_options, shrinkage, workers)
+    if not folds:
+        reason = "All rows are repeats of one."
+        return _final_fit(INDEPENDENCE, None, final), Outcome(INDEPENDENCE, reason, held_out, shrinkage, table)
+
+    remaining = listed
     with workers.bar("Cross-validating", len(folds)) as advance:
         for fold in folds:
             training = Training.on_fold(fold, source.tiers, options, pair_options, shrinkage, workers)
@@ -80,17 +81,22 @@ def cross_validate(
                 break
             advance()
 
-    chosen, reason = remaining[0], "It had the highest held-out density." if folds else "All rows are repeats of one."
-    all_rows = Fold(table, np.zeros(table.rows, bool), options.seed)
-    training = Training(all_rows, source.discounted(table), options, pair_options, shrinkage, workers)
-    model = _final_fit(chosen, training)
-    fallback = next((candidate for candidate in listed if candidate.target == "factors"), None)
-    if fallback and chosen.target != "factors" and (spread := spread_ratio(model, table, workers)) < _SPREAD_LEAST:
-        reason = f'"{chosen.name}" had a higher held-out density, but only {spread:.2f} of the data\'s spread.'
-        chosen, model = fallback, _final_fit(fallback, training)
+    chosen, model, reason = _best_that_keeps_the_spread(remaining[0], held_out, final)
     if INDEPENDENCE in listed and not model.npars:
         chosen = INDEPENDENCE
     return model, Outcome(chosen, reason, held_out, shrinkage, table)
+
+
+def _listed(
+    table: Table, originals: Ints, shrinkage: Shrinkage, options: StructureOptions, pair_options: PairOptions
+) -> list[Candidate]:
+    return candidates(
+        options,
+        dependent=serial.has_dependence(table, originals, options.seed),
+        elliptical=stand_in(pair_options) is not None,
+        factor_weight=shrinkage.weight(table.effective_rows * table.redundancy),
+        rows_per_variable=table.effective_rows / table.dim,
+    )
 
 
 def _contenders(remaining: list[Candidate], held_out: HeldOut) -> list[Candidate]:
@@ -105,10 +111,26 @@ def _contenders(remaining: list[Candidate], held_out: HeldOut) -> list[Candidate
     return [leader, *(candidate for candidate in remaining if candidate != leader and may_overtake(candidate))]
 
 
+def _best_that_keeps_the_spread(leader: Candidate, held_out: HeldOut, final: Training) -> tuple[Candidate, Model, str]:
+    """With its fit to all rows, and the reason for the report. If no candidate keeps the spread, the leader stays.
+
+    Spread is lost with the weak edges. So only a candidate with the factor target can step in, with all its trees.
+    """
+    table, workers, depth = final.fold.table, final.workers, held_out.truncation(leader)
+    model = _final_fit(leader, depth, final)
+    rivals = [one for one in held_out.gains if one.target == "factors" and (one != leader or depth is not None)]
+    if rivals and (spread := spread_ratio(model, table, workers)) < _SPREAD_LEAST:
+        reason = f'The best fit of "{leader.name}" had only {spread:.2f} of the data\'s spread.'
+        for rival in sorted(rivals, key=lambda rival: held_out.lead(leader, rival).mean):
+            rival_model = _final_fit(rival, None, final)
+            if spread_ratio(rival_model, table, workers) >= _SPREAD_LEAST:
+                return rival, rival_model, reason
+    return leader, model, "It had the highest held-out density."
+
+
 def _held_out_gains(training: Training, remaining: list[Candidate], workers: Workers) -> list[Floats]:
     """For each candidate, shape (trees, held-out rows)."""
-    trees = training.searched_trees()
-    vines = [training.vine(one, trees.truncated(0) if one == INDEPENDENCE else trees) for one in remaining]
+    vines = [training.vine(candidate) for candidate in remaining]
     threads = 1 if workers.remote else workers.threads
     return workers.send(_fit_in_task, [(vine, threads) for vine in vines[::-1]])[::-1]  # the slowest starts first
 
@@ -118,12 +140,12 @@ def _fit_in_task(vine: ShrunkVine, threads: int) -> Floats:
         return vine.fit(workers)[1]
 
 
-def _final_fit(candidate: Candidate, training: Training) -> Model:
+def _final_fit(candidate: Candidate, depth: int | None, training: Training) -> Model:
     table, given, workers = training.fold.table, training.options.trees, training.workers
     if candidate == INDEPENDENCE:
         order = np.argsort(training.source.tiers, kind="stable") if given is None else given.order
         return Model(Trees(order, np.empty((0, table.dim), np.intp)))
-    model, _ = training.vine(candidate, training.final_trees(candidate)).fit(workers)
+    model, _ = training.vine(candidate, depth).fit(workers)
     if table.discrete.any():
         refit_discrete_edges(model, table, training.pair_options, workers)
     model = model.trimmed()

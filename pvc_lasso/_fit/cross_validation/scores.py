@@ -36,12 +36,32 @@ class HeldOut:
 
     def curve(self, candidate: Candidate) -> list[Score]:
         """The scores with 0, 1, 2, ... trees."""
+        return [self._mean(densities) for densities in self._by_depth(candidate)]
+
+    def truncation(self, candidate: Candidate) -> int | None:
+        """The most trees that score within a standard error of the best number, or None if that is all.
+
+        Only sparse trees are cut. Dense ones are there for the weak edges that no single tree can show to be needed.
+        """
+        if candidate.trees != "sparse":
+            return None
+        densities = self._by_depth(candidate)
+        best = densities[np.argmax((densities @ self._weights[: densities.shape[1]]).round(9))]
+        for depth in range(len(densities) - 1, -1, -1):
+            loss = self._mean(best - densities[depth])
+            if loss.mean <= loss.error:
+                break
+        return None if depth == len(densities) - 1 else depth
+
+    def _by_depth(self, candidate: Candidate) -> Floats:
+        """The rows' log-densities with 0, 1, 2, ... trees."""
         depth = max(map(len, self.gains[candidate]))
         padded = [np.pad(gains, ((1, depth - len(gains)), (0, 0))) for gains in self.gains[candidate]]
-        return [self._mean(densities) for densities in np.hstack(padded).cumsum(axis=0)]
+        return np.hstack(padded).cumsum(axis=0)
 
     def _densities(self, candidate: Candidate) -> Floats:
-        return np.concatenate([gains.sum(axis=0) for gains in self.gains[candidate]])
+        depth = self.truncation(candidate)
+        return np.concatenate([gains[:depth].sum(axis=0) for gains in self.gains[candidate]])
 
     def _mean(self, values: Floats) -> Score:
         """The error is from batches of neighbouring rows, so that it also holds for a time series."""

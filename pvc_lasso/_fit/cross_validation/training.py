@@ -49,7 +49,7 @@ class Training:
         shrinkage: Shrinkage,
         workers: Workers,
     ) -> "Training":
-        """A fold saves time: its search is the quickest, and BB and Tawn copulas wait for the final fit."""
+        """A fold saves time. Its search is the quickest, without the local search and without BB and Tawn copulas."""
         rows, basic = fold.training, pair_options.basic()
         scores = normal_scores(rows, workers)
         source = Source(moments(scores, rows.weights), tiers, rows, scores).discounted(rows)
@@ -57,17 +57,22 @@ class Training:
             basic = replace(basic, families=(*basic.families, "tll"))
         return cls(fold, source, replace(options, effort=0), basic, shrinkage, workers)
 
-    def vine(self, candidate: Candidate, trees: Trees) -> ShrunkVine:
-        """Ready to be fitted."""
+    def vine(self, candidate: Candidate, depth: int | None = None) -> ShrunkVine:
+        """Ready to be fitted, on all the candidate's trees or the first ``depth``."""
         penalty = candidate.multiple * self.source.criterion(candidate.criterion).penalty(0)
         target = self.factor_model if candidate.target == "factors" else None
+        trees = self._trees(candidate)
+        trees = trees if depth is None else trees.truncated(depth)
         return ShrunkVine(self.fold, self.scores, trees, target, replace(self.pair_options, penalty=penalty))
 
-    def final_trees(self, candidate: Candidate) -> Trees:
-        if candidate.trees == "dense":
-            return self._dense_trees()
-        searched = self.searched_trees(self.options.effort)
-        return self._improved(searched) if candidate.trees == "improved" else searched
+    def _trees(self, candidate: Candidate) -> Trees:
+        match candidate.trees:
+            case "none":
+                return self._sparse_trees.truncated(0)
+            case "sparse":
+                return self._sparse_trees
+            case "dense":
+                return self._dense_trees()
 
     @cached_property
     def scores(self) -> Floats:
@@ -81,8 +86,17 @@ class Training:
             self.scores, self.fold.training_weights, self.shrinkage, centre=bool(self.fold.test.any())
         )
 
-    def searched_trees(self, effort: float = 0) -> Trees:
-        """The caller's, or those from which the other criteria start."""
+    @cached_property
+    def _sparse_trees(self) -> Trees:
+        """Those that the other criteria would use."""
+        trees = self._searched(self.options.effort)
+        return self._improved(trees) if self.options.searches and self.options.effort else trees
+
+    @cached_property
+    def _quick_trees(self) -> Trees:
+        return self._searched(0) if self.options.effort else self._sparse_trees
+
+    def _searched(self, effort: float) -> Trees:
         if self.options.trees is not None:
             return self.options.trees
         choice = choose_path(self.source, replace(self.options, effort=effort), self.workers, self.pair_options)
@@ -99,7 +113,7 @@ class Training:
     def _dense_trees(self) -> Trees:
         """The quick search's ordering and first tree, searched again on the shrunk matrix without a penalty."""
         factor_model = self.workers.start(lambda: self.factor_model)
-        sparse = self.searched_trees()
+        sparse = self._quick_trees
         corr, d, asked = factor_model().corr, sparse.dim, self.options.trunc_lvl
         if sparse.depth == 0:
             return sparse
