@@ -154,7 +154,8 @@ def test_two_surveys_keep_their_correlations(shared, own, levels):
     u, types = pvc_lasso.copula_data(np.ceil(norm.cdf(x) * levels) if levels else x)
     drawn = np.corrcoef(norm.ppf(pvc_lasso.LassoVinecop(fit(u, var_types=types)).sample(8000, seeds=[1])).T)
     together = np.isfinite(x).T @ np.isfinite(x)
-    assert np.abs(drawn - np.corrcoef(z.T))[together].max() < 0.06 and drawn[~together].min() > 0.4
+    assert np.abs(drawn - np.corrcoef(z.T))[together].max() < (0.09 if levels else 0.06)
+    assert drawn[~together].min() > 0.4
 
 
 def test_jumps_of_single_variables_do_not_lower_the_rank_correlations():

@@ -13,8 +13,10 @@ from pvc_lasso._runtime.compiled.normal import to_scores
 FOLDS = 6
 #: Each fold holds out one block from each of so many stretches of the table.
 _STRETCHES = 4
-#: Pooled draws average out the noise of drawing. They stop at this many, or at about so many cells in all.
-_POOLED_MOST, _POOLED_CELLS = 8, 300_000
+#: Pooled draws average out the noise of drawing. They stop at this many, ...
+_POOLED_MOST = 8
+#: ... or at about so many cells in all.
+_POOLED_CELLS = 300_000
 
 
 class Fold(NamedTuple):

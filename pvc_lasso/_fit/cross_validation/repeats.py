@@ -11,10 +11,14 @@ from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 _CHANCE = 0.01
 #: The share of their common columns in which copies agree.
 _AGREEMENT = 0.9
-#: Rows are compared with their neighbours in the order of so many columns, and in at most so many.
-_ORDERS, _COLUMNS_MOST = 8, 64
-#: A column tells rows apart if it has so many values. Where none does, this is the most copies of a row.
-_VALUES_LEAST, _COPIES_MOST = 20, 10
+#: Rows are sorted by each of so many columns, and compared with their neighbours ...
+_ORDERS = 8
+#: ... in at most so many columns.
+_COLUMNS_MOST = 64
+#: A column tells rows apart if it has so many values.
+_VALUES_LEAST = 20
+#: Where none does, a row that occurs more often than this is a common pattern and no copy.
+_COPIES_MOST = 10
 
 
 def originals(table: Table) -> Ints:

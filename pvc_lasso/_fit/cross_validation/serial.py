@@ -8,8 +8,10 @@ from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.compiled.normal import to_scores
 from pvc_lasso._runtime.errors import warn
 
-#: A column has a trend if it counts as fewer rows than this, and as under a fifth of the real ones.
-_TREND_ROWS, _TREND_FACTOR = 30, 5
+#: A column has a trend if it counts as fewer rows than this, ...
+_TREND_ROWS = 30
+#: ... and as so many times fewer than it has.
+_TREND_FACTOR = 5
 #: The test of independence uses at most so many columns.
 _COLUMNS_MOST = 200
 #: Its rounds: so many shifts, and a rejection from this many of their standard deviations. Most tables need the first.
@@ -30,11 +32,10 @@ def _scores(table: Table, originals: Ints, most: int) -> Floats:
 def warn_of_trends(table: Table, originals: Ints) -> None:
     """No folds can tell their chance agreement from dependence. One or two may only be what the rows are sorted by."""
     z = _scores(table, originals, table.dim)
-    memory = np.vecdot(z[:, 1:], z[:, :-1]).clip(0, 1 - 1e-9) ** 2
-    factors = (1 + memory) / (1 - memory)
-    if len(columns := np.flatnonzero(factors > max(_TREND_FACTOR, z.shape[1] / _TREND_ROWS))) >= np.clip(
-        table.dim, 2, 3
-    ):
+    squared_autocorrelations = np.vecdot(z[:, 1:], z[:, :-1]).clip(0, 1 - 1e-9) ** 2
+    factors = (1 + squared_autocorrelations) / (1 - squared_autocorrelations)  # Bartlett's, for two AR(1) series
+    columns = np.flatnonzero(factors > max(_TREND_FACTOR, z.shape[1] / _TREND_ROWS))
+    if len(columns) >= (3 if table.dim > 2 else 2):
         warn(
             f"In columns {describe(table.names, columns)}, the rows follow their neighbours so closely that they count "
             f"as about {z.shape[1] / np.median(factors[columns]):.0f} independent ones, and trends look like "

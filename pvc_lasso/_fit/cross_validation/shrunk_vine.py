@@ -17,7 +17,7 @@ from pvc_lasso._pairs.fitting.shrunk import fit_shrunk
 from pvc_lasso._pairs.fitting.targets import pooled_correlations, sums_of, target_copulas
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
-from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR
+from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits
 from pvc_lasso._pairs.slots import Scores, padded
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
 from pvc_lasso._runtime.workers import Workers
@@ -53,26 +53,24 @@ class ShrunkVine:
                 columns = np.flatnonzero(self._trees.exists[tree] & self._varies[variables].all(axis=0))
                 if len(columns):
                     edges = self._edges(tree, columns, conditionals, scores)
-                    size = max(_TASK_CELLS // (self._z.shape[1] * self._pair_options.cost), 1)
-                    parts = [slice(start, start + size) for start in range(0, len(columns), size)]
-                    targets = self._targets(scores, pseudo, edges, parts, workers)
-                    tasks = [
-                        (
-                            scores,
-                            edges[part],
-                            targets[part],
-                            self._observed(variables[:, columns[part]]),
-                            self._pair_options,
-                        )
-                        for part in parts
-                    ]
-                    for part, (fits, densities) in zip(parts, workers.map(fit_shrunk, tasks), strict=True):
+                    for part, fits, densities in self._fit_edges(edges, variables[:, columns], scores, pseudo, workers):
                         model.store(tree, columns[part], fits)
                         gains[tree] += densities[: len(test)][test]
                     kept = model.pairs["family"][tree, columns] != INDEPENDENT
                     conditionals.update(columns[kept], edges["first_out"][kept], edges["second_out"][kept])
                 advance()
         return model, gains
+
+    def _fit_edges(
+        self, edges: Records, variables: Ints, scores: Scores, pseudo: Floats, workers: Workers
+    ) -> list[tuple[slice, Fits, Floats]]:
+        """One tree's edges in parts, each with its fits and its share of the rows' log-densities."""
+        options = self._pair_options
+        size = max(_TASK_CELLS // (self._z.shape[1] * options.cost), 1)
+        parts = [slice(start, start + size) for start in range(0, len(edges), size)]
+        targets = self._targets(scores, pseudo, edges, parts, workers)
+        tasks = [(scores, edges[part], targets[part], self._observed(variables[:, part]), options) for part in parts]
+        return [(part, *result) for part, result in zip(parts, workers.map(fit_shrunk, tasks), strict=True)]
 
     def _real_rows(self) -> Scores:
         d, n = self._z.shape

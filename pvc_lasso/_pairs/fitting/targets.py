@@ -19,8 +19,10 @@ _Sums = Annotated[Records, numba.from_dtype(SUMS)[::1]]
 
 #: Where Gaussian pairs are not allowed, the first of these stands in with the same τ.
 _STAND_INS = "gaussian", "student", "frank", "gumbel", "clayton", "joe"
-#: The host's t copula has 1 / ν of at least the second number, so below the first the Gaussian is nearer.
-_TAILS_FROM, _TAILS_LEAST, _TAILS_MOST = 0.01, 0.02, 1 / 3
+#: The range of 1 / ν. It starts where the host's t copula does.
+_TAILS_LEAST, _TAILS_MOST = 1 / 50, 1 / 3
+#: Below this 1 / ν, the Gaussian copula is nearer than any t copula.
+_TAILS_FROM = _TAILS_LEAST / 2
 _RHO_LEAST, _RHO_MOST = 1e-5, 1 - 1e-9
 
 
