@@ -92,12 +92,14 @@ def controls(**options: Any) -> pv.FitControlsVinecop:
 
 
 def peer(u: np.ndarray, setting: str, var_types: Sequence[str] = ()) -> pv.Vinecop:
-    """The host's Dissmann fit: "auto" picks its own truncation, "sparse" is tuned by hand."""
-    if setting == "auto":
-        return pv.Vinecop.from_data(
-            u, controls(select_trunc_lvl=True, selection_criterion="mbicv"), var_types=var_types
-        )
-    return pv.Vinecop.from_data(u, controls(trunc_lvl=30, threshold=2.2 / np.sqrt(len(u)), selection_criterion="bic"))
+    """The host's Dissmann fit. "auto" picks its own truncation. "sparse" is tuned by hand, and "quick" for speed."""
+    sparse = {"selection_criterion": "bic", "threshold": 2.2 / np.sqrt(len(u))}
+    options = {
+        "auto": {"selection_criterion": "mbicv", "select_trunc_lvl": True},
+        "sparse": sparse | {"trunc_lvl": 30},
+        "quick": sparse | {"trunc_lvl": 12, "parametric_method": "itau"},
+    }[setting]
+    return pv.Vinecop.from_data(u, controls(**options), var_types=var_types)
 
 
 def tested_dissmann(u: np.ndarray, trees: int) -> pv.Vinecop:

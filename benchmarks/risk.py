@@ -27,13 +27,13 @@ def portfolios(z: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def risks(scenarios: np.ndarray, train: np.ndarray) -> list[str]:
-    """For each kind of portfolio, the mean ratio of the spreads and of the 1 % quantiles."""
+    """For each kind of portfolio, the mean ratios of the spreads and of the 1 % quantiles. Then the bias of ρ."""
     drawn, seen, cells = ndtri(scenarios), ndtri(train), []
     for weights in portfolios(seen).values():
         ours, real = drawn @ weights, seen @ weights
         ratios = ours.std(axis=0) / real.std(axis=0), np.quantile(ours, 0.01, axis=0) / np.quantile(real, 0.01, axis=0)
         cells.append(", ".join(f"{ratio.mean():.2f}" for ratio in ratios))
-    return cells
+    return [*cells, f"{np.mean(np.corrcoef(scenarios.T) - np.corrcoef(train.T)):.3f}"]
 
 
 def t_copula() -> Callable | None:
@@ -45,7 +45,7 @@ def t_copula() -> Callable | None:
 
 
 def real(cases: list[str]) -> None:
-    header("case", "model", "seconds", "trees", "held-out", "equal", "ten", "sector", "long-short")
+    header("case", "model", "seconds", "trees", "held-out", "equal", "ten", "sector", "long-short", "ρ")
     for case in cases:
         name, train, test = split(case)
         for criterion in ("mbic", "cv"):

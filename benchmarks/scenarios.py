@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import psutil
-from common import THREADS, controls, header, load, market, median_seconds, peer, row, run_parts, timed
+from common import THREADS, controls, header, load, market, median_seconds, row, run_parts, timed
 from scipy.special import ndtri
 
 import pvc_lasso
@@ -74,19 +74,5 @@ def memory() -> None:
     print(f"{ROWS:,} scenarios of d = 2,800 take {seconds:.1f} s, and {beyond:.0f} MB beyond the result.")
 
 
-def end_to_end() -> None:
-    """The host's part takes about ten minutes."""
-    name, u = load("stocks249")
-    header(name, "fit, seconds", "100,000 scenarios, seconds", "both", "mBIC")
-    for label, fit in {
-        "pvc_lasso": lambda: LassoVinecop.from_data(u, controls()),
-        'pvc_lasso, "cv"': lambda: LassoVinecop.from_data(u, controls(), criterion="cv"),
-        "the host, auto": lambda: peer(u, "auto"),
-    }.items():
-        vine, fitting = timed(fit)
-        drawing = timed(vine.sample, 10 * ROWS, num_threads=THREADS)[1]
-        row([label, f"{fitting:.2f}", f"{drawing:.2f}", f"{fitting + drawing:.2f}", f"{pvc_lasso.mbic(vine, u):.0f}"])
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, methods, skfolio, growth, memory, end_to_end)
+    run_parts(__doc__, methods, skfolio, growth, memory)

@@ -1,36 +1,38 @@
-"""The default fit against the host's Dissmann fit, both on two threads in one run."""
+"""Our fits and scenarios beside those of the host's Dissmann fit, all on two threads in one run."""
 
 import argparse
+from functools import partial
 
-from common import SHAPES, controls, header, load, peer, row, timed, warm_up
+from common import SHAPES, THREADS, controls, header, load, median_seconds, peer, row, timed, warm_up
 
 import pvc_lasso
 
-#: The host's automatic setting is run up to this many variables.
-AUTO_MOST = 250
+CASES = "danube31", "cells53", "stocks85", "stocks249"
+SCENARIOS = 10_000
+
+
+def compare(case: str, host_settings: list[str]) -> None:
+    name, u = load(case)
+    for label, criterion in (("default", None), ('`"cv"`', "cv")):
+        fit = partial(pvc_lasso.LassoVinecop.from_data, u, controls(), criterion=criterion)
+        vine = fit()
+        times = median_seconds(fit), median_seconds(vine.sample, SCENARIOS, num_threads=THREADS)
+        row([name, label, *(f"{seconds:.3f}" for seconds in times), f"{pvc_lasso.mbic(vine, u):.0f}"])
+    for setting in host_settings:
+        vine, fitting = timed(peer, u, setting)
+        drawing = timed(vine.sample, SCENARIOS, num_threads=THREADS)[1]
+        row([name, f"the host, {setting}", f"{fitting:.2f}", f"{drawing:.2f}", f"{pvc_lasso.mbic(vine, u):.0f}"])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", nargs="*", default=list(SHAPES), help=", ".join(SHAPES))
-    cases = parser.parse_args().case
+    parser.add_argument("case", nargs="*", default=CASES, help=", ".join(SHAPES))
+    parser.add_argument("--quick", action="store_true", help="leave out the host's automatic fit, which takes minutes")
+    arguments = parser.parse_args()
     warm_up()
-    header("case", "seconds", "mBIC", "host setting", "its seconds", "its mBIC", "speed-up")
-    for case in cases:
-        name, u = load(case)
-        vine, seconds = timed(pvc_lasso.fit_vinecop, u, controls())
-        ours = name, f"{seconds:.2f}", f"{pvc_lasso.mbic(vine, u):.0f}"
-        for setting in ("auto", "sparse") if u.shape[1] <= AUTO_MOST else ("sparse",):
-            rival, its_seconds = timed(peer, u, setting)
-            row(
-                [
-                    *ours,
-                    setting,
-                    f"{its_seconds:.1f}",
-                    f"{pvc_lasso.mbic(rival, u):.0f}",
-                    f"{its_seconds / seconds:.1f}",
-                ]
-            )
+    header("case", "fit", "seconds", f"{SCENARIOS:,} scenarios, seconds", "mBIC")
+    for case in arguments.case:
+        compare(case, ["quick"] if arguments.quick else ["quick", "auto"])
 
 
 if __name__ == "__main__":

@@ -34,13 +34,13 @@ def completions() -> None:
         tables = {name: known[name]().to_numpy(float) for name in names}
     header("table", "error, over the median's", "covered by 19 draws", "seconds", "over a `logpdf`")
     for name, table in tables.items():
-        gaps = np.random.default_rng(0).random(table.shape) < 0.2
-        gappy = np.where(gaps, np.nan, table)
-        dist = pvc_lasso.LassoVinedist.from_data(gappy, criterion="cv")
-        draws = np.array(dist.impute(gappy, draws=19, seeds=[1]))
-        filled, seconds = timed(dist.impute, gappy, num_threads=1)
-        errors = [(np.abs(guess - table) * gaps).sum(axis=0) for guess in (filled, np.nanmedian(gappy, axis=0))]
-        covered = ((draws.min(axis=0) <= table) & (table <= draws.max(axis=0)))[gaps].mean()
+        hidden = np.random.default_rng(0).random(table.shape) < 0.2
+        incomplete = np.where(hidden, np.nan, table)
+        dist = pvc_lasso.LassoVinedist.from_data(incomplete, criterion="cv")
+        draws = np.array(dist.impute(incomplete, draws=19, seeds=[1]))
+        filled, seconds = timed(dist.impute, incomplete, num_threads=1)
+        errors = [(np.abs(guess - table) * hidden).sum(axis=0) for guess in (filled, np.nanmedian(incomplete, axis=0))]
+        covered = ((draws.min(axis=0) <= table) & (table <= draws.max(axis=0)))[hidden].mean()
         ratio = seconds / median_seconds(dist.logpdf, filled)
         error = np.mean(errors[0][errors[1] > 0] / errors[1][errors[1] > 0])  # the median may fit a column exactly
         row([name, f"{error:.3f}", f"{covered:.2f}", f"{seconds:.1f}", f"{ratio:.0f}"])
