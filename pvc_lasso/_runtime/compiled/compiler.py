@@ -16,6 +16,7 @@ import numba
 from numba.extending import register_jitable
 
 from pvc_lasso._runtime.arrays import Floats, Ints
+from pvc_lasso._runtime.collector import collector_paused
 from pvc_lasso._runtime.compiled.fingerprint import fingerprint
 from pvc_lasso._runtime.compiled.store import CacheError, Store, log_once, numba_changed
 
@@ -44,13 +45,18 @@ if hasattr(os, "register_at_fork"):  # a child must not inherit a half-built ker
 
 def helper(function: Callable[P, T]) -> Callable[P, T]:
     """A function that kernels can call."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(forceinline=False, pipeline_class=_helper_pipeline, **_OPTIONS)(function)
 
 
 def inline(function: Callable[P, T]) -> Callable[P, T]:
     """A `helper` that is always inlined, so that a loop over it can vectorise."""
     vars(function)["compiler_options"] = "inline"
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, pipeline_class=_helper_pipeline, **_OPTIONS)(function)
+
+
+def _helper_pipeline(*arguments: Any) -> Any:
+    """A helper takes the same way through the compiler as the kernel that calls it."""
+    return (Kernel._helper_pipeline or numba.core.compiler.Compiler)(*arguments)
 
 
 @contextmanager
@@ -74,6 +80,9 @@ class Kernel(Generic[P, T]):
 
     #: Why this process compiles through numba's public interface alone, once its private one has failed.
     _fault: ClassVar[str | None] = None
+
+    #: For the helpers of the kernel that is being compiled, unless they take numba's own.
+    _helper_pipeline: ClassVar[Any] = None
 
     def __init__(self, function: Callable[P, T]) -> None:
         self._function: Any = function
@@ -108,8 +117,9 @@ class Kernel(Generic[P, T]):
         return self._compiled
 
     @_jit_enabled()
+    @collector_paused()
     def _build(self) -> Any:
-        """The cache needs numba's private interface. Whatever goes wrong there, the public one still compiles."""
+        """The cache and the pipeline need numba's private interface. If that fails, the public one still compiles."""
         *arguments, result = (_numba_type(kind) for kind in inspect.get_annotations(self._function).values())
         signature, fault = result(*arguments), Kernel._fault
         if fault is None:
@@ -117,20 +127,27 @@ class Kernel(Generic[P, T]):
                 return self._build_cached(signature)
             except Exception as error:
                 fault = numba_changed(error)
+            finally:
+                Kernel._helper_pipeline = None
         compiled = self._build_uncached(signature)  # a fault of the kernel itself is raised here
         self._store, Kernel._fault = None, fault
         log_once(fault)
         return compiled
 
     def _build_cached(self, signature: Any) -> Any:
+        from pvc_lasso._runtime.compiled import pipeline
+
         options = _OPTIONS | {"_nrt": self.allocates}
         function = _named_by_digest(self._function, str(signature), options, _machine())
+        own = numba.core.compiler.Compiler
+        if not self.allocates:
+            own, Kernel._helper_pipeline = pipeline.KernelPipeline, pipeline.HelperPipeline
         if _takes_pointers(signature):
             from numba.core.ccallback import CFunc
 
-            compiled = CFunc(function, (list(signature.args), signature.return_type), {}, options)
+            compiled = CFunc(function, (list(signature.args), signature.return_type), {}, options, own)
         else:
-            compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+            compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=own, **options)(function)
         compiled._cache = self._store = Store(inspect.getfile(self._function), function.__qualname__)
         if _takes_pointers(signature):
             compiled.compile()
@@ -172,8 +189,11 @@ def _numba_type(annotation: Any) -> Any:
 
 @cache
 def _machine() -> tuple[object, ...]:
-    """The last entry has the system, the processor and its features, as numba's settings may have changed them."""
+    """The compiler's versions and pipeline. Then the system, the processor and its features, as numba sees them."""
     from numba.core.registry import cpu_target
 
+    from pvc_lasso._runtime.compiled import pipeline
+
+    loader: Any = pipeline.__spec__.loader
     versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
-    return *versions, cpu_target.target_context.codegen().magic_tuple()
+    return *versions, fingerprint(loader.get_code(pipeline.__name__)), cpu_target.target_context.codegen().magic_tuple()

@@ -65,9 +65,10 @@ class Store:
 
     def load_overload(self, _: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
 
         self.asked = True
-        context.refresh()
+        rtsys.initialize(context)  # all that loading needs; the rest of numba is imported only to compile
         for file in self._files:
             if (data := _read_checked(file)) is None:
                 continue

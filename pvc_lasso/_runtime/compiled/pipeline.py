@@ -1,0 +1,167 @@
+"""A shorter way through numba's compiler, for kernels that count no references.
+
+numba optimises each helper three times and makes machine code of it, and then does all that again in each caller. Here
+a helper is only translated, and a kernel is optimised once, together with its helpers.
+
+This relies on numba's private names. If they change, `compiler.py` falls back on numba's own pipeline.
+"""
+
+import operator
+from types import BuiltinFunctionType
+from typing import Any, ClassVar
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+from numba.core import analysis, codegen, compiler, lowering, typed_passes, types, untyped_passes
+from numba.core.compiler_machinery import register_pass
+
+#: A formula is a long chain of dependent operations. The processor is kept busy by this many vectors of rows at once.
+_INTERLEAVED = 4
+#: For parts of Python that kernels do not use: `with`, closures, `literal_unroll`, `raise` and whole-array expressions.
+_NEEDLESS_PASSES = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.RewriteDynamicRaises,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.InlineInlinables,
+    untyped_passes.FindLiterallyCalls,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.LiteralPropagationSubPipelinePass,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+    typed_passes.IRLegalization,  # it marks where references are dropped
+)
+
+
+_SCALARS = types.float64, types.intp
+#: numba has quicker code for these if the exponent is a constant.
+_POWERS = operator.pow, operator.ipow
+
+
+class _Typing:
+    """numba's typing context, with a memory for operators on numbers. Looking one up takes a millisecond."""
+
+    _known: ClassVar[dict[object, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, BuiltinFunctionType):
+            return self._context.resolve_function_type(function, arguments, keywords)
+        if not all(isinstance(kind, types.Number | types.Boolean | types.CPointer) for kind in arguments):
+            return self._context.resolve_function_type(function, arguments, keywords)
+        key = function, tuple(arguments)
+        if key not in self._known:
+            self._known[key] = self._context.resolve_function_type(function, arguments, keywords)
+        return self._known[key]
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            is_wrapper = function.name.startswith(("_ZN7cpython", "cfunc."))
+            if not (function.is_declaration or is_wrapper):
+                function.linkage = llvm.Linkage.internal  # so none is kept beside its inlined copy
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _HelperLibrary(_KernelLibrary):
+    def _optimize_final_module(self) -> None:
+        """Only so far that there is less to copy into its callers."""
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(self._final_module, self._codegen._pass_builder())
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Lower(lowering.Lower):  # type: ignore[misc]
+    """Gives LLVM hints on each loop."""
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        loops = analysis.compute_cfg_from_blocks(self.blocks).loops()
+        self._hints = {}
+        for header, loop in loops.items():
+            hints = [["llvm.loop.unroll.runtime.disable"]]  # much code for little gain
+            if len(loop.body & loops.keys()) == 1 and any(map(self._calls_formula, loop.body)):
+                hints.append(["llvm.loop.interleave.count", ir.IntType(32)(_INTERLEAVED)])
+                if "alwaysinline" not in self.function.attributes:
+                    self.function.attributes.add("noinline")  # the loop is too long to compile for each call
+            identity = self._loop_identity(header, hints)
+            for label in loop.body:
+                end = self.blocks[label].terminator
+                if header in end.get_targets():
+                    self._hints[id(end)] = identity
+
+    def lower_inst(self, statement: Any) -> None:
+        super().lower_inst(statement)
+        if id(statement) in self._hints:
+            self.builder.block.terminator.set_metadata("llvm.loop", self._hints[id(statement)])
+
+    def lower_binop(self, result: Any, expression: Any, operator: Any) -> Any:
+        """numba would look for the operator's types again, among all of NumPy's too."""
+        signature = self.fndesc.calltypes[expression]
+        if operator in _POWERS or not all(kind in _SCALARS for kind in signature.args):
+            return super().lower_binop(result, expression, operator)
+        names = expression.lhs.name, expression.rhs.name
+        operands = [
+            self.context.cast(self.builder, self.loadvar(name), self.typeof(name), kind)
+            for name, kind in zip(names, signature.args, strict=True)
+        ]
+        value = self.context.get_function(operator, signature)(self.builder, operands)
+        return self.context.cast(self.builder, value, signature.return_type, result)
+
+    def _calls_formula(self, label: int) -> bool:
+        called = (self.typeof(call.func.name) for call in self.blocks[label].find_exprs("call"))
+        return any(hasattr(getattr(kind, "typing_key", None), "compiler_options") for kind in called)
+
+    def _loop_identity(self, header: int, hints: list[list[Any]]) -> Any:
+        """LLVM wants a node that lists itself first."""
+        node = self.module.add_metadata([f"loop {header}"])
+        node.operands = (node, *map(self.module.add_metadata, hints))
+        return node
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.BaseNativeLowering):  # type: ignore[misc]
+    _name = "pvc_lasso_lowering"
+    lowering_class = _Lower
+
+
+class KernelPipeline(compiler.CompilerBase):  # type: ignore[misc]
+    library: Any = _KernelLibrary
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        state.typingctx = _Typing(state.typingctx)
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
+        manager.passes = [
+            (_Lowering if kind is typed_passes.NativeLowering else kind, description)
+            for kind, description in manager.passes
+            if kind not in _NEEDLESS_PASSES
+        ]
+        manager.finalize()
+        return [manager]
+
+
+class HelperPipeline(KernelPipeline):
+    library = _HelperLibrary
+
+    def define_pipelines(self) -> list[Any]:
+        # Python never calls a helper, so any built-in function of its own can stand for its machine code.
+        self.state.targetctx = self.state.targetctx.subtarget(get_executable=lambda *_: object().__sizeof__)
+        self.state.flags.no_cfunc_wrapper = True
+        return super().define_pipelines()
