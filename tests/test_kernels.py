@@ -9,7 +9,7 @@ import pytest
 import pyvinecopulib as pv
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 from scipy.stats import kendalltau, rankdata
 
 from pvc_lasso._data.correlation import moments, normal_scores
@@ -20,8 +20,9 @@ from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.fitting import concordance, screen
 from pvc_lasso._pairs.pair import CODES, EDGE, PAIR
 from pvc_lasso._pairs.slots import Scores
-from pvc_lasso._runtime.compiled import elementary, normal
+from pvc_lasso._runtime.compiled import elementary, normal, student_t
 from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix
+from pvc_lasso._runtime.compiled.intrinsics import at
 from pvc_lasso._runtime.limits import Z_LIMIT
 from pvc_lasso._runtime.workers import Workers
 
@@ -45,6 +46,32 @@ def test_exponentials_and_logarithms():
     expected = [function(row) for function, row in zip((np.exp, np.expm1, np.log, np.log1p, np.arctan), x, strict=True)]
     elementary_functions(x)
     np.testing.assert_allclose(x, expected, rtol=1e-14)
+
+
+@Kernel
+def t_maps(x: Matrix, nu: float) -> None:
+    """From the scores in row 0: the quantiles, the rough ones, their rates, and the scores of those in row 4."""
+    n = x.shape[1]
+    student_t.quantiles(at(x, 0), n, nu, at(x, n))
+    student_t.rough_quantiles(at(x, 0), n, 1.0 / nu, at(x, 2 * n), at(x, 3 * n))
+    student_t.to_scores(at(x, 4 * n), n, nu)
+
+
+@pytest.mark.parametrize("nu", [2, 2.3, 3, 4.5, 8, 13, 19.99, 20, 23, 31, 50, 51])
+def test_the_t_maps(nu):
+    def quantiles(nu):
+        return np.copysign(stdtrit(nu, ndtr(-np.abs(z))), z) / nu**0.5
+
+    z = np.linspace(-Z_LIMIT, Z_LIMIT, 500)
+    x = np.array([z, z, z, z, quantiles(nu)])
+    t_maps(x, float(nu))
+    np.testing.assert_allclose(x[[1, 4]], [quantiles(nu), z], rtol=3e-9)
+    np.testing.assert_allclose(x[2], quantiles(nu), rtol=1e-5)
+    rates = (quantiles(1 / (1 / nu + 1e-4)) - quantiles(1 / (1 / nu - 1e-4))) / 2e-4
+    np.testing.assert_allclose(x[3], rates, rtol=1e-4)
+    x[4] = quantiles(nu)[-1] * np.geomspace(1.001, 1e12, 500)
+    t_maps(x, float(nu))
+    assert (x[4] > Z_LIMIT).all()
 
 
 def test_the_normal_maps():

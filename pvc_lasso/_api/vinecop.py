@@ -6,7 +6,7 @@ import os
 import pathlib
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -43,6 +43,12 @@ _LOG_MOST = 600.0
 def workers_for(num_threads: int | None) -> Workers:
     check_count(num_threads, "num_threads", 0)
     return Workers(1 if num_threads == 0 else num_threads, progress=None)
+
+
+def _evaluating(num_threads: int | None) -> AbstractContextManager[Workers]:
+    """Programs use no BLAS. One thread does not limit it, which would take longer than a small call."""
+    workers = workers_for(num_threads)
+    return nullcontext(workers) if num_threads in (0, 1) else workers
 
 
 def _is_absent(u: Any) -> bool:
@@ -163,10 +169,11 @@ class LassoVinecop(pv.Vinecop):
         ``given`` maps any variables, by label or name, to a value, to one for each row, or to a ``slice`` for a range.
         """
         check_count(n, "n", 1, optional=False)
-        with workers_for(num_threads) as workers:
-            if conditions := as_mapping(given):
+        if conditions := as_mapping(given):
+            with workers_for(num_threads) as workers:
                 cases = read_cases(conditions, self.var_types, self._var_names, n)
                 return what_if.scenarios(self, self._var_names, cases, n, qrng, seeds, workers).T
+        with _evaluating(num_threads) as workers:
             out = uniforms(n, self.dim, qrng, seeds)
             model, program = for_inverse(self)
             transforms.inverse_rosenblatt(model, Points.continuous(out), out, workers, program)
@@ -220,7 +227,7 @@ class LassoVinecop(pv.Vinecop):
         points, vine = self._points(u), self._oriented(conditioning_set)
         randomise = bool(randomize_discrete and points.discrete.any())
         check_room(points.rows, self.dim)
-        with workers_for(num_threads) as workers:
+        with _evaluating(num_threads) as workers:
             out = uniforms(points.rows, self.dim, False, seeds) if randomise else np.empty(points.u.shape)
             model, program = for_rosenblatt(vine)
             transforms.rosenblatt(model, points, out, workers, program, randomise=randomise)
@@ -231,7 +238,7 @@ class LassoVinecop(pv.Vinecop):
         points, vine = self._points(u, with_limits=False), self._oriented(conditioning_set)
         check_room(points.rows, self.dim)
         out = np.empty(points.u.shape)
-        with workers_for(num_threads) as workers:
+        with _evaluating(num_threads) as workers:
             model, program = for_inverse(vine)
             transforms.inverse_rosenblatt(model, points, out, workers, program)
         return out.T
@@ -240,7 +247,7 @@ class LassoVinecop(pv.Vinecop):
 
     def logpdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
         """Each row's log-density, or NaN with a missing value. With ``parameters`` by row the host evaluates."""
-        with workers_for(num_threads) as workers:
+        with _evaluating(num_threads) as workers:
             if parameters is not None:
                 return super().logpdf(self._array(u), num_threads=workers.threads, parameters=parameters)
             points, (model, program) = self._points(u), for_densities(self)

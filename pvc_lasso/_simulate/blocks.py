@@ -9,7 +9,7 @@ import numpy as np
 from pvc_lasso._data.points import Points
 from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.slots import Scores, padded
-from pvc_lasso._runtime.arrays import Floats, Ints
+from pvc_lasso._runtime.arrays import Floats, Ints, aligned_empty
 from pvc_lasso._runtime.compiled.normal import to_scores, to_uniform
 from pvc_lasso._runtime.limits import U_MARGIN
 from pvc_lasso._runtime.pool import checkpoint
@@ -47,10 +47,11 @@ def run_blocks(
 
     def run(start: int, stop: int) -> None:
         if not hasattr(thread, "space"):
-            thread.space = np.empty(slots * size)
+            thread.space = aligned_empty(slots * size)
         for first in range(start, stop, size):
             rows = slice(first, min(first + size, stop))
-            values = thread.space[: slots * padded(rows.stop - first)].reshape(slots, -1)
+            width = padded(rows.stop - first) if points.rows > 1 else 1  # a lone row is quicker without vectors
+            values = thread.space[: slots * width].reshape(slots, -1)
             store(rows, _run_block(program, values, points.u[:, rows], points.left[:, rows], inverse))
 
     step = size * max(_TASK_CELLS // (size * (len(program.edges) + 30 * len(program.hosted) + slots)), 1)
@@ -76,14 +77,13 @@ def _run_block(program: Program, values: Floats, u: Floats, left: Floats, invers
 
 def _run_steps(program: Program, scores: Scores, uniform: Ints, inverse: bool) -> Floats:
     densities, start = np.zeros(scores.values.shape[1]), 0
+    kernels = evaluate.kernels_for(program.families, program.discrete_families, inverse)
     for stop in (*program.hosted, len(program.edges)):
         for first in range(start, stop, _STEPS_A_CALL):
             checkpoint()
             part = slice(first, min(first + _STEPS_A_CALL, stop))
-            if inverse:
-                evaluate.inverse(scores, program.edges[part], program.pairs[part], uniform)
-            else:
-                densities += evaluate.forward(scores, program.edges[part], program.pairs[part], uniform)
+            edges, pairs = program.edges[part], program.pairs[part]
+            densities += evaluate.run(scores, edges, pairs, kernels, inverse=inverse, uniform=uniform)
         if stop in program.hosted:
             checkpoint()
             edge = program.edges[stop]

@@ -13,7 +13,10 @@ from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel
 
 
 class Program(NamedTuple):
-    """``starts`` and ``ends`` are each variable's slot before and after. ``left`` is as in `Scores`."""
+    """``starts`` and ``ends`` are each variable's slot before and after. ``left`` is as in `Scores`.
+
+    ``families`` are the codes that occur, and ``discrete_families`` those on edges with a discrete variable.
+    """
 
     edges: Records
     pairs: Records
@@ -21,6 +24,8 @@ class Program(NamedTuple):
     left: Ints
     starts: Ints
     ends: Ints
+    families: Ints
+    discrete_families: Ints
 
 
 def number_edges(model: Model) -> tuple[Ints, Ints]:
@@ -67,7 +72,9 @@ def program_of(
     count = _place(steps, starts, last_read, flags, slot_of, left, np.empty((2, len(kinds) + 1), np.intp))
     hosted = {k: model.hosted[trees[k], columns[k]] for k in np.flatnonzero(pairs["family"] == HOSTED).tolist()}
     edges = np.ascontiguousarray(slot_of[steps]).view(EDGE).ravel()
-    return Program(edges, pairs, hosted, left[:count].copy(), slot_of[starts], slot_of[ends])
+    codes, discrete = pairs["family"], kinds[steps[:, :2]].any(axis=1)
+    families = np.unique(codes[codes != HOSTED]), np.unique(codes[(codes != HOSTED) & discrete])
+    return Program(edges, pairs, hosted, left[:count].copy(), slot_of[starts], slot_of[ends], *families)
 
 
 @Kernel

@@ -7,6 +7,8 @@ import numpy as np
 import pyvinecopulib as pv
 
 _RUN = ctypes.POINTER(ctypes.c_double)
+_FORWARD = ctypes.CFUNCTYPE(None, _RUN, _RUN, ctypes.c_ssize_t, _RUN, _RUN, _RUN, _RUN)
+_INVERSE = ctypes.CFUNCTYPE(None, _RUN, _RUN, ctypes.c_ssize_t, _RUN, _RUN, _RUN, ctypes.c_ssize_t)
 
 
 class Callbacks:
@@ -17,9 +19,7 @@ class Callbacks:
 
     def __init__(self, bicops: dict[int, pv.Bicop]) -> None:
         self._bicops, self._errors = bicops, list[BaseException]()
-        self._functions = [
-            ctypes.CFUNCTYPE(None, _RUN, _RUN, ctypes.c_ssize_t, *[_RUN] * runs)(self._apply) for runs in (4, 3)
-        ]
+        self._functions = _FORWARD(self._apply), _INVERSE(lambda *arguments: self._apply(*arguments[:-1]))
 
     def address(self, inverse: bool) -> int:
         return ctypes.cast(self._functions[inverse], ctypes.c_void_p).value or 0

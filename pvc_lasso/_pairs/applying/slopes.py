@@ -77,7 +77,7 @@ def sweep(scores: Matrix, edges: EdgeArray, recipes: _Recipes, work: Vector, sum
                     nudged[i] = clip(z[i] + nudge, -limit, limit)
             on_scale(first, False, 1.0 - 2.0 * (recipe.mirrored >> side & 1), scale, size, y if side else x, spare)
         if recipe.inverse:
-            call(recipe.address, (x, y, size, at(recipe.parameters, 0), first, second))
+            call(recipe.address, (x, y, size, at(recipe.parameters, 0), first, second, int(edge.second_out >= 0)))
         else:
             call(recipe.address, (x, y, size, at(recipe.parameters, 0), density, first, second))
             for i in range(n):

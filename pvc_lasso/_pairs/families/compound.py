@@ -98,7 +98,9 @@ def from_formula(
         for i in range(n):
             out[i] = formula(x[i], y[i], theta)[3]
 
-    def inverse(p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer) -> None:
+    def inverse(
+        p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer, both: int
+    ) -> None:
         """The logit of h is nearly linear in that of u. So take Newton steps there, within a shrinking bracket."""
         theta = parameters[0], parameters[1], parameters[2]
         target, low, high, reach, x, density, log_h = (

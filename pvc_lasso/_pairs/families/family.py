@@ -1,11 +1,13 @@
 """What a family of pair copulas provides, and the loops that make its kernels from formulas for one row.
 
-A family's kernels see the unrotated copula, n rows without missing values, and inputs x and y on its own scale.
+A family's kernels see the unrotated copula, n rows, and inputs x and y on its own scale. Missing values reach only
+``forward`` and ``inverse`` on the normal scale, whose results for those rows are ignored.
 
 ``forward(x, y, n, parameters, log_density, x_given_y, y_given_x)``
     evaluates the density and both h-functions.
-``inverse(p, y, n, parameters, x, y_given_x)``
-    solves ``h(x | y) = p``. Both give scores on the normal scale, and else probabilities.
+``inverse(p, y, n, parameters, x, y_given_x, both)``
+    solves ``h(x | y) = p``, and need fill ``y_given_x`` only if ``both`` is 1. These two kernels give scores on the
+    normal scale, and else probabilities.
 ``cdf(x, y, n, parameters, out)``
     is the distribution function, for discrete variables.
 
@@ -163,7 +165,9 @@ def from_formulas(
             a, b = x[i], y[i]  # the compiler shares the terms that the two formulas have in common
             density[i], (first[i], second[i]) = log_density(a, b, theta)[0], h(a, b, theta)
 
-    def inverse(p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer) -> None:
+    def inverse(
+        p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer, both: int
+    ) -> None:
         theta = parameters[0]
         for i in range(n):
             first[i], second[i] = guess(p[i], y[i], theta)
@@ -172,8 +176,10 @@ def from_formulas(
                 first[i] = refine(first[i], second[i], y[i], theta)
         for i in range(n):
             first[i] = h_inverse(first[i], y[i], theta)
+        for i in range(n if both else 0):
+            second[i] = h(first[i], y[i], theta)[1]
         for i in range(n):
-            first[i], second[i] = to_uniform(first[i], scale), h(first[i], y[i], theta)[1]
+            first[i] = to_uniform(first[i], scale)
 
     def cdf(x: Pointer, y: Pointer, n: int, parameters: Pointer, out: Pointer) -> None:
         theta = parameters[0]

@@ -19,37 +19,39 @@ def tau(theta: Floats) -> Floats:
 
 
 @inline
-def _off_zero(theta: float, least: float) -> float:
+def _off_zero(theta: float) -> float:
     """The formulas are 0/0 at θ = 0."""
-    return theta if abs(theta) > least else math.copysign(least, theta)
+    return theta if abs(theta) > 1e-20 else math.copysign(1e-20, theta)
+
+
+@inline
+def _terms(u: float, v: float, theta: float) -> tuple[float, float, float]:
+    """The numerators of both h-functions, and their common denominator."""
+    u_power, v_power, u_fall = exp(-theta * u), exp(-theta * v), expm1(-theta * u)
+    # This is ``exp(-θ u) - exp(-θ)``, from whichever terms are smaller.
+    rest = u_fall - expm1(-theta) if theta < 1.0 else u_power - exp(-theta)
+    first, second = -u_fall * v_power, -expm1(-theta * v) * u_power
+    return first, second, first + rest
 
 
 @inline
 def log_density(u: float, v: float, theta: float) -> tuple[float, float]:
-    theta = _off_zero(theta, 1e-7)
-    u_power, v_power, corner = exp(-theta * u), exp(-theta * v), exp(-theta)
-    u_alone, v_alone = u_power * (1.0 - v_power), v_power * (1.0 - u_power)
-    inner = u_alone + (v_power - corner)
+    theta = _off_zero(theta)
+    v_alone, u_alone, inner = _terms(u, v, theta)
     density = log(-theta * expm1(-theta)) - theta * (u + v) - 2.0 * log(abs(inner))
-    slope = 1.0 / theta + 1.0 / expm1(theta) - (u + v) + 2.0 * (u * u_alone + v * v_alone - corner) / inner
+    slope = 1.0 / theta + 1.0 / expm1(theta) - (u + v) + 2.0 * (u * u_alone + v * v_alone - exp(-theta)) / inner
     return density, slope if abs(theta) > 1e-4 else 0.5 * (2.0 * u - 1.0) * (2.0 * v - 1.0)
 
 
 @inline
-def _given(u: float, v: float, theta: float) -> float:
-    below = -expm1(-theta * u) * exp(-theta * v)
-    return below / (below + exp(-theta) * expm1(theta * (1.0 - u)))
-
-
-@inline
 def h(u: float, v: float, theta: float) -> tuple[float, float]:
-    theta = _off_zero(theta, 1e-20)
-    return _given(u, v, theta), _given(v, u, theta)
+    first, second, inner = _terms(u, v, _off_zero(theta))
+    return first * (1.0 / inner), second * (1.0 / inner)
 
 
 @inline
 def distribution(u: float, v: float, theta: float) -> float:
-    theta = _off_zero(theta, 1e-20)
+    theta = _off_zero(theta)
     scale, u_fall = 1.0 / expm1(-theta), expm1(-theta * u)
     inner = (exp(-theta * u) * expm1(-theta * v) + exp(-theta * v) * expm1(-theta * (1.0 - v))) * scale
     return -log_near_one(inner, u_fall * expm1(-theta * v) * scale) * (1.0 / theta)
@@ -58,7 +60,7 @@ def distribution(u: float, v: float, theta: float) -> float:
 @inline
 def h_inverse(p: float, v: float, theta: float) -> float:
     """``exp(|θ| u) - 1`` is a ratio of positive sums."""
-    size, v = abs(_off_zero(theta, 1e-20)), v if theta > 0.0 else 1.0 - v
+    size, v = abs(_off_zero(theta)), v if theta > 0.0 else 1.0 - v
     return log1p(p * expm1(size) / (p + (1.0 - p) * exp(size * (1.0 - v)))) * (1.0 / size)
 
 

@@ -58,7 +58,7 @@ def forward(
 
 
 @Kernel
-def inverse(p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer) -> None:
+def inverse(p: Pointer, y: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer, both: int) -> None:
     rho, root = parameters[0], spread(parameters[0])
     for i in range(n):
         first[i], second[i] = root * p[i] + rho * y[i], root * y[i] - rho * p[i]

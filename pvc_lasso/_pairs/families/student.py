@@ -13,14 +13,9 @@ from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, helper, inline
 from pvc_lasso._runtime.compiled.elementary import log
 from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 from pvc_lasso._runtime.compiled.orthants import add_t_orthant
+from pvc_lasso._runtime.compiled.student_t import log_density_at_centre
 
 _RHO_STEPS = 50
-
-
-@inline
-def _constant(nu: float) -> float:
-    """The log-density at the centre for ρ = 0."""
-    return math.log(nu / 2.0) + 2.0 * (math.lgamma(nu / 2.0) - math.lgamma(nu / 2.0 + 0.5))
 
 
 @inline
@@ -58,11 +53,8 @@ def _maximise_rho(x: Pointer, y: Pointer, weights: Pointer, n: int, state: Point
 def likelihood(a: Pointer, b: Pointer, weights: Pointer, n: int, state: Pointer, work: Pointer) -> None:
     x, y, x_rate, y_rate = work, at(work, n), at(work, 2 * n), at(work, 3 * n)
     nu, mass = 1.0 / state[SECOND], state[MASS]
-    series, slopes = student_t.rough_series(state[SECOND])
-    for z, quantiles, rates in ((a, x, x_rate), (b, y, y_rate)):
-        for i in range(n):
-            quantile = student_t.quantile(z[i], series)
-            quantiles[i], rates[i] = quantile, quantile * student_t.growth(z[i], slopes)
+    student_t.rough_quantiles(a, n, state[SECOND], x, x_rate)
+    student_t.rough_quantiles(b, n, state[SECOND], y, y_rate)
     _maximise_rho(x, y, weights, n, state)
 
     # ρ is at its optimum, so the profile's score is the partial derivative in η.
@@ -78,56 +70,51 @@ def likelihood(a: Pointer, b: Pointer, weights: Pointer, n: int, state: Pointer,
         slope += nu * nu / 2.0 * (log_form - log_margins)
         loglik = add(loglik, weights[i] * ((nu + 1.0) * log_margins - (nu + 2.0) * log_form))
         score, squares = add(score, weights[i] * slope), add(squares, weights[i] * slope * slope)
-    loglik = loglik / 2.0 + mass * (_constant(nu) + math.log(math.cosh(state[FIRST])))
-    constant_slope = (_constant(nu * 0.9999) - _constant(nu * 1.0001)) * nu / 2e-4
+    loglik = loglik / 2.0 + mass * (log_density_at_centre(nu) + math.log(math.cosh(state[FIRST])))
+    constant_slope = (log_density_at_centre(nu * 0.9999) - log_density_at_centre(nu * 1.0001)) * nu / 2e-4
     information = squares - score * score / mass
     report(state, loglik, score + mass * constant_slope, information, math.tanh(state[FIRST]), clip(nu, 2.0, 50.0))
-
-
-@helper
-def _quantiles(z: Pointer, n: int, nu: float, out: Pointer) -> None:
-    series = student_t.quantile_series(1.0 / nu)
-    for i in range(n):
-        out[i] = student_t.quantile(z[i], series)
-
-
-@helper
-def _to_scores(x: Pointer, n: int, nu: float) -> None:
-    series = student_t.score_series(1.0 / nu)
-    for i in range(n):
-        x[i] = student_t.score(x[i], nu, series)
 
 
 @Kernel
 def forward(
     a: Pointer, b: Pointer, n: int, parameters: Pointer, density: Pointer, first: Pointer, second: Pointer
 ) -> None:
+    """Given one variable, the other's scaled residual is t with ν + 1."""
     rho, nu, scale = parameters[0], parameters[1], 1.0 / gaussian.spread(parameters[0])
-    constant = _constant(nu) + math.log(scale)
-    for z, out in ((a, first), (b, second)):
-        _quantiles(z, n, nu, out)
+    constant = log_density_at_centre(nu) + log(scale)
+    student_t.quantiles(a, n, nu, first)
+    student_t.quantiles(b, n, nu, second)
     for i in range(n):
         x, y = first[i], second[i]
-        x_margin, y_margin, residual = 1.0 + x * x, 1.0 + y * y, (x - rho * y) * scale
-        log_form = log(y_margin + residual * residual)
-        density[i] = constant + ((nu + 1.0) * log(x_margin * y_margin) - (nu + 2.0) * log_form) / 2.0
-        first[i], second[i] = residual / math.sqrt(y_margin), (y - rho * x) * scale / math.sqrt(x_margin)
-    for out in (first, second):
-        _to_scores(out, n, nu + 1.0)
+        x_margin, y_margin = 1.0 + x * x, 1.0 + y * y
+        density[i] = x_margin * y_margin
+        x_root, y_root = math.sqrt(x_margin), math.sqrt(y_margin)
+        shared = scale / (x_root * y_root)
+        first[i], second[i] = (x - rho * y) * x_root * shared, (y - rho * x) * y_root * shared
+    for i in range(n):
+        x_form, y_form = 1.0 + first[i] * first[i], 1.0 + second[i] * second[i]
+        # Each of these times the other variable's margin is 1 + Q.
+        density[i] = constant + 0.25 * (nu * log(density[i]) - (nu + 2.0) * log(x_form * y_form))
+    student_t.to_scores(first, n, nu + 1.0)
+    student_t.to_scores(second, n, nu + 1.0)
 
 
 @Kernel
-def inverse(p: Pointer, b: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer) -> None:
-    rho, nu, root = parameters[0], parameters[1], gaussian.spread(parameters[0])
-    for z, degrees, out in ((p, nu + 1.0, first), (b, nu, second)):
-        _quantiles(z, n, degrees, out)
+def inverse(p: Pointer, b: Pointer, n: int, parameters: Pointer, first: Pointer, second: Pointer, both: int) -> None:
+    rho, nu, spread = parameters[0], parameters[1], gaussian.spread(parameters[0])
+    student_t.quantiles(p, n, nu + 1.0, first)
+    student_t.quantiles(b, n, nu, second)
     for i in range(n):
         y = second[i]
-        residual = first[i] * math.sqrt(1.0 + y * y)
-        x = root * residual + rho * y
-        first[i], second[i] = x, (root * y - rho * residual) / math.sqrt(1.0 + x * x)
-    for out, degrees in ((first, nu), (second, nu + 1.0)):
-        _to_scores(out, n, degrees)
+        x_residual = first[i] * math.sqrt(1.0 + y * y)
+        x, y_residual = spread * x_residual + rho * y, spread * y - rho * x_residual
+        first[i], second[i] = x, y_residual
+    for i in range(n if both else 0):
+        second[i] /= math.sqrt(1.0 + first[i] * first[i])
+    student_t.to_scores(first, n, nu)
+    if both:
+        student_t.to_scores(second, n, nu + 1.0)
 
 
 @Kernel

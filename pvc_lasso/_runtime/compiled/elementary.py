@@ -11,6 +11,7 @@ import numpy as np
 
 from pvc_lasso._runtime.compiled.compiler import inline
 from pvc_lasso._runtime.compiled.intrinsics import clip, from_bits, polynomial, to_bits
+from pvc_lasso._runtime.compiled.series import shortened
 
 _LOG_2 = math.log(2)
 _LOG_2_HIGH = float(np.float32(_LOG_2))  # its products with whole exponents are exact
@@ -18,9 +19,11 @@ _LOG_2_LOW = float(Decimal(2).ln() - Decimal(_LOG_2_HIGH))
 #: Adding this rounds a float to a whole number, which then stands in its last bits.
 _ROUNDER = 1.5 * 2.0**52
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+#: A float's exponent is stored with this added, above this many bits of its fraction.
+_BIAS, _FRACTION_BITS = 1023, 52
 
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(2, 13))
-_ATANH_SERIES = tuple(2 / power for power in range(3, 19, 2))
+_EXP_SERIES = shortened([1 / math.factorial(power) for power in range(2, 16)], -_LOG_2 / 2, _LOG_2 / 2, 10)
+_ATANH_SERIES = shortened([2 / power for power in range(3, 25, 2)], 0.0, (3 - math.sqrt(8)) ** 2, 6)
 _ATAN_SERIES = tuple((-1) ** k / (2 * k + 1) for k in range(20))
 
 
@@ -31,7 +34,7 @@ def _exp_parts(x: float) -> tuple[float, float]:
     shifted = x * (1 / _LOG_2) + _ROUNDER
     whole = shifted - _ROUNDER
     rest = x - whole * _LOG_2_HIGH - whole * _LOG_2_LOW
-    return from_bits((to_bits(shifted) + 1023) << 52), rest + rest * rest * polynomial(rest, _EXP_SERIES)
+    return from_bits((to_bits(shifted) + _BIAS) << _FRACTION_BITS), rest + rest * rest * polynomial(rest, _EXP_SERIES)
 
 
 @inline
@@ -49,12 +52,14 @@ def expm1(x: float) -> float:
 @inline
 def log_near_one(x: float, excess: float) -> float:
     """``log x``, where ``excess`` is ``x - 1``, which the caller may know to more digits."""
-    bits = to_bits(x)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    excess = excess if exponent == 0 else from_bits(bits - (exponent << 52)) - 1.0
+    # x is a power of 2 times a fraction between sqrt(½) and sqrt(2). The mask spares AVX2 a signed shift.
+    bits = to_bits(x) + ((_BIAS << _FRACTION_BITS) - _ROOT_HALF_BITS)
+    exponent = (bits >> _FRACTION_BITS) & 0xFFF
+    fraction = from_bits((bits & ((1 << _FRACTION_BITS) - 1)) + _ROOT_HALF_BITS)
+    excess = excess if exponent == _BIAS else fraction - 1.0
     ratio = excess / (2.0 + excess)
     square = ratio * ratio
-    whole = from_bits(to_bits(_ROUNDER) + exponent) - _ROUNDER
+    whole = from_bits(to_bits(_ROUNDER) + exponent) - (_ROUNDER + _BIAS)
     return whole * _LOG_2 + ratio * (2.0 + square * polynomial(square, _ATANH_SERIES))
 
 

@@ -12,6 +12,7 @@ _POINTER = types.CPointer(types.float64)
 SCRATCH = 32
 #: Callers leave out the first argument, which numba's own annotations do not know.
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
+_with_constants: Callable[[Callable[..., Any]], Any] = extending.intrinsic(prefer_literal=True)
 
 
 @intrinsic
@@ -64,28 +65,45 @@ def clip(_: Any, value: Any, low: Any, high: Any) -> Any:
 
 @intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """A tuple of coefficients, the constant first. Estrin's scheme has shorter chains than Horner's."""
+    """A tuple of coefficients, the constant first. Horner's scheme in x² gives two chains that run side by side."""
 
     def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        power, terms = arguments[0], cgutils.unpack_tuple(builder, arguments[1])
-        while len(terms) > 1:
-            pairs = zip(terms[::2], terms[1::2], strict=False)
-            joined = [builder.fadd(low, builder.fmul(high, power)) for low, high in pairs]
-            terms, power = joined + terms[2 * len(joined) :], builder.fmul(power, power)
-        return terms[0]
+        def horner(terms: list[Any], power: Any) -> Any:
+            total = terms[-1]
+            for term in terms[-2::-1]:
+                total = builder.fadd(builder.fmul(total, power), term)
+            return total
+
+        x, terms = arguments[0], cgutils.unpack_tuple(builder, arguments[1])
+        square = builder.fmul(x, x)
+        return horner([horner(terms[::2], square), horner(terms[1::2], square)], x)
 
     return types.float64(types.float64, coefficients), build
 
 
-@intrinsic
-def load(_: Any, start: Any, like: Any) -> Any:
-    """As many floats as the tuple ``like`` has, as a tuple, which a loop keeps in registers."""
+@_with_constants
+def series_at(_: Any, table: Any, rows: Any, terms: Any, place: Any, scale: Any) -> Any:
+    """``scale`` times the sum of a table's rows, weighted by the Chebyshev polynomials at ``place``.
+
+    The result is a tuple, which a loop keeps in registers. So ``rows`` and ``terms`` must be constants.
+    """
+    signature = _POINTER, rows, terms, types.float64, types.float64
+    rows, terms = rows.literal_value, terms.literal_value
+    row_type, result = ir.VectorType(_FLOAT, terms), types.UniTuple(types.float64, terms)
 
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        places = (builder.gep(arguments[0], [_INT(index)]) for index in range(like.count))
-        return context.make_tuple(builder, like, [builder.load(place) for place in places])
+        start, _, _, place, scale = arguments
+        total, twice = row_type([-0.0] * terms), builder.fadd(place, place)
+        previous, current = builder.fmul(scale, place), scale
+        for row in range(rows):
+            address = builder.bitcast(builder.gep(start, [_INT(row * terms)]), row_type.as_pointer())
+            weight = builder.insert_element(row_type(ir.Undefined), current, _INT(0))
+            weights = builder.shuffle_vector(weight, weight, ir.VectorType(ir.IntType(32), terms)(None))
+            total = builder.fadd(total, builder.fmul(weights, builder.load(address, align=8)))
+            previous, current = current, builder.fsub(builder.fmul(twice, current), previous)
+        return context.make_tuple(builder, result, [builder.extract_element(total, _INT(k)) for k in range(terms)])
 
-    return like(_POINTER, like), build
+    return result(*signature), build
 
 
 @intrinsic

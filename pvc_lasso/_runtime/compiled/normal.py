@@ -5,28 +5,16 @@ The relative error is below 1e-11, in the tails too.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.special import erfcx, ndtri
 
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.compiled.compiler import Kernel, Vector, inline
 from pvc_lasso._runtime.compiled.elementary import exp, log
 from pvc_lasso._runtime.compiled.intrinsics import at, clip, polynomial
+from pvc_lasso._runtime.compiled.series import interpolant, unit_map
 from pvc_lasso._runtime.limits import U_MARGIN, Z_LIMIT
-
-
-def unit_map(low: float, high: float) -> tuple[float, float]:
-    """The line that takes ``[low, high]`` to ``[-1, 1]``, as a polynomial."""
-    return float((low + high) / (low - high)), float(2 / (high - low))
-
-
-def _interpolant(function: Callable[[Any], Any], line: tuple[float, float], terms: int) -> tuple[float, ...]:
-    series: Any = chebyshev.chebinterpolate(lambda t: function((t - line[0]) / line[1]), terms - 1)
-    return tuple(chebyshev.cheb2poly(series).tolist())
 
 
 def _quantile_ratio(root: Floats) -> Floats:
@@ -38,9 +26,9 @@ def _quantile_ratio(root: Floats) -> Floats:
 
 _TAIL_OFFSET, _QUANTILE_OFFSET = 5.0, 4.0
 _TAIL_LINE = unit_map(1 / (_TAIL_OFFSET + Z_LIMIT), 1 / _TAIL_OFFSET)
-_TAIL = _interpolant(lambda inverse: erfcx((1 / inverse - _TAIL_OFFSET) / math.sqrt(2)) / 2, _TAIL_LINE, 15)
+_TAIL = interpolant(lambda inverse: erfcx((1 / inverse - _TAIL_OFFSET) / math.sqrt(2)) / 2, _TAIL_LINE, 15)
 _QUANTILE_LINE = unit_map(math.sqrt(_QUANTILE_OFFSET), math.sqrt(_QUANTILE_OFFSET - math.log(4 * U_MARGIN)))
-_QUANTILE = _interpolant(_quantile_ratio, _QUANTILE_LINE, 28)
+_QUANTILE = interpolant(_quantile_ratio, _QUANTILE_LINE, 28)
 
 
 @inline

@@ -79,12 +79,11 @@ def _add_side(x: Pointer, y: Pointer, n: int, rho: float, root: float, nu: int, 
 @helper
 def add_t_orthant(a: Pointer, b: Pointer, n: int, rho: float, root: float, nu: int, share: float, out: Pointer) -> None:
     """Add a share of the probability for a whole ν. ``root`` is ``sqrt(1 - ρ²)``."""
-    series, x, y, centre = student_t.quantile_series(1.0 / nu), scratch(), scratch(), math.asin(rho)
+    x, y, centre = scratch(), scratch(), math.asin(rho)
     for start in range(0, n, SCRATCH):
         count, part = min(SCRATCH, n - start), at(out, start)
-        for z, quantiles in ((at(a, start), x), (at(b, start), y)):
-            for i in range(count):
-                quantiles[i] = student_t.quantile(z[i], series)
+        student_t.quantiles(at(a, start), count, float(nu), x)
+        student_t.quantiles(at(b, start), count, float(nu), y)
         if nu & 1:
             for i in range(count):
                 residual = x[i] - rho * y[i]
