@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from pvc_lasso import _stored
+from pvc_lasso._runtime.collector import collector_paused
 
 if TYPE_CHECKING:
     from pvc_lasso._api.controls import LassoControls
@@ -51,19 +52,31 @@ __all__ = [
 ]
 
 # The names load on first use, because importing pyvinecopulib imports matplotlib.
-_MODULES = (
-    "_runtime.errors",
-    "_api.functions",
-    "_api.controls",
-    "_api.path",
-    "_api.sem",
-    "_api.gaussian_sem",
-    "_api.vinecop",
-    "_api.diagnosis",
-    "_host.r_matrix",
-    "_api.raw_fit",
-    "_api.vinedist",
-)
+_MODULE_OF = {
+    "CrossValidation": "_api.cross_validation",
+    "DataWarning": "_runtime.errors",
+    "Diagnosis": "_api.diagnosis",
+    "GaussianSem": "_api.gaussian_sem",
+    "InputError": "_runtime.errors",
+    "LassoControls": "_api.controls",
+    "LassoVinecop": "_api.vinecop",
+    "LassoVinedist": "_api.vinedist",
+    "Scan": "_api.scan",
+    "Selection": "_api.selection",
+    "Sem": "_api.sem",
+    "VinePath": "_api.path",
+    "copula_data": "_api.raw_fit",
+    "diagnose": "_api.diagnosis",
+    "fit_vinecop": "_api.functions",
+    "from_r_matrix": "_host.r_matrix",
+    "gaussian_sem": "_api.gaussian_sem",
+    "mbic": "_api.functions",
+    "select_path": "_api.functions",
+    "select_path_from_corr": "_api.functions",
+    "select_structure": "_api.functions",
+    "to_r_matrix": "_host.r_matrix",
+    "to_sem": "_api.sem",
+}
 
 _stored.register_former_modules()
 
@@ -75,13 +88,13 @@ for _name in ("process", "thread"):
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name in __all__:
-            for module in _MODULES:
-                if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
-                    found.__module__ = __name__  # pickles name the public place
-                    globals()[name] = found
-                    return found
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        with collector_paused():
+            found = getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+        found.__module__ = __name__  # pickles name the public place
+        globals()[name] = found
+        return found
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

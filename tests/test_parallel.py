@@ -14,7 +14,7 @@ import threadpoolctl
 from helpers import both_methods, factor_data, run_python
 
 import pvc_lasso
-from pvc_lasso._fit import model
+from pvc_lasso._fit import tree_fit
 from pvc_lasso._runtime.workers import Workers, default_threads
 
 U = factor_data(600, 90)
@@ -93,8 +93,12 @@ def test_heavy_libraries_are_imported_late():
 import sys, pvc_lasso
 assert not {"celer", "sklearn", "matplotlib"} & set(sys.modules)
 import numpy as np
-pvc_lasso.fit_vinecop(np.random.default_rng(0).random((50, 5)))
-assert not {"celer", "sklearn", "pandas"} & set(sys.modules)
+u = np.random.default_rng(0).random((80, 5)).cumsum(axis=1).argsort(axis=0).argsort(axis=0) / 81 + 1 / 81
+for criterion in ("mbic", "cv"):
+    vine = pvc_lasso.LassoVinecop.from_data(u, criterion=criterion)
+    vine.logpdf(vine.sample(10))
+heavy = {"celer", "sklearn", "pandas", "scipy.stats", "scipy.optimize", "dask", "tqdm", "pvc_lasso._frames"}
+assert not heavy & set(sys.modules), heavy & set(sys.modules)
 assert all(getattr(pvc_lasso, name).__name__ == name for name in pvc_lasso.__all__)
 """
     run_python(script)
@@ -109,14 +113,14 @@ def test_two_threads_without_multiprocessing():
 
 def threads_started(**options):
     """The names of our threads that are alive while a fit builds its trees."""
-    seen, fit_edges = set(), model.fit_edges
+    seen, fit_edges = set(), tree_fit.fit_edges
     before = set(threading.enumerate())
 
     def watched(*arguments):
         seen.update(thread.name for thread in set(threading.enumerate()) - before if "pvc_lasso" in thread.name)
         return fit_edges(*arguments)
 
-    with mock.patch.object(model, "fit_edges", watched):
+    with mock.patch.object(tree_fit, "fit_edges", watched):
         fit(**options)
     return seen
 
