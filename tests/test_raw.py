@@ -258,6 +258,14 @@ def test_honest_copula_data_gets_no_warning(recwarn):
     assert not [str(warning.message) for warning in recwarn if "copula_data" in str(warning.message)]
 
 
+def test_a_binned_copy_is_named_without_a_bystander():
+    rng = np.random.default_rng(0)
+    age = rng.normal(size=3000)
+    table = pd.DataFrame({"age": age, "pay": age + rng.normal(size=3000), "band": pd.qcut(age, 4)})
+    with pytest.warns(pvc_lasso.DataWarning, match=r"\('age', 'band'\) are linearly dependent"):
+        LassoVinedist.from_data(table, effort=0)
+
+
 def test_only_close_sums_are_called_linearly_dependent():
     table = load_breast_cancer(as_frame=True).data
     with pytest.warns(pvc_lasso.DataWarning, match="linearly dependent") as caught:

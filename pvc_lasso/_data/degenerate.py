@@ -90,9 +90,14 @@ def _sums(u: Floats, workers: Workers) -> list[Ints]:
             rest = terms[terms != column]
             if column in named or len(rest) < 2:
                 continue
-            if residual < _EXACT or (len(rest) <= most and _is_sum(u[column], u[rest], np.sign(coef[rest]))):
-                groups[tuple(sorted([column, *rest.tolist()]))] = None
-                named.update(terms.tolist())
+            if residual >= _EXACT:
+                signs = np.sign(coef[rest])
+                if len(rest) > most or not _is_sum(u[column], u[rest], signs):
+                    continue
+                rest = rest[_needed_terms(u[column], u[rest], signs)]
+            members = sorted([column, *rest.tolist()])
+            groups[tuple(members)] = None
+            named.update(members)
     return [np.array(group) for group in groups]
 
 
@@ -108,3 +113,11 @@ def _is_sum(total: Floats, terms: Floats, signs: Floats) -> bool:
     breaks = ndtr((fitted - fitted[:, None])[rising] / np.sqrt(2 * noise + 1e-300)).sum()
     close = noise < np.clip(_CLOSE_ROWS / len(z), _CLOSE, _RANK_NOISE_MOST) * np.var(z)
     return bool(close or (len(terms) <= _FEW_TERMS and breaks > _BREAKS_LEAST))
+
+
+def _needed_terms(total: Floats, terms: Floats, signs: Floats) -> Ints:
+    """Where ``total`` never falls as one term rises, as with a binned copy, `_is_sum` says nothing of the others."""
+    for place, term in enumerate(terms * signs[:, None]):
+        if (np.diff(total[np.lexsort((total, term))]) >= 0).all():
+            return np.array([place])
+    return np.arange(len(terms))
