@@ -410,3 +410,11 @@ def test_gaps_are_filled_across_libraries_and_in_a_column_of_gaps_alone():
     assert_like(dist.impute(table.assign(**{"str 1": np.nan, "days 2": np.nan})), table, pd)
     gappy = pl.from_pandas(table_of(pd, ["float", "str", "days"], 60, 0, gaps=0.2))
     assert dist.impute(gappy).schema == gappy.schema and not sum(dist.impute(gappy).null_count().row(0))
+
+
+def test_bytes_come_back_as_levels_and_labels(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({b"code": pd.Categorical([b"a", b"\xff", b""] * 30), b"size": rng.normal(size=90)})
+    for dist in stored_copies(LassoVinedist.from_data(table), tmp_path):
+        assert dist.sample_frame(50, seeds=[1]).dtypes.equals(table.dtypes)
+        assert dist.sample_frame(2, given={b"code": b"\xff"})[b"code"].tolist() == [b"\xff"] * 2

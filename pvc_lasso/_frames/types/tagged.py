@@ -35,6 +35,8 @@ def tagged(value: Any) -> Any:
         duration = pd.Timedelta(value)
         fields = {"text": str(duration), "unit": duration.unit}
         return {"type": "timedelta" if type(value) is datetime.timedelta else "duration", **fields}
+    if isinstance(value, bytes):
+        return {"type": "bytes", "hex": value.hex()}
     for name, (own, _) in _BY_TEXT.items():
         if isinstance(value, own):
             return {"type": name, "text": str(value)}
@@ -58,6 +60,8 @@ def untagged(stored: Any) -> Any:
     if name in ("timedelta", "duration"):
         duration = pd.Timedelta(stored["text"]).as_unit(stored["unit"])
         return duration.to_pytimedelta() if name == "timedelta" else duration
+    if name == "bytes":
+        return bytes.fromhex(stored["hex"])
     return _BY_TEXT[name][1](stored["text"])
 
 
