@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import pyvinecopulib as pv
 from pyvinecopulib.sklearn import VineRegressor
 from scipy import integrate, stats
 from scipy.special import ndtr
@@ -245,3 +246,14 @@ def test_columns_without_a_pareto_tail_are_named():
     )
     with pytest.warns(DataWarning, match="Columns 'stars', 'capped' get no Pareto tail"):
         LassoVinedist.from_data(table, tails="pareto")
+
+
+def test_a_kernel_estimate_that_the_caller_chose_says_when_it_loses_the_ends():
+    rng, own = np.random.default_rng(0), pv.core.FitControlsKde1d()
+    table = pd.DataFrame({"score": rng.integers(1, 101, 1500), "bell": rng.normal(size=1500)})
+    for support in (None, (1, 100)):
+        with pytest.warns(DataWarning, match="'score' misses an end") as caught:
+            LassoVinedist.from_data(table, margin_controls=own, supports={"score": support}, criterion="mbic")
+        assert len(caught) == 1
+    dist = LassoVinedist.from_data(table, margin_controls=own, supports={"score": (0.5, 100.5)})
+    np.testing.assert_allclose(dist.margins[0].cdf(np.array([2.5, 98.5])), [0.02, 0.98], atol=0.006)

@@ -236,3 +236,28 @@ def test_series_in_a_copulas_given():
 def test_a_series_of_types_goes_by_name():
     types = pd.Series({"items": "d", "price": "c"})
     assert pvc_lasso.copula_data(orders()[["price", "items"]], var_types=types)[1] == ["c", "d"]
+
+
+def tilted_table():
+    """Under the weights exp(z), a standard normal z has the mean 1."""
+    z = np.random.default_rng(0).normal(size=(2000, 2))
+    return pd.DataFrame({"z": z[:, 0], "positive": z.sum(axis=1) > 0}), np.exp(z[:, 0])
+
+
+def test_controls_without_weights_leave_a_margin_weighted():
+    table, weights = tilted_table()
+    dist = LassoVinedist.from_data(table, weights=weights, margin_controls=pv.core.FitControlsKde1d(), **QUICK)
+    expected = np.average(table.to_numpy(float), 0, weights)
+    np.testing.assert_allclose(dist.sample_frame(20_000, seeds=[1]).mean(), expected, atol=0.04)
+
+
+def test_margins_that_the_weights_do_not_reach_are_reported():
+    class Own(LassoVinedist):
+        margin_class = type("Kernel", (pv.core.Kde1d,), {})
+
+    table, weights = tilted_table()
+    table = table[["z"]].assign(other=np.random.default_rng(1).normal(size=len(table)))
+    with pytest.warns(DataWarning, match="only the copula.*margin_controls"):
+        Own.from_data(table, weights=weights, **QUICK)
+    dist = Own.from_data(table, weights=weights, margin_controls=pv.core.FitControlsKde1d(weights=weights), **QUICK)
+    assert dist.sample_frame(20_000, seeds=[1])["z"].mean() == pytest.approx(1, abs=0.15)

@@ -29,7 +29,7 @@ from pvc_lasso._frames.given import Conditions, read_given
 from pvc_lasso._frames.margins import estimation
 from pvc_lasso._frames.model import TableModel
 from pvc_lasso._frames.summary import summarise
-from pvc_lasso._frames.weights import Rows, measure_weighted, without_zero_weights
+from pvc_lasso._frames.weights import Rows, measure_weighted, warn_of_unweighted, without_zero_weights
 from pvc_lasso._host import conditioning
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
@@ -86,7 +86,9 @@ class LassoVinedist(pv.Vinedist):
             keywords = raw_fit.declared(raw.columns)
             keywords |= {"margin_controls": margin_controls, "structure": structure, "x": rows.covariates}
             dist = super().from_data(raw.values.T, _carrying(controls, options), names=known, **keywords)
-            measure_weighted(raw.columns, raw.values, resolve_margin_controls(margin_controls, dist.dim, names=known))
+            by_margin = resolve_margin_controls(margin_controls, dist.dim, names=known)
+            measure_weighted(raw.columns, raw.values, by_margin)
+            warn_of_unweighted(rows.weights, by_margin)
             groups = []
         else:
             fit = partial(cls.vinecop_class.from_data, controls=controls, structure=structure, **options)

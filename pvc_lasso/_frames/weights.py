@@ -13,7 +13,7 @@ from pvc_lasso._frames import grid
 from pvc_lasso._frames.column import Column
 from pvc_lasso._host.controls import weights_from
 from pvc_lasso._runtime.arrays import Bools, Floats
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.errors import InputError, warn
 
 
 class Rows(NamedTuple):
@@ -33,7 +33,7 @@ def without_zero_weights(rows: Rows) -> Rows:
     """
     table, n = rows.table, len(rows.table)
     weights = read_weights(aligned_weights(rows.weights, table), n)
-    deciding = read_weights(weights_from(rows.controls if _has_weights(rows.controls) else None, weights), n)
+    deciding = read_weights(weights_from(rows.controls if has_weights(rows.controls) else None, weights), n)
     kept = np.ones(n, bool) if deciding is None else deciding > 0
 
     def for_kept_rows(controls: Any) -> Any:
@@ -41,7 +41,7 @@ def without_zero_weights(rows: Rows) -> Rows:
             return {key: for_kept_rows(own) for key, own in controls.items()}
         if isinstance(controls, list | tuple):
             return [for_kept_rows(own) for own in controls]
-        if not _has_weights(controls) or (kept.all() and index_of(controls.weights) is None):
+        if not has_weights(controls) or (kept.all() and index_of(controls.weights) is None):
             return controls
         own = aligned_weights(controls.weights, table)
         read_weights(own, n)  # which checks them
@@ -60,7 +60,7 @@ def without_zero_weights(rows: Rows) -> Rows:
     )
 
 
-def _has_weights(controls: Any) -> bool:
+def has_weights(controls: Any) -> bool:
     weights = getattr(controls, "weights", None)
     return weights is not None and len(weights) > 0
 
@@ -76,7 +76,16 @@ def _take(table: Any, kept: Bools) -> Any:
 def measure_weighted(columns: Sequence[Column], values: Floats, margin_controls: Sequence[Any]) -> None:
     """A row that has the weight 0 in one margin's controls alone stays, but sets no range or resolution there."""
     for column, row, controls in zip(columns, values, margin_controls, strict=True):
-        if _has_weights(controls) and len(controls.weights) == len(row):
+        if has_weights(controls) and len(controls.weights) == len(row):
             counted = row[np.asarray(controls.weights) > 0]
             if not np.isnan(counted).all():
                 grid.measure(column, counted)
+
+
+def warn_of_unweighted(weights: Floats | None, margin_controls: Sequence[Any]) -> None:
+    """Margins that the host fits know no weights but those in their own controls."""
+    if weights is not None and not all(map(has_weights, margin_controls)):
+        warn(
+            "With `x` or another `margin_class`, `weights` weighs only the copula. Pass them in `margin_controls` too, "
+            "or as `controls.weights` if only the copula is meant."
+        )

@@ -10,9 +10,10 @@ from scipy.stats import rankdata
 
 from pvc_lasso._frames import grid
 from pvc_lasso._frames.column import Column
-from pvc_lasso._frames.margins.knots import Tally
+from pvc_lasso._frames.margins.knots import SIGNIFICANCE, Tally
 from pvc_lasso._frames.margins.rank_margin import RankMargin
 from pvc_lasso._frames.types import TYPES
+from pvc_lasso._frames.weights import has_weights
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.limits import U_MARGIN
@@ -46,9 +47,8 @@ def level_margin(values: Floats, weights: Floats | None) -> RankMargin:
 
 
 def weights_of(controls: Any, weights: Floats | None) -> Floats | None:
-    """A margin's own controls go before the option."""
-    weights = weights if controls is None else getattr(controls, "weights", None)
-    return None if weights is None or not len(weights) else np.asarray(weights, float)
+    """Those in a margin's own controls go before the option."""
+    return np.asarray(controls.weights, float) if has_weights(controls) else weights
 
 
 def can_have_tails(column: Column) -> bool:
@@ -114,7 +114,15 @@ def _kernel_estimate(
     misfit, strays = _misfit_and_strays(margin, tally)
     by_chance = _MISFIT / tally.rows**0.5
     is_gross = not misfit <= by_chance + _GROSS_MISFIT
-    if not is_gross and (own_controls or (misfit <= by_chance and strays <= _STRAYS)):
+    if not is_gross and own_controls:
+        if strays > _strays_by_chance(tally):
+            warn(
+                f"The kernel estimate of column {column['label']!r} misses an end or an empty stretch of its values, "
+                "so draws and what-ifs near there are off. Drop its entry in `margin_controls`, or give it one in "
+                "`supports` that ends just beyond its values."
+            )
+        return margin
+    if misfit <= by_chance and strays <= _STRAYS:
         return margin
     if is_gross and (own_controls or declared is not None):
         warn(
@@ -139,6 +147,16 @@ def _misfit_and_strays(margin: Any, tally: Tally) -> tuple[float, float]:
     if upto[0] < U_MARGIN or below[-1] > 1 - U_MARGIN:  # the copula would take that value for an extreme outlier
         return float(misfit), np.inf
     return float(misfit), float(strays.max() * tally.rows)
+
+
+def _strays_by_chance(tally: Tally) -> float:
+    """The true distribution puts more than s rows beyond an end of the data with the probability exp(-s).
+
+    Such a row weighs as much as those at the end. Half of the ties of a rounded value lie beyond it too.
+    """
+    counts, shares = tally.counts[[0, -1]], tally.shares[[0, -1]]
+    row_weights = np.maximum(tally.rows * shares / counts, 1.0)
+    return float((row_weights * ((counts - 1) / 2 - np.log(SIGNIFICANCE))).max())
 
 
 def lacks_tails(column: Column, margin: Any) -> bool:
