@@ -16,7 +16,7 @@ STAGES = {
     "Lasso ordering": ("use_as_regressor",),
     "whole-column searches and their Gaussian scores": ("search_trees", "sequential_correlations"),
     "fitting families": ("choose_edges",),
-    "h-functions and screening": ("look_at", "write_results"),
+    "h-functions and screening": ("summarise", "write_results"),
     "the local search": ("improve",),
     "checking the spread": ("start_check", "simulate"),
     "building the `Vinecop`": ("to_vinecop",),

@@ -8,7 +8,7 @@ from helpers import SHARED, assert_same_model, both_methods, controls, dependent
 from scipy.stats import kendalltau
 
 import pvc_lasso
-from pvc_lasso._fit import model
+from pvc_lasso._fit import tree_fit
 
 F = pv.families
 
@@ -96,14 +96,14 @@ def test_the_independence_test_is_kendalls():
 
 @both_methods
 def test_scan_gives_each_thresholds_model_and_fits_shared_edges_once(u, method, monkeypatch):
-    fitted, fit_edges = [], model.fit_edges
+    fitted, fit_edges = [], tree_fit.fit_edges
 
     def watched(scores, edges, *rest):
         fitted.extend(zip(scores.values[edges["first"]], scores.values[edges["second"]], strict=True))
         return fit_edges(scores, edges, *rest)
 
     path, thresholds = pvc_lasso.select_path(u, method=method), [0.2, 0.01, 2.0, 0.05]
-    monkeypatch.setattr(model, "fit_edges", watched)
+    monkeypatch.setattr(tree_fit, "fit_edges", watched)
     scan = path.scan(u, thresholds)
     assert len({(a.tobytes(), b.tobytes()) for a, b in fitted}) == len(fitted)
     assert len(fitted) < sum(path.select(threshold=threshold).mask.sum() for threshold in thresholds)

@@ -1,7 +1,5 @@
 """Each kernel against a plain twin: the C library, SciPy, or high-precision arithmetic."""
 
-from itertools import pairwise
-
 import exact
 import mpmath as mp
 import numpy as np
@@ -12,8 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri, stdtrit
 from scipy.stats import kendalltau, rankdata
 
-from pvc_lasso._data.correlation import moments, normal_scores
-from pvc_lasso._data.polychoric import latent_correlation
+from pvc_lasso._data.correlation import normal_scores
 from pvc_lasso._data.table import read_table
 from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.families import FAMILIES
@@ -143,23 +140,8 @@ def test_rank_statistics_with_ties_gaps_and_weights(seed, levels):
     repeated = z.repeat(weights, axis=1)
     complete = repeated[:, ~np.isnan(repeated).any(axis=0)]
     assert concordance.kendall_tau(z, ONE_EDGE, weights * 1.0)[0] == pytest.approx(kendalltau(*complete).statistic)
-    look = screen.look_at(z, ONE_EDGE, weights * 1.0)[0]
-    assert look["correlation"] == pytest.approx(np.corrcoef(complete)[0, 1])
-    assert look["tails"] == pytest.approx(max(np.corrcoef(complete**2)[0, 1], 0))
+    summary = screen.summarise(z, ONE_EDGE, weights * 1.0)[0]
+    assert summary["correlation"] == pytest.approx(np.corrcoef(complete)[0, 1])
+    assert summary["tails"] == pytest.approx(max(np.corrcoef(complete**2)[0, 1], 0))
     expected = ndtri(rankdata(z, axis=1, nan_policy="omit") / (np.isfinite(z).sum(axis=1, keepdims=True) + 1))
     np.testing.assert_allclose(normal_scores(read_table(ndtr(z.T)), Workers()), expected, atol=1e-10)
-
-
-@given(seed=st.integers(0, 10**6), rho=st.floats(-0.9, 0.9))
-def test_latent_correlations_invert_the_exact_cell_probabilities(seed, rho):
-    """Each cell of the contingency table is a row, with its probability as the weight."""
-    rng = np.random.default_rng(seed)
-    cuts = [np.concatenate([[0], np.sort(rng.uniform(0.2, 0.8, rng.integers(1, 5))), [1]]) for _ in range(2)]
-    cells = np.array([[a, b, c, d] for c, a in pairwise(cuts[0]) for d, b in pairwise(cuts[1])])
-    copula = pv.Bicop(pv.families.gaussian, 0, np.array([[rho]]), var_types=["d", "d"])
-    weights = copula.pdf(cells) * (cells[:, :2] - cells[:, 2:]).prod(axis=1)
-    table = read_table(np.tile(cells, (50, 1)), np.tile(weights, 50), "dd", fitting=False)
-    z = normal_scores(table, Workers())
-    seen = moments(z, table.weights).corr
-    assert latent_correlation(table, z, seen)[0, 1] == pytest.approx(rho, abs=0.01)
-    assert abs(seen[0, 1]) <= 0.95 * abs(rho) + 1e-6

@@ -11,9 +11,9 @@ from vine_checker import assert_valid
 import pvc_lasso
 from pvc_lasso import LassoVinecop, fit_vinecop, mbic
 from pvc_lasso._data.table import read_table
+from pvc_lasso._fit.local_search.evaluator import Evaluator
 from pvc_lasso._fit.local_search.nodes import to_model, to_nodes
 from pvc_lasso._fit.local_search.proposals import proposals
-from pvc_lasso._fit.local_search.rounds import Rounds
 from pvc_lasso._fit.tree_fit import Fit
 from pvc_lasso._host import labels
 from pvc_lasso._pairs.options import PairOptions
@@ -63,10 +63,11 @@ def test_any_sequence_of_moves_leaves_a_vine_with_its_own_fit(d, depth, leading,
 
     state = to_nodes(fitted(trees), tiers)
     state["gain"] = 1.0  # so that every move is proposed
-    rounds = Rounds(state, Scores.of(table.u, table.left, table.discrete, table.weights), pair_options, 1e4, Workers())
+    scores = Scores.of(table.u, table.left, table.discrete, table.weights)
+    evaluator = Evaluator(state, scores, pair_options, 1e4, Workers())
     for pick in picks:
-        if len(moves := proposals(state, pick)["move"]):
-            rounds.force(moves[[pick % len(moves)]], state)
+        if len(moves := proposals(state)["move"]):
+            evaluator.force(moves[[pick % len(moves)]], state)
     model = to_model(state, trees.order)
     assert_valid(labels.to_structure(model.trees))
     assert model.trees.depth == trees.depth and (np.diff(tiers[model.trees.order]) >= 0).all()
@@ -80,11 +81,11 @@ def test_any_sequence_of_moves_leaves_a_vine_with_its_own_fit(d, depth, leading,
 def test_a_known_vine_is_found(seed):
     truth = known_vine(8, 4, seed)
     u, new = truth.sample(1000, seeds=[1]), truth.sample(4000, seeds=[2])
-    told, hasty, found = (
+    told, quick, found = (
         LassoVinecop.from_data(u, criterion="mbic", **options)
         for options in ({"structure": truth.structure}, {"effort": 0}, {})
     )
-    assert found.loglik(new) > max(0.99 * told.loglik(new), hasty.loglik(new))
+    assert found.loglik(new) > max(0.99 * told.loglik(new), quick.loglik(new))
     assert first_tree(found) == first_tree(truth)
     assert found.loglik() == pytest.approx(found.to_host().loglik(u), abs=0.01)
 
@@ -108,18 +109,18 @@ def test_other_tables_gain_too(kind):
     if kind == "steps":
         (u, options["var_types"]), (new, _) = discretised(u, [0, 3], 12), discretised(new, [0, 3], 12)
     options["criterion"] = "cv" if kind == "cv" else "mbic"
-    hasty, found = (LassoVinecop.from_data(u, effort=effort, **options) for effort in (0, 1))
-    assert found.loglik(new) > 1.01 * hasty.loglik(new)
+    quick, found = (LassoVinecop.from_data(u, effort=effort, **options) for effort in (0, 1))
+    assert found.loglik(new) > 1.01 * quick.loglik(new)
     assert kind != "cv" or "improved" in found.cross_validation.chosen
 
 
 def test_the_callers_limits_hold():
     u = known_vine(9, 4, 1).sample(500, seeds=[1])
     options = controls([2, 5, 7], family_set=[F.clayton, F.frank], trunc_lvl=3)
-    hasty, vine = (fit_vinecop(u, options, ordering=[5], criterion="mbic", effort=effort) for effort in (0, 2))
+    quick, vine = (fit_vinecop(u, options, ordering=[5], criterion="mbic", effort=effort) for effort in (0, 2))
     assert vine.order[-1] == 5 and set(vine.order[-3:]) == {2, 5, 7} and vine.trunc_lvl == 3
     assert {pair.family for pair in pairs(vine)} <= {F.indep, F.clayton, F.frank}
-    assert mbic(vine, u) < mbic(hasty, u)
+    assert mbic(vine, u) < mbic(quick, u)
 
 
 def test_a_given_structure_and_the_papers_method_are_left_alone():
@@ -155,8 +156,8 @@ def test_further_families_never_raise_the_mbic(families, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_moves_do_not_harm_a_fit_with_few_families(families, seed):
     u = known_vine(6, 3, seed).sample(600, seeds=[1])
-    hasty, vine = (fit_vinecop(u, controls(family_set=families), criterion="mbic", effort=e) for e in (0, 1))
-    assert mbic(vine, u) < 0.995 * mbic(hasty, u) and {pair.family for pair in pairs(vine)} <= {F.indep, *families}
+    quick, vine = (fit_vinecop(u, controls(family_set=families), criterion="mbic", effort=e) for e in (0, 1))
+    assert mbic(vine, u) < 0.995 * mbic(quick, u) and {pair.family for pair in pairs(vine)} <= {F.indep, *families}
 
 
 def test_effort_finds_next_to_nothing_in_independent_data():

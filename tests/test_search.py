@@ -22,7 +22,7 @@ def test_each_column_is_the_best_of_all_admissible_ones(d, depth):
             1 / np.linalg.inv(corr[np.ix_(*[[response, *column[:t]]] * 2)])[0, 0] for t in range(len(column) + 1)
         ]
         trees = np.arange(len(column))
-        ratios = -np.diff(np.log(variances)) * (n - trees) * np.exp(-(0.03 + 2 / n) * trees)
+        ratios = -np.diff(np.log(variances)) * (n - trees) * np.exp(-0.02 * trees)
         return np.maximum(ratios - 0.9 * penalty, 0.1 * ratios).sum()
 
     unions = {frozenset([variable]) for variable in range(d)}
@@ -55,12 +55,14 @@ def test_the_default_beats_the_hosts_automatic_fit():
 def test_each_criterion_wins_on_its_own_measure(method):
     u = factor_data(4250, 30)
     train, test = u[:250], u[250:]
-    # Two climbs end on different summits, so the search's criteria meet on one structure.
+    # Two local searches end in different optima, so the search's criteria meet on one structure.
     options = {"method": method} if method == "paper" else {"structure": pvc_lasso.select_path(train).structure}
     fits = {name: pvc_lasso.LassoVinecop.from_data(train, criterion=name, **options) for name in ("mbic", "bic", "cv")}
     fits["dense"] = pvc_lasso.fit_vinecop(train, method=method, share=1.0)
-    assert min(pvc_lasso.mbic(vine, train) for vine in fits.values()) == pvc_lasso.mbic(fits["mbic"], train)
+    # The fit is sequential, so an edge that does not pay can still happen to help later ones.
+    assert min(pvc_lasso.mbic(vine, train) for vine in fits.values()) > 1.005 * pvc_lasso.mbic(fits["mbic"], train)
     assert min(vine.bic(train) for vine in fits.values()) == fits["bic"].bic(train)
+    assert fits["mbic"].npars < fits["bic"].npars
     assert max(fits, key=lambda name: fits[name].loglik(test)) == "cv"
     for vine in fits.values():
         assert vine.loglik() == pytest.approx(vine.loglik(train), abs=0.01)

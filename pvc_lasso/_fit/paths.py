@@ -10,27 +10,23 @@ from pvc_lasso._data import degenerate
 from pvc_lasso._data.correlation import Moments, moments, normal_scores
 from pvc_lasso._data.nonmonotone import hidden_strengths
 from pvc_lasso._data.options import read_tiers
-from pvc_lasso._data.polychoric import latent_correlation
 from pvc_lasso._data.table import Table
 from pvc_lasso._data.uniformity import warn_of_margins
-from pvc_lasso._fit.candidates import Contest, Views, expected_penalty
+from pvc_lasso._fit.candidates import Candidates, expected_penalty
 from pvc_lasso._fit.options import StructureOptions
-from pvc_lasso._fit.race import race, race_with_shapes
-from pvc_lasso._fit.tree_fit import Fit
+from pvc_lasso._fit.tree_fit import fit_with_penalty
 from pvc_lasso._lasso import gaussian, ordering, other_orderings
 from pvc_lasso._lasso.criteria import Criterion
-from pvc_lasso._lasso.gaussian import DEEP_START_VARIABLES, FIRST_DEPTH
 from pvc_lasso._lasso.paper import paper_trees
 from pvc_lasso._lasso.structure import Path, Trees
 from pvc_lasso._lasso.thresholds import trees_for_share
-from pvc_lasso._pairs.options import PairOptions
+from pvc_lasso._pairs.options import DEFAULT_FAMILIES, PairOptions
 from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.workers import Workers
 
 #: Unless asked to, the search builds at most one tree for this many rows: deeper ones fit chance.
-#: Up to `FIRST_DEPTH`, it is one for four rows.
-ROWS_PER_TREE = 6
+ROWS_PER_TREE = 5
 
 
 @dataclass(frozen=True)
@@ -74,21 +70,24 @@ class Source:
 
 
 class Choice(NamedTuple):
-    """A path, the mBIC's likely penalty per parameter on it, and the start of its fit if there was a race.
-
-    The ``shaped`` rivals are for `tll`, and have yet to meet it.
-    """
+    """A path, and the mBIC's likely penalty per parameter on it. The ``shaped`` paths are rivals that need `tll`."""
 
     path: Path
     penalty: float
-    fit: Fit | None = None
     shaped: Sequence[Path] = ()
 
     def with_shapes(self, table: Table, pair_options: PairOptions, workers: Workers) -> "Choice":
+        """The best of all paths, by real fits with `tll`. A Gaussian vine says little about trees on such pairs."""
         if not self.shaped:
             return self
-        path, fit = race_with_shapes([self.path, *self.shaped], table, self.penalty, pair_options, workers)
-        return Choice(path, self.penalty, fit)
+        paths = [self.path, *self.shaped]
+        pair_options = replace(pair_options, families=(*DEFAULT_FAMILIES, "tll"))
+        models = fit_with_penalty([path.trees for path in paths], table, pair_options, self.penalty, workers)
+        values = [
+            self.penalty * model.size + model.extra_penalty(pair_options) - 2 * model.loglik / table.inflation
+            for model in models
+        ]
+        return Choice(paths[np.argmin(np.round(values, 4))], self.penalty)
 
 
 def _lasso_use(source: Source, options: StructureOptions, rng: np.random.Generator, workers: Workers) -> ordering.Use:
@@ -123,7 +122,7 @@ def choose_path(
         least = 0 if pair_options else most  # under a criterion, trees that do not pay need not be built
     else:
         least = 0 if options.share is None else trees_for_share(options.share, d)
-        most = max(int(n) // ROWS_PER_TREE, min(FIRST_DEPTH, int(n) // 4), least, 1)
+        most = max(int(n) // ROWS_PER_TREE, least, 1)
     most = min(most, options.max_trees, d - 1)
     if options.method == "paper":
         return _paper(source, options, min(least, most), most, workers)
@@ -143,36 +142,29 @@ def _paper(source: Source, options: StructureOptions, least: int, most: int, wor
     def build(depth: int) -> Path:
         return paper_trees(source.moments.corr, order, depth, options.l1_ratio, workers)
 
-    path = gaussian.deepened(build, source.moments, criterion.penalty(3 * criterion.d), least, most)
+    path = gaussian.deepened(build, source.moments, criterion.first_penalty, least, most)
     return Choice(path, expected_penalty(path, source.moments, criterion))
 
 
 def _search(
     source: Source, options: StructureOptions, least: int, most: int, pair_options: PairOptions, workers: Workers
 ) -> Choice:
-    criterion, table = source.criterion("mbic"), source.table
-    rng = np.random.default_rng(options.seed)
-    use = None if source.order is not None else _lasso_use(source, options, rng, workers)
-    views = workers.start(_views, source, pair_options, workers)
-    if use is None or not options.effort:  # alone, the ordering by roots is the steadiest
-        order = np.arange(criterion.d) if use is None else ordering.by_count(use.roots, rng)
-        contest = Contest(source.moments, criterion, order, source.tiers, least, most)
-        field = contest.small_field(views(), with_prim=use is not None and criterion.d <= DEEP_START_VARIABLES)
+    criterion, rng = source.criterion("mbic"), np.random.default_rng(options.seed)
+    if source.order is not None:
+        candidates = Candidates(source.moments, criterion, source.order, source.tiers, least, most)
+        path = candidates.first.path
     else:
-        contest = Contest(source.moments, criterion, ordering.by_count(use.sizes, rng), source.tiers, least, most)
-        field = contest.field(use, views, options.effort, rng, workers)
-    if table is None or len(field) == 1:
-        return Choice(field[0].path, contest.penalty)
-    shaped, plain = ([one for one in field if (one.view == "shapes") == flag] for flag in (True, False))
-    path, fit = race(plain, table, contest.penalty, options.effort, pair_options, workers)
-    return Choice(path, contest.penalty, fit, [one.path for one in shaped])
+        use = _lasso_use(source, options, rng, workers)
+        by_size = ordering.by_count(use.sizes, rng)
+        candidates = Candidates(source.moments, criterion, by_size, source.tiers, least, most)
+        others = []
+        if options.effort:
+            others.append(ordering.by_count(use.counts + use.sizes / criterion.d, rng))  # the sizes break ties
+        if options.effort or criterion.d <= gaussian.FEW_VARIABLES:
+            others.append(other_orderings.prim_tree(source.moments.corr, source.tiers)[0])
+        path = candidates.best(others, options.effort, rng, workers)
 
-
-def _views(source: Source, pair_options: PairOptions, workers: Workers) -> Views:
-    table, scores = source.table, source.scores
-    if table is None or scores is None:
-        return Views()
-    return Views(
-        latent_correlation(table, scores, source.moments.corr) if table.discrete.any() else None,
-        hidden_strengths(scores, table.weights, source.moments, workers) if pair_options.has_shapes else None,
-    )
+    strengths = None
+    if pair_options.has_shapes and source.table and source.scores is not None:
+        strengths = hidden_strengths(source.scores, source.table.weights, source.moments, workers)
+    return Choice(path, candidates.penalty, [] if strengths is None else candidates.with_shapes(strengths))

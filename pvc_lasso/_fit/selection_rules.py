@@ -4,14 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pvc_lasso._data.nonmonotone import SHAPE_ALONE
 from pvc_lasso._data.table import Table
-from pvc_lasso._fit.information_criteria import fit_by_criterion, fit_by_penalty, truncated_by_mbicv, value_of
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Choice
-from pvc_lasso._fit.tree_fit import fit_masks
+from pvc_lasso._fit.tree_fit import fit_masks, fit_with_penalty
 from pvc_lasso._lasso import thresholds
-from pvc_lasso._lasso.criteria import Criterion
+from pvc_lasso._lasso.criteria import Criterion, few_rows_factor
 from pvc_lasso._lasso.structure import Path, Trees
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
@@ -28,7 +29,14 @@ class SelectionRule:
     truncates: bool = False
 
     def truncated(self, model: Model, table: Table) -> Model:
-        return truncated_by_mbicv(model, table, self.pair_options.psi0) if self.truncates else model
+        """At the depth where the host's criterion for vines, the mBICv, is least."""
+        if not self.truncates:
+            return model
+        prior = PairOptions(selection_criterion="mbicv", psi0=self.pair_options.psi0)
+        edge_penalties = [prior.edge_penalty(tree) * row.sum() for tree, row in enumerate(model.dependent)]
+        gains = model.pairs["loglik"] / table.inflation - model.pairs["npars"] * np.log(table.effective_rows) / 2
+        gains_up_to = np.append(0, gains.sum(axis=1) - edge_penalties).cumsum()
+        return model.truncated(int(gains_up_to.argmax()))
 
     def fit_masked(self, trees: Trees, mask: Bools, table: Table, workers: Workers) -> Model:
         return self.truncated(fit_masks(trees, [mask], table, self.pair_options, workers)[0], table)
@@ -63,13 +71,17 @@ class ByPenalty(SelectionRule, ABC):
         return self.criterion(table).penalty(size)
 
     def fit(self, choice: Choice, table: Table, workers: Workers) -> Model:
-        return fit_by_penalty(choice, table, self.penalty(table, 0), self.pair_options, workers)
+        """The size of the model is not known yet, so the mBIC's penalty is the one expected for the path."""
+        penalty = choice.penalty if self.criterion(table).name == "mbic" else self.penalty(table, 0)
+        return fit_with_penalty([choice.path.trees], table, self.pair_options, penalty, workers)[0]
 
     def value(self, model: Model, table: Table) -> float:
         """Lower is better."""
-        entries = sum(self.pair_options.entry(tree) * row.sum() for tree, row in enumerate(model.dependent))
+        edge_penalties = sum(
+            self.pair_options.edge_penalty(tree) * row.sum() for tree, row in enumerate(model.dependent)
+        )
         cost = self.penalty(table, 0) * model.size + model.extra_penalty(self.pair_options)
-        return float(cost - 2 * (model.loglik - entries) / table.inflation)
+        return float(cost - 2 * (model.loglik - edge_penalties) / table.inflation)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,11 +93,9 @@ class ByInformationCriterion(ByPenalty):
     def criterion(self, table: Table) -> Criterion:
         return Criterion(self.name, table.effective_rows, table.dim)
 
-    def fit(self, choice: Choice, table: Table, workers: Workers) -> Model:
-        return fit_by_criterion(choice, table, self.name, self.pair_options, workers)
-
     def value(self, model: Model, table: Table) -> float:
-        return value_of(model, table, self.criterion(table), self.pair_options)
+        loglik = model.loglik / (table.inflation * few_rows_factor(table.effective_rows))
+        return self.criterion(table).value(loglik, model.size) + model.extra_penalty(self.pair_options)
 
 
 class ByHostCriterion(ByPenalty):
@@ -112,7 +122,7 @@ def selection_rule(
     options: StructureOptions, pair_options: PairOptions, *, predicts: bool = False
 ) -> ByThreshold | ByPenalty:
     """The caller's, that of the host's controls, or the method's default. An estimator's vine ``predicts``."""
-    pair_options, truncates = replace(pair_options, hasty=not options.effort), options.select_trunc_lvl
+    truncates = options.select_trunc_lvl
     if options.criterion is None:
         if options.sets_sparsity and options.select_threshold:
             raise InputError("`select_threshold` and `threshold` or `share` each set the sparsity. Pass only one.")

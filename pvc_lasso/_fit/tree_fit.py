@@ -1,6 +1,7 @@
 """Fit the pair copulas of one or several vines, a tree at a time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,11 +31,6 @@ class Fit:
     @property
     def trees_left(self) -> int:
         return max(map(len, self._masks)) - self.next_tree
-
-    def keep(self, indices: Sequence[int]) -> None:
-        """Go on with only these models, in this order."""
-        self.models, self._masks = [self.models[i] for i in indices], [self._masks[i] for i in indices]
-        self._conditionals = [self._conditionals[i] for i in indices]
 
     def finish(self, workers: Workers) -> list[Model]:
         with workers.bar("Fitting trees", self.trees_left) as advance:
@@ -74,6 +70,15 @@ class Fit:
                 if edge in fits.hosted:
                     model.hosted[tree, column] = fits.hosted[edge]
         self.next_tree += 1
+
+
+def fit_with_penalty(
+    structures: Sequence[Trees], table: Table, pair_options: PairOptions, penalty: float, workers: Workers
+) -> list[Model]:
+    """One vine for each structure. An edge stays independent unless a family gains more than its penalty."""
+    pair_options = replace(pair_options, penalty=penalty * table.inflation)
+    models = Fit(table, [(trees, trees.exists) for trees in structures], pair_options).finish(workers)
+    return [model.trimmed() for model in models]
 
 
 def fit_masks(

@@ -65,6 +65,11 @@ class Criterion:
         odds = self._size / (round(npars) + 1)
         return float(np.log(odds / (round(npars) + 1)) - np.log(np.log(max(odds, np.e))))
 
+    @property
+    def first_penalty(self) -> float:
+        """The `penalty` to assume before anything is known of the model: that at three parameters a variable."""
+        return self.penalty(3 * self.d)
+
     def best_prefix(self, gains: Floats) -> tuple[int, float]:
         """How many of these one-parameter likelihood ratios to keep, in order, and the criterion then."""
         values = self.total_penalties(len(gains)) - np.concatenate([[0.0], gains.cumsum()])

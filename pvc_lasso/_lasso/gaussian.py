@@ -11,8 +11,10 @@ from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, Matrix, Pointer, helper
 from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 
-#: Trees are built this many at first, and twice as many up to this many variables, where that is cheap.
-FIRST_DEPTH, DEEP_START_VARIABLES = 16, 128
+#: Up to this many variables a search is cheap.
+FEW_VARIABLES = 128
+#: Trees are built this many at first, and twice as many for few variables.
+FIRST_DEPTH = 16
 #: Their number doubles while the last quarter of them brings this share of the gain.
 STILL_PAYS = 0.002
 
@@ -78,7 +80,7 @@ def gains_by_tree(trees: Trees, source: Moments, penalty: float) -> Floats:
 
 def deepened(build: Callable[[int], Path], source: Moments, penalty: float, least: int, most: int) -> Path:
     """Build between ``least`` and ``most`` trees: as many as still pay."""
-    depth = max(FIRST_DEPTH * (2 if len(source.corr) <= DEEP_START_VARIABLES else 1), least)
+    depth = max(FIRST_DEPTH * (2 if len(source.corr) <= FEW_VARIABLES else 1), least)
     while True:
         depth = depth if 1.25 * depth < most else most
         path = build(depth)

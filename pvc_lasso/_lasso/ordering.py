@@ -22,11 +22,10 @@ _TOLERANCE, _CV_TOLERANCE = 2e-5, 2e-4
 
 
 class Use(NamedTuple):
-    """How often each variable is a regressor, and the sums of its absolute coefficients and of their roots."""
+    """How often each variable is a regressor, and the sum of its absolute coefficients."""
 
     counts: Ints
     sizes: Floats
-    roots: Floats
 
 
 def by_count(counts: Floats | Ints, rng: np.random.Generator) -> Ints:
@@ -56,7 +55,7 @@ def use_as_regressor(corr: Floats, penalty: Floats, l1_ratio: float, workers: Wo
 
     def use(responses: Ints) -> Use:
         sizes = np.abs(coefficients(gram, responses, penalty, l1_ratio))
-        return Use(np.count_nonzero(sizes, axis=0), sizes.sum(axis=0), np.sqrt(sizes).sum(axis=0))
+        return Use(np.count_nonzero(sizes, axis=0), sizes.sum(axis=0))
 
     parts = workers.map(use, [(responses,) for responses in _batches(len(corr))], "Lasso ordering")
     return Use(*(np.sum(values, axis=0) for values in zip(*parts, strict=True)))

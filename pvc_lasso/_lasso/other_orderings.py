@@ -5,9 +5,9 @@ import numpy as np
 from pvc_lasso._runtime.arrays import Floats, Ints
 
 
-def hub_strength(corr: Floats, power: int = 2) -> Floats:
-    """How much of all variables each one explains alone. The power 4 counts close neighbours for more."""
-    return np.einsum(",".join(["ij"] * power) + "->i", *[corr] * power)
+def hub_strength(corr: Floats) -> Floats:
+    """How much of all variables each one explains alone."""
+    return np.vecdot(corr, corr)
 
 
 def prim_tree(corr: Floats, tiers: Ints) -> tuple[Ints, Ints]:
@@ -43,11 +43,6 @@ def towards_use(order: Ints, use: Floats, rng: np.random.Generator) -> Ints:
     """Move the positions that serve most as regressors towards the front."""
     rank = np.argsort(np.argsort(-use, kind="stable"))
     return order[np.argsort(np.arange(len(order)) + rng.uniform(0.2, 1) * rank, kind="stable")]
-
-
-def jostled(order: Ints, rng: np.random.Generator) -> Ints:
-    """Move each variable by about a quarter of its position."""
-    return order[np.argsort(np.log(np.arange(len(order)) + 2) + 0.25 * rng.normal(size=len(order)))]
 
 
 def drawn(corr: Floats, weighted: bool, seed: int) -> Ints:

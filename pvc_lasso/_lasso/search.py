@@ -35,9 +35,9 @@ from pvc_lasso._runtime.pool import checkpoint
 #: A step that does not pay still counts this share of its likelihood ratio. That steers the
 #: column towards edges which the real fit may yet keep.
 UNPAID_SHARE = 0.1
-#: Gains fall by the factor exp(-(first + second / n)) a tree. Every tree below an edge blurs its
+#: Gains fall by this share a tree. Every tree below an edge blurs its
 #: inputs, by misfit and by noise, so strong dependence is worth most in the first trees.
-TREE_DISCOUNT = 0.03, 2.0
+TREE_DISCOUNT = 0.02
 #: Added to the diagonal, so that dependent columns leave a positive residual variance.
 _RIDGE = 1e-10
 #: Nodes that one call of the kernel scores, which takes a tenth of a second.
@@ -64,7 +64,7 @@ def search_trees(corr: Floats, order: Ints, depth: int, n: float, penalty: float
     ``anchors`` fixes the first tree: the position of each column's first regressor.
     """
     d, trees = len(order), np.arange(depth)
-    rows = np.maximum(n - trees, 1.0) * np.exp(-(TREE_DISCOUNT[0] + TREE_DISCOUNT[1] / n) * trees)
+    rows = np.maximum(n - trees, 1.0) * np.exp(-TREE_DISCOUNT * trees)
     nodes, rolling = np.zeros((depth + 1, _RUNS, d + _LANES)), np.ones((_ROLLING_RUNS, d + _LANES))
     links, regressors = np.zeros((depth + 1, d), np.uint32), np.full((depth + 1, d), -1)
     anchors = np.full(d, -1) if anchors is None else anchors

@@ -34,8 +34,6 @@ class PairOptions:
     indep_test: float | None = None
     #: `tll` pays a lower penalty where the best other family gains less than this share of its log-likelihood.
     shape_share: float = 0.0
-    #: Under a penalty, fewer edges get a fit, and a rougher one.
-    hasty: bool = False
 
     @property
     def follows_host(self) -> bool:
@@ -59,11 +57,6 @@ class PairOptions:
         return "tll" in self.families
 
     @property
-    def trusts_moments(self) -> bool:
-        """Whether they may rule out families on a weak edge, which always leaves one."""
-        return not self.follows_host and self.allow_rotations and "gaussian" in self.families
-
-    @property
     def is_basic(self) -> bool:
         """Whether all families are of the default set."""
         return set(self.families) <= set(DEFAULT_FAMILIES)
@@ -77,16 +70,16 @@ class PairOptions:
         """The whole default set stands in for further families, which contain its members or can take their shapes."""
         return self if self.is_basic else replace(self, families=DEFAULT_FAMILIES)
 
-    def prices(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
-        """In units of loglik: the price of a parameter on each edge, and of leaving independence."""
+    def penalties(self, effective_rows: Floats, tree: int) -> tuple[Floats, float]:
+        """In units of loglik: the penalty for a parameter on each edge, and for leaving independence."""
         rows = np.maximum(effective_rows, 1)
         if self.penalty is not None:
-            return self.penalty / 2 * few_rows_factor(rows), self.entry(tree)
+            return self.penalty / 2 * few_rows_factor(rows), self.edge_penalty(tree)
         if self.selection_criterion in ("loglik", "aic"):
             return np.full(len(rows), float(self.selection_criterion == "aic")), 0.0
-        return np.log(rows) / 2, self.entry(tree)
+        return np.log(rows) / 2, self.edge_penalty(tree)
 
-    def entry(self, tree: int) -> float:
+    def edge_penalty(self, tree: int) -> float:
         """The log of the prior odds on independence under the host's modified criteria."""
         if self.selection_criterion not in ("mbic", "mbicv"):
             return 0.0

@@ -1,6 +1,6 @@
 """Pair copulas and edges as records, which kernels read and write."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numba
 import numpy as np
@@ -22,6 +22,7 @@ PAIR = np.dtype(
 #: The slots in a matrix of scores that an edge reads and writes. -1 is a result that nothing needs.
 EDGE = np.dtype([("first", "i8"), ("second", "i8"), ("first_out", "i8"), ("second_out", "i8")])
 
+Pair = Annotated[Any, numba.from_dtype(PAIR)]
 PairArray = Annotated[Records, numba.from_dtype(PAIR)[::1]]
 EdgeArray = Annotated[Records, numba.from_dtype(EDGE)[::1]]
 

@@ -112,20 +112,27 @@ def _contenders(remaining: list[Candidate], held_out: HeldOut) -> list[Candidate
 
 
 def _best_that_keeps_the_spread(leader: Candidate, held_out: HeldOut, final: Training) -> tuple[Candidate, Model, str]:
-    """With its fit to all rows, and the reason for the report. If no candidate keeps the spread, the leader stays.
+    """With its fit to all rows, and the reason for the report.
 
     Spread is lost with the weak edges. So only a candidate with the factor target can step in, with all its trees.
+    If none keeps the spread, it is enough to win back half of what the leader loses.
     """
     table, workers, depth = final.fold.table, final.workers, held_out.truncation(leader)
     model = _final_fit(leader, depth, final)
+    result = leader, model, "It had the highest held-out density."
     rivals = [one for one in held_out.gains if one.target == "factors" and (one != leader or depth is not None)]
-    if rivals and (spread := spread_ratio(model, table, workers)) < _SPREAD_LEAST:
-        reason = f'The best fit of "{leader.name}" had only {spread:.2f} of the data\'s spread.'
-        for rival in sorted(rivals, key=lambda rival: held_out.lead(leader, rival).mean):
-            rival_model = _final_fit(rival, None, final)
-            if spread_ratio(rival_model, table, workers) >= _SPREAD_LEAST:
-                return rival, rival_model, reason
-    return leader, model, "It had the highest held-out density."
+    if not rivals or (spread := spread_ratio(model, table, workers)) >= _SPREAD_LEAST:
+        return result
+
+    reason = f'The best fit of "{leader.name}" had only {spread:.2f} of the data\'s spread.'
+    spread_to_beat = min((1 + spread) / 2, _SPREAD_LEAST)
+    for rival in sorted(rivals, key=lambda rival: held_out.lead(leader, rival).mean):
+        rival_model = _final_fit(rival, None, final)
+        if (rival_spread := spread_ratio(rival_model, table, workers)) >= spread_to_beat:
+            result, spread_to_beat = (rival, rival_model, reason), rival_spread
+        if rival_spread >= _SPREAD_LEAST:
+            break
+    return result
 
 
 def _held_out_gains(training: Training, remaining: list[Candidate], workers: Workers) -> list[Floats]:

@@ -1,204 +1,173 @@
 """A move slides one end of an edge along a neighbouring edge of its tree. Then the trees above are repaired.
 
-A node keeps its variables where the proximity condition allows. What falls apart is joined by the best evidence.
+On each level above, a node stays as it is where the proximity condition still allows it. The others are *broken*, and
+leave the level's tree in several components. Candidates for joining those are listed, and Kruskal's algorithm takes
+first the ones that restore a broken node's variables, and then those with the most evidence of dependence.
+
+These functions know only the structure. ``nodes`` is a thread's copy of the ``state``, in which a move is tried.
 """
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numba
 import numpy as np
 
-from pvc_lasso._fit.local_search.nodes import NODE, Nodes, join, mixed, shared
-from pvc_lasso._fit.local_search.scoring import WORK, Scorer, examine, fit_node
+from pvc_lasso._fit.local_search.nodes import NODE, Nodes, join, shared_parent
 from pvc_lasso._runtime.arrays import Records
-from pvc_lasso._runtime.compiled.compiler import IntMatrix, Vector, helper, inline
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, helper
 
-#: For each node that a move breaks, about so many pairs of unchanged nodes are screened.
-REPAIR_SCREENS = 4
-#: ``edge`` and ``along`` are nodes of a level, and ``key`` says which variables they had. A try looks at most
-#: ``reach`` levels up. It sets the ``gain`` so far, the ``top`` level that it changed, and whether it is ``whole``.
-#: ``work`` comes as a limit, and leaves as what was done.
-MOVE = np.dtype(
-    [(name, "i8") for name in ("level", "edge", "along", "key", "reach", "work", "noted", "top", "whole")]
-    + [("gain", "f8")]
-)
-Moves = Annotated[Records, numba.from_dtype(MOVE)[::1]]
+#: At a hub, about so many candidates between unchanged nodes are screened for each broken node.
+_HUB_SCREENS = 4
 
-#: The rows of ``lists``: a union-find forest of the nodes below, the nodes that fell apart, linked lists of each
-#: node's children, and the two ends of each candidate for a new node.
-_ROOTS, _BROKEN, _HEADS, _LINKS, _FIRSTS, _SECONDS = range(_LISTS := 6)
-_CANDIDATES_MOST = 16384
-#: Repairing this many nodes is about as much work as one screen.
-_NODES_A_SCREEN = 200
+#: A node that could replace a broken one. Its ``priority`` is minus its tier, and the evidence of
+#: dependence adds between 0 and 1.
+CANDIDATE = np.dtype([("node", NODE), ("priority", "f8"), ("is_screened", "i8")])
+Candidates = Annotated[Records, numba.from_dtype(CANDIDATE)[::1]]
 
-
-class Bench(NamedTuple):
-    """Where one thread tries moves. The ``trial`` holds the levels that a move changes."""
-
-    scorer: Scorer
-    trial: Nodes
-    spare: Nodes
-    lists: IntMatrix
-    merits: Vector
-
-
-def make_bench(scorer: Scorer, shape: tuple[int, ...]) -> Bench:
-    room = max(2 * shape[1], _CANDIDATES_MOST)
-    lists = np.empty((_LISTS, room), np.intp)
-    return Bench(scorer, np.empty(shape, NODE), np.zeros((1, 1), NODE), lists, np.empty(room))
-
-
-@inline
-def key_of(edge: Any, along: Any) -> int:
-    return mixed(edge.members, along.members)
+#: The rows of ``lists``: a union-find forest of the nodes below, the broken nodes, and for each parent a linked list
+#: of the ends of its children. End ``2 i + side`` belongs to node i.
+_ROOTS, _BROKEN, _FIRST_END, _NEXT_END = range(LISTS := 4)
 
 
 @helper
-def _slide(node: Any, nodes: Nodes, level: int, edge: int, along: int) -> bool:
-    """Make the node that the edge would become, if it can."""
-    first, second = nodes[level, edge], nodes[level, along]
-    pivot = shared(first, second)
-    if pivot < 0:
+def slide(nodes: Nodes, level: int, index: int, along: int) -> bool:
+    """Slide a node's end along another node. False if the proximity condition or the variables' tiers forbid it."""
+    node, other = nodes[level, index], nodes[level, along]
+    pivot, tier = shared_parent(node, other), node.tier
+    first, second = node.parents[0] + node.parents[1] - pivot, other.parents[0] + other.parents[1] - pivot
+    if pivot < 0 or shared_parent(nodes[level - 1, first], nodes[level - 1, second]) < 0:
         return False
-    i, j = int(first.parents[int(first.parents[0] == pivot)]), int(second.parents[int(second.parents[0] == pivot)])
-    if shared(nodes[level - 1, i], nodes[level - 1, j]) < 0:
-        return False
-    join(node, nodes, level - 1, i, j)
-    return bool(node.tier == first.tier)
-
-
-@inline
-def _root(lists: IntMatrix, node: int) -> int:
-    while lists[_ROOTS, node] != node:
-        lists[_ROOTS, node] = lists[_ROOTS, lists[_ROOTS, node]]
-        node = lists[_ROOTS, node]
-    return node
+    join(node, nodes, level - 1, first, second)
+    return node.tier == tier
 
 
 @helper
-def _unite(lists: IntMatrix, i: int, j: int) -> bool:
-    i, j = _root(lists, i), _root(lists, j)
-    lists[_ROOTS, i] = j
-    return i != j
+def _root(lists: IntMatrix, index: int) -> int:
+    while lists[_ROOTS, index] != index:
+        lists[_ROOTS, index] = lists[_ROOTS, lists[_ROOTS, index]]
+        index = lists[_ROOTS, index]
+    return index
 
 
 @helper
-def _candidates(nodes: Nodes, level: int, lists: IntMatrix) -> int:
-    """List the pairs on this level that have a parent in common and are not yet connected. -1 is too many."""
+def _connects(lists: IntMatrix, node: Any, unite: bool) -> bool:
+    """Whether the node's parents lie in different components. With ``unite``, those become one."""
+    first, second = _root(lists, node.parents[0]), _root(lists, node.parents[1])
+    if unite:
+        lists[_ROOTS, first] = second
+    return first != second
+
+
+@helper
+def keep_intact(state: Nodes, nodes: Nodes, level: int, lists: IntMatrix) -> int:
+    """Give new inputs to the level's nodes that can stay, and list the others. Returns their number."""
+    size, broken = nodes.shape[1] - level, 0
+    for parent in range(size + 1):
+        lists[_ROOTS, parent] = parent
+    for index in range(size):
+        node = nodes[level, index]
+        i, j = node.parents[0], node.parents[1]
+        first, second = nodes[level - 1, i], nodes[level - 1, j]
+        kept = (first.members == state[level - 1, i].members) & (second.members == state[level - 1, j].members)
+        if kept & (shared_parent(first, second) >= 0):
+            join(node, nodes, level - 1, i, j)
+            _connects(lists, node, True)
+        else:
+            lists[_BROKEN, broken] = index
+            broken += 1
+    for parent in range(size + 1 if broken else 0):
+        lists[_ROOTS, parent] = _root(lists, parent)
+    return broken
+
+
+@helper
+def list_candidates(nodes: Nodes, level: int, lists: IntMatrix, candidates: Candidates) -> int:
+    """The pairs on this level that have a parent in common and lie in different components. 0 if they are too many.
+
+    Most children of a hub lie in one component. A majority vote finds it, so that its own pairs are never visited.
+    """
     size, count = nodes.shape[1] - level, 0
     for parent in range(size + 1):
-        lists[_HEADS, parent] = -1
+        lists[_FIRST_END, parent] = -1
     for end in range(2 * size):
         parent = nodes[level, end >> 1].parents[end & 1]
-        lists[_LINKS, end], lists[_HEADS, parent] = lists[_HEADS, parent], end
-        lists[_ROOTS, end >> 1] = _root(lists, end >> 1)
+        lists[_NEXT_END, end], lists[_FIRST_END, parent] = lists[_FIRST_END, parent], end
     for parent in range(size + 1):
-        main, lead, end = -1, 0, lists[_HEADS, parent]
-        while end >= 0:  # a vote for the largest part, whose own pairs need no look
-            main = main if lead else lists[_ROOTS, end >> 1]
-            lead, end = lead + (1 if lists[_ROOTS, end >> 1] == main else -1), lists[_LINKS, end]
-        end = lists[_HEADS, parent]
+        majority, lead, end = -1, 0, lists[_FIRST_END, parent]
+        while end >= 0:
+            majority = majority if lead else lists[_ROOTS, end >> 1]
+            lead += 1 if lists[_ROOTS, end >> 1] == majority else -1
+            end = lists[_NEXT_END, end]
+        end = lists[_FIRST_END, parent]
         while end >= 0:
             root = lists[_ROOTS, end >> 1]
-            other = lists[_HEADS, parent] if root != main else -1
+            other = lists[_FIRST_END, parent] if root != majority else -1
             while other >= 0:
-                if lists[_ROOTS, other >> 1] == main or lists[_ROOTS, other >> 1] < root:
-                    if count == lists.shape[1]:
-                        return -1
-                    lists[_FIRSTS, count], lists[_SECONDS, count], count = end >> 1, other >> 1, count + 1
-                other = lists[_LINKS, other]
-            end = lists[_LINKS, end]
+                other_root = lists[_ROOTS, other >> 1]
+                if (other_root == majority) | (other_root < root):
+                    if count == len(candidates):
+                        return 0
+                    join(candidates[count].node, nodes, level, end >> 1, other >> 1)
+                    count += 1
+                other = lists[_NEXT_END, other]
+            end = lists[_NEXT_END, end]
     return count
 
 
-@inline
-def _is_kept(vine: tuple[Nodes, Nodes, int], level: int, index: int) -> bool:
-    return bool(vine[0][level, index].members == vine[1][level, index].members)
+@helper
+def _adopt(node: Any, candidate: Any) -> None:
+    """The node keeps its copula and its outputs until it is fitted again, which its new inputs ask for."""
+    for side in range(2):
+        node.parents[side], node.variables[side] = candidate.parents[side], candidate.variables[side]
+        node.inputs[side] = candidate.inputs[side]
+    node.members, node.tier = candidate.members, candidate.tier
 
 
 @helper
-def _rejoin(level: int, broken: int, vine: tuple[Nodes, Nodes, int], bench: Bench) -> bool:
-    """Give each node that fell apart new parents, so that the level is a tree with the same tiers."""
-    state, trial, lists, merits, spare = vine[0], bench.trial, bench.lists, bench.merits, bench.spare[0, 0]
-    count, tiers = _candidates(trial, level - 1, lists), 0
-    if count < 0:
-        return False
-    for k in range(count):
-        join(spare, trial, level - 1, lists[_FIRSTS, k], lists[_SECONDS, k])
+def restore_broken(nodes: Nodes, level: int, lists: IntMatrix, broken: int, candidates: Candidates) -> int:
+    """Give a broken node new parents where a candidate has the same variables. Returns the number still broken."""
+    for candidate in candidates:
         for place in range(broken):
-            index = lists[_BROKEN, place]
-            if state[level, index].members == spare.members and _unite(lists, lists[_FIRSTS, k], lists[_SECONDS, k]):
-                join(trial[level, index], trial, level - 1, lists[_FIRSTS, k], lists[_SECONDS, k])
+            node = nodes[level, lists[_BROKEN, place]]
+            if node.members == candidate.node.members and _connects(lists, candidate.node, True):
+                _adopt(node, candidate.node)
                 broken -= 1
                 lists[_BROKEN, place] = lists[_BROKEN, broken]
                 break
-    for k in range(count):
-        i, j, merits[k] = lists[_FIRSTS, k], lists[_SECONDS, k], -math.inf
-        if _root(lists, i) != _root(lists, j):
-            join(spare, trial, level - 1, i, j)
-            # At a hub, only the pairs with a new node are screened, and a few others at random.
-            kept = _is_kept(vine, level - 1, i) and _is_kept(vine, level - 1, j)
-            screened = count > 1 and (not kept or spare.members % count < REPAIR_SCREENS * broken)
-            evidence = examine(spare, level, vine, bench.scorer, False).evidence if screened else 0.0
-            merits[k] = -spare.tier - 1.0 / (2.0 + evidence)
+    return broken
+
+
+@helper
+def rank_candidates(
+    state: Nodes, nodes: Nodes, level: int, lists: IntMatrix, broken: int, candidates: Candidates
+) -> None:
+    """Set the priorities from the tiers, and mark those to screen: all with a new parent, and a few at random."""
+    for candidate in candidates:
+        node = candidate.node
+        i, j = node.parents[0], node.parents[1]
+        is_new = nodes[level - 1, i].members != state[level - 1, i].members
+        is_new |= nodes[level - 1, j].members != state[level - 1, j].members
+        is_drawn = node.members % len(candidates) < _HUB_SCREENS * broken
+        is_useful = _connects(lists, node, False)
+        candidate.priority = -node.tier if is_useful else -math.inf
+        candidate.is_screened = is_useful & (len(candidates) > 1) & (is_new | is_drawn)
+
+
+@helper
+def replace_broken(nodes: Nodes, level: int, lists: IntMatrix, broken: int, candidates: Candidates) -> bool:
+    """Make the broken nodes from the candidates of the highest priority. False if that changes the level's tiers."""
+    if not len(candidates):
+        return False
+    tier_change = 0
     while broken:
-        best = 0
-        for k in range(count):
-            best = k if merits[k] > merits[best] else best
-        merits[best] = -math.inf
-        if _unite(lists, lists[_FIRSTS, best], lists[_SECONDS, best]):
+        best = candidates[0]
+        for candidate in candidates:
+            best = candidate if candidate.priority > best.priority else best
+        best.priority = -math.inf
+        if _connects(lists, best.node, True):
             broken -= 1
-            node = trial[level, lists[_BROKEN, broken]]
-            tiers -= node.tier
-            join(node, trial, level - 1, lists[_FIRSTS, best], lists[_SECONDS, best])
-            tiers += node.tier
-    return tiers == 0
-
-
-@helper
-def _repair(level: int, vine: tuple[Nodes, Nodes, int], bench: Bench) -> bool:
-    """Build a level of the trial on the one below. Its copulas are still the state's."""
-    state, trial, lists, size, broken = vine[0], bench.trial, bench.lists, vine[0].shape[1] - level, 0
-    for index in range(size + 1):
-        lists[_ROOTS, index] = index
-    for index in range(size):
-        trial[level, index] = state[level, index]
-        i, j = int(state[level, index].parents[0]), int(state[level, index].parents[1])
-        kept = _is_kept(vine, level - 1, i) and _is_kept(vine, level - 1, j)
-        if kept and shared(trial[level - 1, i], trial[level - 1, j]) >= 0:
-            join(trial[level, index], trial, level - 1, i, j)
-            _unite(lists, i, j)
-        else:
-            lists[_BROKEN, broken], broken = index, broken + 1
-    return broken == 0 or _rejoin(level, broken, vine, bench)
-
-
-@helper
-def attempt(move: Any, state: Nodes, bench: Bench, work_most: int) -> None:
-    """Build the move's trial. The gain is -inf if there is none."""
-    (levels, d), trial, scorer, start = state.shape, bench.trial, bench.scorer, move.level
-    vine, total, move.gain, move.whole = (state, trial, start), 0.0, -math.inf, 1
-    if move.key != key_of(state[start, move.edge], state[start, move.along]):
-        return
-    for index in range(d - start):
-        trial[start, index] = state[start, index]
-    if not _slide(trial[start, move.edge], state, start, move.edge, move.along):
-        return
-    for level in range(start, levels):
-        if level > start + move.reach or scorer.tally[WORK] > work_most:
-            move.whole = 0
-            break
-        scorer.tally[WORK] += 1 + d // _NODES_A_SCREEN
-        if level > start and not _repair(level, vine, bench):
-            return
-        changed, move.top = False, level
-        for index in range(d - level):
-            node, old = trial[level, index], state[level, index]
-            if node.inputs[0] != old.inputs[0] or node.inputs[1] != old.inputs[1]:
-                fit_node(node, level, vine, scorer)
-                total, changed = total + node.gain - old.gain, True
-            changed |= node.members != old.members
-        if not changed:
-            break
-    move.gain = total
+            node = nodes[level, lists[_BROKEN, broken]]
+            tier_change += best.node.tier - node.tier
+            _adopt(node, best.node)
+    return tier_change == 0

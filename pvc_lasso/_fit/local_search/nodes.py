@@ -18,8 +18,7 @@ from pvc_lasso._runtime.compiled.intrinsics import at, to_bits
 #: Each of a node's two conditioned ``variables``, the lower first, comes from the parent on its side. ``members`` is
 #: the key of all its variables, and ``tier`` the highest among them. ``gain`` is the log-likelihood less its price.
 NODE = np.dtype(
-    [(name, "i4", 2) for name in ("parents", "variables")]
-    + [(name, "i8", 2) for name in ("inputs", "outputs")]
+    [(name, "i8", 2) for name in ("parents", "variables", "inputs", "outputs")]
     + [("members", "i8"), ("tier", "i8"), ("gain", "f8"), ("pair", PAIR)]
 )
 #: Shape (levels, d). Level t has d - t nodes.
@@ -27,7 +26,7 @@ Nodes = Annotated[Records, numba.from_dtype(NODE)[:, ::1]]
 
 
 @inline
-def mixed(key: Any, other: Any) -> Any:
+def combined_key(key: Any, other: Any) -> Any:
     """A key for two others, in this order. They may be arrays."""
     key = key * 0x5851F42D4C957F2D ^ other
     key = (key ^ key >> 29 & 0x7FFFFFFFF) * 0x2545F4914F6CDD1D
@@ -35,7 +34,7 @@ def mixed(key: Any, other: Any) -> Any:
 
 
 @inline
-def shared(first: Any, second: Any) -> int:
+def shared_parent(first: Any, second: Any) -> int:
     """The parent that two nodes have in common, or -1. The proximity condition lets them be joined if there is one."""
     a, b = second.parents[0], second.parents[1]
     if first.parents[0] == a or first.parents[0] == b:
@@ -46,14 +45,14 @@ def shared(first: Any, second: Any) -> int:
 @helper
 def join(node: Any, nodes: Nodes, level: int, i: int, j: int) -> None:
     """Make a node of two on this level. Its copula is left as it is."""
-    common = shared(nodes[level, i], nodes[level, j])
+    common = shared_parent(nodes[level, i], nodes[level, j])
     i_side, j_side = int(nodes[level, i].parents[0] == common), int(nodes[level, j].parents[0] == common)
     if nodes[level, i].variables[i_side] > nodes[level, j].variables[j_side]:
         i, j, i_side, j_side = j, i, j_side, i_side
     first, second = nodes[level, i], nodes[level, j]
     node.parents[0], node.variables[0], node.inputs[0] = i, first.variables[i_side], first.outputs[i_side]
     node.parents[1], node.variables[1], node.inputs[1] = j, second.variables[j_side], second.outputs[j_side]
-    node.members = first.members ^ mixed(1, int(node.variables[1]) + 1)
+    node.members = first.members ^ combined_key(1, int(node.variables[1]) + 1)
     node.tier = first.tier if first.tier > second.tier else second.tier
 
 
@@ -61,10 +60,10 @@ def join(node: Any, nodes: Nodes, level: int, i: int, j: int) -> None:
 def name_outputs(node: Any) -> None:
     """An independent edge hands its inputs on."""
     pair, parameters = node.pair, at(node.pair.parameters, 0)
-    key = mixed(mixed(node.inputs[0], node.inputs[1]), pair.family + 16 * pair.rotation)
-    key = mixed(mixed(key, to_bits(parameters[0])), to_bits(parameters[1]))
+    key = combined_key(combined_key(node.inputs[0], node.inputs[1]), pair.family + 16 * pair.rotation)
+    key = combined_key(combined_key(key, to_bits(parameters[0])), to_bits(parameters[1]))
     for side in range(2):
-        node.outputs[side] = node.inputs[side] if pair.family == INDEPENDENT else mixed(key, side)
+        node.outputs[side] = node.inputs[side] if pair.family == INDEPENDENT else combined_key(key, side)
 
 
 def to_nodes(model: Model, tiers: Ints) -> Records:
@@ -85,7 +84,7 @@ def _link(nodes: Nodes, partners: IntMatrix) -> None:
     levels, d = nodes.shape
     for index in range(d):
         node = nodes[0, index]
-        node.members = node.outputs[0] = node.outputs[1] = mixed(1, int(node.variables[0]) + 1)
+        node.members = node.outputs[0] = node.outputs[1] = combined_key(1, int(node.variables[0]) + 1)
     for level in range(1, levels):
         for index in range(d - level):
             node = nodes[level, index]

@@ -1,95 +1,92 @@
-"""The moves that a vine allows, and what is known of each."""
+"""The moves that a vine allows, and what is known of each. Nodes are numbered through all levels here."""
 
 import numpy as np
 
-from pvc_lasso._fit.local_search.moves import MOVE
-from pvc_lasso._fit.local_search.nodes import mixed
+from pvc_lasso._fit.local_search.evaluator import MOVE
+from pvc_lasso._fit.local_search.nodes import combined_key
 from pvc_lasso._fit.local_search.scoring import FIT_WORK
-from pvc_lasso._runtime.arrays import Floats, Ints, Records
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
 
-#: A new move's chance grows with these powers of the dependent edges on the edge that it slides along, and of that
-#: edge's gain. It falls with these of the gains on the sliding edge, and of that edge's own.
-CHANCE_POWERS = 0.85, 0.22, 0.33, 0.1
-#: It falls with this power of its tree's number.
-CHANCE_TREE_POWER = 0.7
-#: It is so many times as high where a dependent edge joins the two.
-CHANCE_LIFT = 1.6
-#: Of the edges that meet in one node, each is offered so many at a time to slide along.
-HUB_OFFERS = 8
-#: ``setting`` is the key of the move and of the nodes above it. It has passed so many ``trials`` at this ``cost``.
-#: Its ``promise`` is its gain in the last of them. Before the first, both are guesses.
-PROPOSAL = np.dtype([("move", MOVE), ("setting", "i8"), ("trials", "i8"), ("promise", "f8"), ("cost", "i8")])
+#: Of the edges that meet in one node, each may slide along so many.
+_HUB_PROPOSALS = 8
+#: A new move's chance to win goes with about this power of the gains around it.
+_GAIN_POWER = 0.25
+
+#: The stages of a proposal.
+NEW, PREVIEWED, FINISHED = range(3)
+#: ``context`` is a key of the move and of the dependent nodes on top of it. While that stays, so does what is known.
+#: ``expected_gain`` and ``cost`` are those of the last trial. Before the first they are guesses, good only for ranking.
+PROPOSAL = np.dtype([("move", MOVE), ("context", "i8"), ("stage", "i8"), ("expected_gain", "f8"), ("cost", "i8")])
 
 
-def proposals(state: Records, turn: int, known: Records | None = None) -> Records:
-    """Sorted by setting. Each ``turn`` makes other offers at a hub.
+def proposals(state: Records, known: Records | None = None) -> Records:
+    """Sorted by context.
 
     A slide along an independent edge changes no input, so it is proposed only under a dependent edge.
     """
     d, flat = state.shape[1], state.ravel()
-    gains, members, tiers = flat["gain"].clip(0), flat["members"].copy(), flat["tier"].copy()
+    gains, members = flat["gain"].clip(0), flat["members"].copy()
     nodes = np.flatnonzero(np.arange(d) < d - np.arange(len(state))[:, None])[d:]
-    parents = flat["parents"].astype(np.intp)
+    parents = flat["parents"].copy()
     parents[nodes] += (nodes // d - 1)[:, None] * d
-    higher = nodes[nodes >= 2 * d]
-    above = higher[gains[higher] > 0]
-    pulls, holds = _pulls_and_holds(gains, parents[above], gains[above])
-    neighbours = _neighbours(nodes, parents, pulls * (gains > 0), turn)
-    edges, alongs = np.hstack([parents[above].T, parents[above].T[::-1], neighbours])
-    lifts = np.where(np.arange(len(edges)) < 2 * len(above), CHANCE_LIFT, 1.0)
+    children = nodes[nodes >= 2 * d]
+    dependent = children[gains[children] > 0]
+    first, second = parents[dependent].T
 
-    # The new node joins the two far ends, which must be neighbours themselves and keep the tier.
-    own, other = parents[edges], parents[alongs]
-    first = np.where((own[:, 0] == other[:, 0]) | (own[:, 0] == other[:, 1]), own[:, 1], own[:, 0])
-    second = other[:, 0] + other[:, 1] - (own[:, 0] + own[:, 1] - first)
-    (a, b), (c, e) = parents[first].T, parents[second].T
-    valid = ((a == c) | (a == e) | (b == c) | (b == e)) & (np.maximum(tiers[first], tiers[second]) == tiers[edges])
-    edges, alongs, lifts = edges[valid], alongs[valid], lifts[valid]
+    def sum_over_dependent_children(values: Floats) -> Floats:
+        return np.bincount(parents[dependent].ravel(), values.repeat(2), len(flat)).astype(float)
 
-    children = np.zeros(len(flat), np.intp)
-    np.add.at(children, parents[above].ravel(), members[above].repeat(2))
-    keys = mixed(members[edges], members[alongs])
-    settings, kept = np.unique(mixed(keys, children[edges]), return_index=True)
-    result = np.zeros(len(kept), PROPOSAL)
-    moves, edges, alongs = result["move"], edges[kept], alongs[kept]
-    moves["level"], moves["edge"], moves["along"], moves["key"] = edges // d, edges % d, alongs % d, keys[kept]
-    result["setting"] = settings
-    result["promise"] = lifts[kept] * pulls[alongs] / holds[edges] / (edges // d) ** CHANCE_TREE_POWER
-    result["cost"] = np.bincount(parents[higher].ravel(), minlength=len(flat))[edges] * FIT_WORK // 2
+    # Most winners slide an edge that carries little along a strong edge that carries many dependent ones, in a low
+    # tree. They are twice as common where a dependent edge joins the two.
+    attraction = (sum_over_dependent_children(np.ones(len(dependent))) + 1) * (gains + 1) ** _GAIN_POWER
+    inertia = (sum_over_dependent_children(gains[dependent]) + 1) ** _GAIN_POWER
+    edges, alongs = _neighbours(nodes, parents, attraction * (gains > 0))
+    edges, alongs = np.concatenate([first, second, edges]), np.concatenate([second, first, alongs])
+    chances = attraction[alongs] / inertia[edges] / np.sqrt(edges // d)
+    chances[: 2 * len(dependent)] *= 2
+    allowed = _can_slide(edges, alongs, parents, flat["tier"])
+    edges, alongs, chances = edges[allowed], alongs[allowed], chances[allowed]
+
+    children_keys = np.zeros(len(flat), np.intp)
+    np.add.at(children_keys, parents[dependent].ravel(), members[dependent].repeat(2))
+    keys = combined_key(members[edges], members[alongs])
+    contexts, distinct = np.unique(combined_key(keys, children_keys[edges]), return_index=True)
+    edges, alongs = edges[distinct], alongs[distinct]
+
+    result = np.zeros(len(distinct), PROPOSAL)
+    moves = result["move"]
+    moves["level"], moves["edge"], moves["along"], moves["key"] = edges // d, edges % d, alongs % d, keys[distinct]
+    result["context"] = contexts
+    result["expected_gain"] = chances[distinct]
+    result["cost"] = np.bincount(parents[children].ravel(), minlength=len(flat))[edges] * FIT_WORK // 2
     if known is not None and len(known):
-        places = np.searchsorted(known["setting"], settings).clip(max=len(known) - 1)
-        result["trials"] = np.where(known["setting"][places] == settings, known["trials"][places], 0)
-        result["promise"] = np.where(result["trials"], known["promise"][places], result["promise"])
-        result["cost"] = np.where(result["trials"], known["cost"][places], result["cost"])
+        places = np.searchsorted(known["context"], contexts).clip(max=len(known) - 1)
+        tried = (known["context"][places] == contexts) & (known["stage"][places] != NEW)
+        for name in ("stage", "expected_gain", "cost"):
+            result[name][tried] = known[name][places[tried]]
     return result
 
 
-def _pulls_and_holds(gains: Floats, bearers: Ints, loads: Floats) -> tuple[Floats, Floats]:
-    """For each node, how it raises a move's chance when slid along, and lowers it when it is the one to slide.
+def _can_slide(edges: Ints, alongs: Ints, parents: Ints, tiers: Ints) -> Bools:
+    """The new node joins the two far ends. These must have a parent in common themselves, and keep the tier."""
+    own, other = parents[edges], parents[alongs]
+    pivots = np.where((own[:, 0] == other[:, 0]) | (own[:, 0] == other[:, 1]), own[:, 0], own[:, 1])
+    first, second = own[:, 0] + own[:, 1] - pivots, other[:, 0] + other[:, 1] - pivots
+    (a, b), (c, e) = parents[first].T, parents[second].T
+    adjacent = (a == c) | (a == e) | (b == c) | (b == e)
+    return adjacent & (np.maximum(tiers[first], tiers[second]) == tiers[edges])
 
-    Most winners slide an edge that bears little along one that bears many dependent edges. Those have these ``loads``.
-    """
-    count, load = (np.bincount(bearers.ravel(), weights, len(gains)) for weights in (None, loads.repeat(2)))
-    by_count, by_gain, against_load, against_gain = CHANCE_POWERS
-    pulls = (count + 1) ** by_count * (gains + 5) ** by_gain
-    return pulls, (load + 5) ** against_load * (gains + 5) ** against_gain
 
+def _neighbours(nodes: Ints, parents: Ints, attraction: Floats) -> tuple[Ints, Ints]:
+    """Pairs of a node and of one with an attraction above 0 that have a parent in common. At a hub, the best."""
+    end_parents, end_nodes = parents[nodes].ravel(), nodes.repeat(2)
+    attractive = np.flatnonzero(attraction[end_nodes] > 0)
+    attractive = attractive[np.lexsort((-attraction[end_nodes[attractive]], end_parents[attractive]))]
+    counts = np.bincount(end_parents[attractive], minlength=len(parents))
+    starts = counts.cumsum() - counts  # of each parent's run in `attractive`
 
-def _neighbours(nodes: Ints, parents: Ints, pulls: Floats, turn: int) -> Ints:
-    """Pairs of a node and one with a pull and a parent in common, shape (2, pairs).
-
-    At a hub, half of the offers are those that pull most, and the others go round.
-    """
-    ends, owners = parents[nodes].ravel(), nodes.repeat(2)
-    offered = np.flatnonzero(pulls[owners] > 0)
-    offered = offered[np.lexsort((-pulls[owners[offered]], ends[offered]))]
-    counts = np.bincount(ends[offered], minlength=len(parents))
-    starts, taken = counts.cumsum() - counts, np.minimum(counts[ends], HUB_OFFERS)
-    takers = np.arange(len(ends)).repeat(taken)
-    numbers, choices = np.arange(len(takers)), counts[ends[takers]]
-    ranks = numbers - (taken.cumsum() - taken)[takers]
-    places = np.where(
-        (2 * ranks < HUB_OFFERS) | (choices <= HUB_OFFERS), ranks, (numbers + turn * HUB_OFFERS) % choices
-    )
-    pairs = np.array([owners[takers], owners[offered[starts[ends[takers]] + places]]])
-    return pairs[:, pairs[0] != pairs[1]]
+    wanted = np.minimum(counts[end_parents], _HUB_PROPOSALS)
+    ends = np.arange(len(end_parents)).repeat(wanted)
+    ranks = np.arange(len(ends)) - (wanted.cumsum() - wanted)[ends]
+    edges, alongs = end_nodes[ends], end_nodes[attractive[starts[end_parents[ends]] + ranks]]
+    return edges[edges != alongs], alongs[edges != alongs]

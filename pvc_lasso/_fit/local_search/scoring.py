@@ -1,4 +1,4 @@
-"""Screen and fit one node. What was found in earlier rounds is remembered by the node's inputs."""
+"""Screen and fit one node. Results are remembered by the node's inputs, since most moves meet the same edges again."""
 
 import math
 from typing import Annotated, Any, NamedTuple
@@ -6,102 +6,91 @@ from typing import Annotated, Any, NamedTuple
 import numba
 import numpy as np
 
-from pvc_lasso._fit.local_search.nodes import Nodes, mixed, name_outputs
-from pvc_lasso._fit.local_search.values import Values, inputs_of
+from pvc_lasso._fit.local_search.conditionals import Cache, apply_node, inputs_of, make_cache
+from pvc_lasso._fit.local_search.nodes import Nodes, combined_key, name_outputs
 from pvc_lasso._lasso.criteria import FEW_ROWS
-from pvc_lasso._pairs.fitting import continuous
-from pvc_lasso._pairs.fitting.briefing import HINT, Hints
-from pvc_lasso._pairs.fitting.continuous import Menu, choose_edge
-from pvc_lasso._pairs.fitting.edges import SCREEN_SHARE
-from pvc_lasso._pairs.fitting.screen import LOOK, Looks, look_at_edge
+from pvc_lasso._pairs.fitting import continuous, screen
+from pvc_lasso._pairs.fitting.tasks import Families, Tasks, new_tasks
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import INDEPENDENT, PAIR
-from pvc_lasso._runtime.arrays import Floats, Records
-from pvc_lasso._runtime.compiled.compiler import IntVector, Vector, helper
-from pvc_lasso._runtime.compiled.intrinsics import at, to_bits
+from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._runtime.arrays import Records
+from pvc_lasso._runtime.compiled.compiler import Vector, helper
+from pvc_lasso._runtime.compiled.intrinsics import at, call, to_bits
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 
-#: ``gain`` is NaN where an edge deserves a fit and has had none.
-FINDING = np.dtype([("key", "i8"), ("evidence", "f8"), ("gain", "f8"), ("pair", PAIR)])
-Findings = Annotated[Records, numba.from_dtype(FINDING)[::1]]
-
-#: Work is counted in screens. A fit counts as this many, with the h-functions that follow it.
+#: Work is counted in screens. A fit, with the h-functions that follow it, takes as long as this many.
 FIT_WORK = 30
-#: The places in ``tally``: the work done, and the part of the notes that is still free.
-WORK, NOTED, NOTES_END = range(3)
+
+#: What is known of an edge. ``gain`` is NaN where it passed the screen and has not been fitted.
+RESULT = np.dtype([("key", "i8"), ("evidence", "f8"), ("gain", "f8"), ("pair", PAIR)])
+Results = Annotated[Records, numba.from_dtype(RESULT)[::1]]
+
+#: The single values of one thread. Its current move has done this ``work``, and may write its new results from
+#: ``next_result`` up to ``end_of_results``.
+_STATUS = np.dtype(
+    [(name, "i8") for name in ("screen_address", "choose_address", "work", "next_result", "end_of_results")]
+    + [("penalty", "f8"), ("summary", screen.SUMMARY), ("result", RESULT), ("blank", RESULT)]
+)
 
 
 class Scorer(NamedTuple):
-    """Threads only read the ``memory``. They write to their part of the ``notes``, which join it between rounds.
+    """One thread's means to score nodes. ``tasks`` has one entry a level.
 
-    ``entries`` are the price of leaving independence on each level.
+    All threads read ``known``, a hash table, and write to their own parts of ``new``. Those join it between batches.
     """
 
-    values: Values
-    weights: Vector
-    menu: Menu
-    penalty: float
-    entries: Vector
-    trusts_moments: bool
-    memory: Findings
-    notes: Findings
-    tally: IntVector
-    findings: Findings
-    looks: Looks
-    hints: Hints
+    cache: Cache
+    families: Families
+    tasks: Tasks
+    known: Results
+    new: Results
+    status: Annotated[Records, numba.from_dtype(_STATUS)[::1]]
     work: Vector
 
 
-def make_scorer(
-    values: Values, weights: Floats, pair_options: PairOptions, depth: int, memory: Records, notes: Records
-) -> Scorer:
-    entries = np.array([pair_options.entry(level - 1) if level else 0.0 for level in range(depth + 1)])
-    shared = (
-        weights,
-        continuous.menu_of(pair_options),
-        float(pair_options.penalty or 0),
-        entries,
-        pair_options.trusts_moments,
-        memory,
-        notes,
-    )
-    own = np.zeros(3, np.intp), np.zeros(2, FINDING), np.zeros(1, LOOK), np.zeros(1, HINT)
-    return Scorer(values, *shared, *own, np.empty(continuous.RUNS * len(weights)))
+def make_scorer(scores: Scores, pair_options: PairOptions, depth: int, known: Records, new: Records) -> Scorer:
+    tasks, status = new_tasks(depth + 1, pair_options), np.zeros(1, _STATUS)
+    tasks["edge_penalty"][1:] = [pair_options.edge_penalty(tree) for tree in range(depth)]
+    status["screen_address"], status["choose_address"] = screen.summarise_edge.address, continuous.choose_edge.address
+    status["penalty"] = pair_options.penalty
+    cache = make_cache(scores.values, scores.weights, pair_options, depth)
+    families, work = continuous.family_table(pair_options.families), continuous.work_size(len(scores.weights))
+    return Scorer(cache, families, tasks, known, new, status, np.empty(work))
 
 
 @helper
-def examine(node: Any, level: int, vine: tuple[Nodes, Nodes, int], scorer: Scorer, fit: bool) -> Any:
-    """The finding on a node, which holds until the next call."""
-    entry, tally, findings = scorer.entries[level], scorer.tally, scorer.findings
-    key = mixed(mixed(node.inputs[0], node.inputs[1]), to_bits(entry))
-    known = scorer.memory[key & len(scorer.memory) - 1]
-    if known.key == key and not (fit and math.isnan(known.gain)):
-        return known
-    findings[0] = findings[1]  # which stays blank
-    finding, look, hint, n = findings[0], scorer.looks[0], scorer.hints[0], len(scorer.weights)
-    a, b = inputs_of(node, level, vine, scorer.values)
-    look_at_edge(a, b, at(scorer.weights, 0), n, look)
-    finding.key, finding.evidence = key, look.evidence
-    tally[WORK] += 1
-    if look.rows > TOO_FEW_ROWS and look.evidence > SCREEN_SHARE * (scorer.penalty + 2.0 * entry):
-        finding.gain = math.nan
-    if fit and math.isnan(finding.gain):
-        hint.tau, hint.entry = 2.0 / math.pi * math.asin(look.correlation), entry
-        hint.per_parameter = scorer.penalty / 2.0 * (1.0 + (FEW_ROWS / look.effective_rows) ** 2)
-        if scorer.trusts_moments:
-            hint.asymmetry, hint.light_tails = look.asymmetry, look.light_tails
-        pair = finding.pair
-        choose_edge(a, b, at(scorer.weights, 0), n, hint, scorer.menu, at(scorer.work, 0), pair)
-        finding.gain = 0.0 if pair.family == INDEPENDENT else pair.loglik - hint.per_parameter * pair.npars - entry
-        tally[WORK] += FIT_WORK
-    if tally[NOTED] < tally[NOTES_END]:
-        scorer.notes[tally[NOTED]] = finding
-        tally[NOTED] += 1
-    return finding
+def score_node(node: Any, level: int, nodes: Nodes, scorer: Scorer, fit: bool) -> float:
+    """Return the screen's evidence of dependence. With ``fit``, also give the node its copula, gain and outputs."""
+    task, status, cache = scorer.tasks[level], scorer.status[0], scorer.cache
+    key = combined_key(combined_key(node.inputs[0], node.inputs[1]), to_bits(task.edge_penalty))
+    result = scorer.known[key & (len(scorer.known) - 1)]
+    if (result.key != key) | (fit & math.isnan(result.gain)):
+        status.result = status.blank
+        result, summary, weights, n = status.result, status.summary, at(cache.weights, 0), len(cache.weights)
+        a, b = inputs_of(node, level, nodes, cache)
+        call(status.screen_address, (a, b, weights, n, summary))
+        status.work += 1
+        result.key, result.evidence = key, summary.evidence
+        evidence_least = screen.PASSING_SHARE * (status.penalty + 2.0 * task.edge_penalty)
+        passes = (summary.rows > TOO_FEW_ROWS) & (summary.evidence > evidence_least)
+        result.gain = math.nan if passes & (not fit) else 0.0
 
-
-@helper
-def fit_node(node: Any, level: int, vine: tuple[Nodes, Nodes, int], scorer: Scorer) -> None:
-    finding = examine(node, level, vine, scorer, True)
-    node.pair, node.gain = finding.pair, finding.gain
-    name_outputs(node)
+        if passes & fit:
+            task.rows, task.tau = summary.rows, 2.0 / math.pi * math.asin(summary.correlation)
+            task.parameter_penalty = status.penalty / 2.0 * (1.0 + (FEW_ROWS / summary.effective_rows) ** 2)
+            pair = result.pair
+            call(status.choose_address, (a, b, weights, n, task, scorer.families, at(scorer.work, 0), pair))
+            status.work += FIT_WORK
+            if pair.family != INDEPENDENT:
+                node.pair = pair
+                name_outputs(node)
+                pair.loglik = apply_node(node, a, b, cache)
+                result.gain = pair.loglik - task.parameter_penalty * pair.npars - task.edge_penalty
+        if status.next_result < status.end_of_results:
+            scorer.new[status.next_result] = result
+            status.next_result += 1
+    if fit:
+        node.pair, node.gain = result.pair, result.gain
+        name_outputs(node)
+    return result.evidence

@@ -1,6 +1,6 @@
 """From a fitted vine to better trees.
 
-The moves know the basic families on continuous variables. For anything else they get a stand-in, and their
+The moves know the basic families on continuous variables. For anything else they work on an approximation, and their
 result is only a proposal for the real fit.
 """
 
@@ -11,11 +11,10 @@ from functools import partial
 import numpy as np
 
 from pvc_lasso._data.table import Table
-from pvc_lasso._fit.local_search.climb import ascent
+from pvc_lasso._fit.local_search.evaluator import Evaluator
+from pvc_lasso._fit.local_search.iterated import iterated_search
 from pvc_lasso._fit.local_search.nodes import to_model, to_nodes
-from pvc_lasso._fit.local_search.rounds import Rounds
 from pvc_lasso._fit.local_search.scoring import FIT_WORK
-from pvc_lasso._fit.race import OVERHEAD_ROWS
 from pvc_lasso._fit.tree_fit import Fit
 from pvc_lasso._lasso.criteria import few_rows_factor
 from pvc_lasso._lasso.structure import Trees
@@ -26,25 +25,17 @@ from pvc_lasso._runtime.arrays import Ints, Records
 from pvc_lasso._runtime.lazy import cached_property
 from pvc_lasso._runtime.workers import Workers
 
-#: A unit of effort is the first number of fits, and the second for each dependent edge at the start.
-BASE_FITS = 380, 0.55
-#: It has the first number more for each unit of log-likelihood gained per variable, up to the second times
-#: ``d / (n + overhead)``.
-EARNED_FITS = 300, 520_000
-#: Climbs over known ground take time and no fits. So there are at most so many a variable, times the root of an
-#: effort above 1.
-CLIMBS = 4
-#: The work grows with this power of the effort, because a default fit spends much of its time before the moves.
-EFFORT_POWER = 1.35
-#: Moves may fill so many trees above the last dependent one.
-SPARE_TREES = 2
-#: They are judged on about this many rows times the root of the effort.
-MOVE_ROWS = 2_000
+#: The unit of the budget, in pair fits: see `LocalSearch._budget`.
+_BUDGET_FITS = 450
+#: A restart over known ground takes time and no fits, so there are at most so many for each variable.
+_RESTARTS = 4
+#: Moves are compared on about this many rows, times the root of an effort above 1.
+_ROWS_MOST = 2_000
 
 
 @dataclass(frozen=True)
 class LocalSearch:
-    """``table`` has no steps. ``pair_options`` have the basic families and a penalty. Lower ``tiers`` stay first."""
+    """``table`` is continuous. ``pair_options`` have the basic families and a penalty. Lower ``tiers`` stay first."""
 
     table: Table
     tiers: Ints
@@ -53,60 +44,66 @@ class LocalSearch:
     seed: int
 
     @cached_property
-    def _table(self) -> Table:
-        """Some of the rows."""
-        table, rng, most = self.table, np.random.default_rng(self.seed), MOVE_ROWS * math.sqrt(max(self.effort, 1))
-        if table.effective_rows > 1.25 * most:
-            return table.take(rng.permutation(table.rows) < most * table.inflation)
-        return table
+    def _sample(self) -> Table:
+        """The rows that the moves are compared on. A sample must save enough to pay for its own fit."""
+        table, most = self.table, _ROWS_MOST * math.sqrt(max(self.effort, 1))
+        if table.effective_rows <= 2 * most:
+            return table
+        return table.take(np.random.default_rng(self.seed).permutation(table.rows) < most * table.inflation)
 
     @cached_property
     def _pair_options(self) -> PairOptions:
-        penalty = (self.pair_options.penalty or 0) * self._table.inflation
+        penalty = (self.pair_options.penalty or 0) * self._sample.inflation
         return replace(self.pair_options, penalty=penalty, parametric_method="mle", threshold=0.0, indep_test=None)
 
     @property
     def is_exact(self) -> bool:
         """Whether the moves' copulas are those of the real fit."""
-        return (
-            self._table is self.table
-            and self.pair_options.parametric_method == "mle"
-            and not self.pair_options.tests_tau
-        )
+        options = self.pair_options
+        return self._sample is self.table and options.parametric_method == "mle" and not options.tests_tau
 
     def improve(self, start: Model | Trees, workers: Workers, share_least: float = 0.0) -> Model | None:
-        """None if the moves gain no more than this share of what the start does."""
-        table = self._table
+        """None if the moves gain no more than this share of the start's penalised log-likelihood."""
+        table = self._sample
         if not (isinstance(start, Model) and self.is_exact):
-            start = self._fit(start.trees if isinstance(start, Model) else start, workers)
+            trees = start.trees if isinstance(start, Model) else start
+            start = Fit(table, [(trees, trees.exists)], self._pair_options).finish(workers)[0]
         if table.dim < 3 or not start.npars:
             return None
-        depth = min(start.trimmed().trees.depth + SPARE_TREES, start.trees.depth)
+        # A move can push dependence a tree or two higher.
+        state = self._state(start.truncated(min(start.trimmed().trees.depth + 2, start.trees.depth)))
+        gain, gain_least = 0.0, share_least * max(float(state["gain"].sum()), 0.0)
+
         scores = Scores.of(table.u, table.left, table.discrete, table.weights)
         scores.values[np.flatnonzero(table.constant)] = np.nan
-        state = self._state(start.truncated(depth))
-        least = share_least * max(float(state["gain"].sum()), 0.0)
-        allowance = partial(self._allowance, int(start.dependent.sum()))
-        rounds, gain = Rounds(state, scores, self._pair_options, allowance(math.inf), workers), 0.0
-        turns, shown = math.ceil(CLIMBS * min(self.effort, math.sqrt(self.effort)) * table.dim), 0
+        budget = partial(self._budget, int(start.dependent.sum()))
+        evaluator = Evaluator(state, scores, self._pair_options, budget(math.inf), workers)
+        restarts = math.ceil(_RESTARTS * min(self.effort, math.sqrt(self.effort)) * table.dim)
         with workers.bar("Improving the structure", 100) as advance:
-            for progress in ascent(state, rounds, allowance, turns, self.seed):
-                advance(steps := int(np.clip(100 * progress.spent, shown, 100)) - shown)
-                state, gain, shown = progress.state, progress.gain, shown + steps
-        return to_model(state, start.trees.order) if gain > least else None
+            shown = 0
+            for progress in iterated_search(state, evaluator, budget, restarts, self.seed):
+                state, gain = progress.state, progress.gain
+                percent = int(np.clip(100 * progress.spent, shown, 100))
+                advance(percent - shown)
+                shown = percent
+        return to_model(state, start.trees.order) if gain > gain_least else None
 
-    def _allowance(self, edges: int, gain: float) -> float:
-        """A search that finds much is given more."""
-        table, d = self._table, self.table.dim
-        earned = min(EARNED_FITS[0] * gain / table.inflation / d, EARNED_FITS[1] * d / (table.rows + OVERHEAD_ROWS))
-        return float(FIT_WORK * self.effort**EFFORT_POWER * (BASE_FITS[0] + BASE_FITS[1] * edges + earned))
+    def _budget(self, edges: int, gain: float) -> float:
+        """Half a fit for each dependent edge and one unit. A search that finds much earns up to d more units:
 
-    def _fit(self, trees: Trees, workers: Workers) -> Model:
-        return Fit(self._table, [(trees, trees.exists)], self._pair_options).finish(workers)[0]
+        one for each 1 of log-likelihood that it has gained per variable.
+        """
+        d = self.table.dim
+        units = 1 + min(gain / self._sample.inflation / d, d)
+        return float(FIT_WORK * self.effort * (edges / 2 + _BUDGET_FITS * units))
 
     def _state(self, model: Model) -> Records:
-        state, pair_options = to_nodes(model, self.tiers), self._pair_options
-        pairs, entries = state["pair"], np.array([0.0, *map(pair_options.entry, range(len(state) - 1))])
-        prices = (pair_options.penalty or 0) / 2 * few_rows_factor(np.maximum(pairs["nobs"] / self._table.inflation, 1))
-        state["gain"] = pairs["loglik"] - prices * pairs["npars"] - entries[:, None] * (pairs["npars"] > 0)
+        """The model's nodes with their gains."""
+        state, options = to_nodes(model, self.tiers), self._pair_options
+        pairs = state["pair"]
+        effective_rows = np.maximum(pairs["nobs"] / self._sample.inflation, 1)
+        penalties = (options.penalty or 0) / 2 * few_rows_factor(effective_rows) * pairs["npars"]
+        for tree in range(model.trees.depth):
+            penalties[tree + 1] += options.edge_penalty(tree) * (pairs["npars"][tree + 1] > 0)
+        state["gain"] = pairs["loglik"] - penalties
         return state

@@ -6,14 +6,14 @@ slot that holds u in place of z. Then results stay on their family's scale, and 
 
 import math
 import sys
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pvc_lasso._pairs.applying import cells
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.families.scales import NORMAL, make_scores, on_scale, store
-from pvc_lasso._pairs.pair import EdgeArray, PairArray, mirrored_by
+from pvc_lasso._pairs.pair import EdgeArray, Pair, PairArray, mirrored_by
 from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records, aligned_empty
 from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Pointer, Vector, helper, inline
@@ -120,22 +120,34 @@ def _rescaled(values: Pointer, uniform: bool, sign: float, scale: int, n: int, w
     return at(work, run * n)
 
 
-@helper
-def condition(
-    a: Pointer, b: Pointer, pair: Any, side: int, kernels: IntMatrix, n: int, work: Pointer, out: Pointer
+@Kernel
+def apply_pair(
+    a: Pointer,
+    b: Pointer,
+    weights: Pointer,
+    n: int,
+    pair: Pair,
+    kernels: IntMatrix,
+    work: Pointer,
+    first: Pointer,
+    second: Pointer,
+    loglik: Pointer,
 ) -> None:
-    """One of two continuous variables given the other, under a basic family."""
+    """For other kernels: each of two continuous variables given the other under a basic family, and the likelihood."""
     scale, mirrored = kernels[pair.family, _SCALE], mirrored_by(pair.rotation)
     missing, density = at(work, _MISSING_RUN * n), at(work, _DENSITY_RUN * n)
-    first, second = at(work, _FIRST_RUN * n), at(work, _SECOND_RUN * n)
+    results = at(work, _FIRST_RUN * n), at(work, _SECOND_RUN * n)
     _mark_missing(a, b, n, missing)
     x = _rescaled(a, False, _sign(mirrored, 0), scale, n, work, _X_RUN)
     y = _rescaled(b, False, _sign(mirrored, 1), scale, n, work, _Y_RUN)
-    call(kernels[pair.family, _ADDRESS], (x, y, n, at(pair.parameters, 0), density, first, second))
-    values = second if side else first
-    if scale != NORMAL:
-        make_scores(values, n)
-    store(values, False, _sign(mirrored, side), missing, n, out)
+    call(kernels[pair.family, _ADDRESS], (x, y, n, at(pair.parameters, 0), density, results[0], results[1]))
+    for i in range(n):
+        density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + missing[i]
+    loglik[0] = _loglik(density, weights, n)
+    for side in range(2):
+        if scale != NORMAL:
+            make_scores(results[side], n)
+        store(results[side], False, _sign(mirrored, side), missing, n, second if side else first)
 
 
 @helper

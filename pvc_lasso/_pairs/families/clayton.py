@@ -46,7 +46,6 @@ FAMILY = from_formulas(
     tau=tau,
     bounds=(1e-9, 28),
     tail=-1,
-    lopsided=True,
     start_share=0.8,
     tau_most=0.95,
 )

@@ -50,8 +50,6 @@ class Family(ABC):
     cdf: Kernel[..., None]
     #: 1 or -1 where the upper or the lower tail is dependent. The others do not rotate, but take a negative parameter.
     tail: int = 0
-    #: Whether only that tail is dependent, so that the family cannot win where a milder one with this tail lost.
-    lopsided: bool = False
     #: Whether exchanging the variables exchanges the first two parameters. The host's quarter turns do that.
     asymmetric: bool = False
     #: On symmetric data the maximum lies near this share of the data's τ.

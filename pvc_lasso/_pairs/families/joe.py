@@ -101,7 +101,6 @@ FAMILY = from_formulas(
     tau=tau,
     bounds=(1, 30),
     tail=1,
-    lopsided=True,
     start_share=0.75,
     tau_most=0.95,
 )

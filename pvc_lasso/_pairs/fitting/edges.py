@@ -6,9 +6,9 @@ import pyvinecopulib as pv
 from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
 from pvc_lasso._pairs.fitting import concordance, nonparametric, screen
-from pvc_lasso._pairs.fitting.briefing import HINT
 from pvc_lasso._pairs.fitting.continuous import choose
 from pvc_lasso._pairs.fitting.general import challenge
+from pvc_lasso._pairs.fitting.tasks import new_tasks
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import PAIR, Fits, taus_of, to_bicop
 from pvc_lasso._pairs.slots import Scores
@@ -16,10 +16,6 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Records
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 from pvc_lasso._runtime.workers import Workers
 
-#: An edge is fitted when its moment statistic reaches this share of one parameter's penalty.
-SCREEN_SHARE = 0.6
-#: That share without effort.
-HASTY_SCREEN_SHARE = 1.0
 #: Edges times rows in one task. The most takes some milliseconds, and the least is just worth a thread.
 _FIT_CELLS, _SCREEN_CELLS = (100_000, 3_000), (8_000_000, 100_000)
 #: About how many times as long an edge with a discrete variable takes.
@@ -34,70 +30,71 @@ def fit_edges(scores: Scores, edges: Records, options: PairOptions, tree: int, w
         return fits
     rows = len(scores.weights) * (1 if scores.is_continuous(edges).all() else _STEP_COST)
     parts = workers.split(len(edges), *(cells // rows for cells in _SCREEN_CELLS))
-    looks = np.concatenate(workers.map(look, [(scores, edges[part], options) for part in parts]))
-    live = np.flatnonzero(deserves_fit(looks, options, tree))
+    summaries = np.concatenate(workers.map(summarise_edges, [(scores, edges[part], options) for part in parts]))
+    live = np.flatnonzero(deserves_fit(summaries, options, tree))
     count = len(workers.split(len(live), *(cells // (rows * options.cost) for cells in _FIT_CELLS)))
-    live = live[looks["evidence"][live].argsort()]  # dealt out in turn, these make batches of equal work
+    live = live[summaries["evidence"][live].argsort()]  # dealt out in turn, these make batches of equal work
     batches = [live[start::count] for start in range(count)]
     if workers.remote:
-        tasks = [(*scores.part(edges[batch]), looks[batch], options, tree) for batch in batches]
+        jobs = [(*scores.part(edges[batch]), summaries[batch], options, tree) for batch in batches]
         results = []
-        for batch, (result, values) in zip(batches, workers.send(_fit_away, tasks), strict=True):
+        for batch, (result, values) in zip(batches, workers.send(_fit_away, jobs), strict=True):
             scores.values[scores.written(edges[batch])] = values
             results.append(result)
     else:
-        results = workers.map(_fit, [(scores, edges[batch], looks[batch], options, tree) for batch in batches])
+        results = workers.map(_fit, [(scores, edges[batch], summaries[batch], options, tree) for batch in batches])
     for batch, result in zip(batches, results, strict=True):
         fits.pairs[batch] = result.pairs
         fits.hosted.update((int(batch[index]), bicop) for index, bicop in result.hosted.items())
     return fits
 
 
-def deserves_fit(looks: Records, options: PairOptions, tree: int = 0) -> Bools:
-    share = HASTY_SCREEN_SHARE if options.hasty else SCREEN_SHARE
-    promising = options.follows_host | (looks["evidence"] > share * ((options.penalty or 0) + 2 * options.entry(tree)))
-    return (looks["rows"] > TOO_FEW_ROWS) & promising
+def deserves_fit(summaries: Records, options: PairOptions, tree: int = 0) -> Bools:
+    penalty = (options.penalty or 0) + 2 * options.edge_penalty(tree)
+    promising = options.follows_host | (summaries["evidence"] > screen.PASSING_SHARE * penalty)
+    return (summaries["rows"] > TOO_FEW_ROWS) & promising
 
 
-def is_concordant(taus: Floats, looks: Records, options: PairOptions) -> Bools:
+def is_concordant(taus: Floats, summaries: Records, options: PairOptions) -> Bools:
     """Whether Kendall's τ reaches the threshold and passes the test, if there are any."""
     live = np.abs(taus) >= options.threshold
     if options.indep_test:
-        live &= concordance.rejects_independence(taus, looks["effective_rows"], options.indep_test)
+        live &= concordance.rejects_independence(taus, summaries["effective_rows"], options.indep_test)
     return live
 
 
-def look(scores: Scores, edges: Records, options: PairOptions) -> Records:
-    looks = screen.look_at(*scores.as_continuous(edges), scores.weights)
+def summarise_edges(scores: Scores, edges: Records, options: PairOptions) -> Records:
+    summaries = screen.summarise(*scores.as_continuous(edges), scores.weights)
     if options.has_shapes and not options.follows_host:
-        looks["evidence"] = np.maximum(looks["evidence"], nonparametric.evidence(scores, edges))
-    return looks
+        summaries["evidence"] = np.maximum(summaries["evidence"], nonparametric.evidence(scores, edges))
+    return summaries
 
 
-def _fit_away(scores: Scores, edges: Records, looks: Records, options: PairOptions, tree: int) -> tuple[Fits, Floats]:
-    return _fit(scores, edges, looks, options, tree), scores.values[scores.written(edges)]
+def _fit_away(
+    scores: Scores, edges: Records, summaries: Records, options: PairOptions, tree: int
+) -> tuple[Fits, Floats]:
+    return _fit(scores, edges, summaries, options, tree), scores.values[scores.written(edges)]
 
 
-def _hints(scores: Scores, edges: Records, looks: Records, options: PairOptions, tree: int) -> Records:
-    hints = np.zeros(len(edges), HINT)
-    hints["per_parameter"], hints["entry"] = options.prices(looks["effective_rows"], tree)
-    hints["rows"], hints["inflation"] = looks["effective_rows"], looks["rows"] / looks["effective_rows"]
+def _tasks(scores: Scores, edges: Records, summaries: Records, options: PairOptions, tree: int) -> Records:
+    tasks = new_tasks(len(edges), options)
+    tasks["parameter_penalty"], tasks["edge_penalty"] = options.penalties(summaries["effective_rows"], tree)
+    tasks["rows"], tasks["effective_rows"] = summaries["rows"], summaries["effective_rows"]
     continuous = scores.is_continuous(edges)
     if options.follows_host or options.tests_tau or options.parametric_method == "itau":
-        hints["tau"] = taus = concordance.kendall_tau(scores.values, edges, scores.weights)
+        tasks["tau"] = taus = concordance.kendall_tau(scores.values, edges, scores.weights)
         if options.follows_host and options.preselect_families:
-            hints["asymmetry"] = concordance.tail_asymmetry(scores.values, edges, scores.weights, taus)
+            tasks["asymmetry"] = concordance.tail_asymmetry(scores.values, edges, scores.weights, taus)
     else:
-        latent = np.where(continuous, looks["correlation"], (looks["correlation"] / looks["spreads"]).clip(-0.9, 0.9))
-        hints["tau"] = 2 / np.pi * np.arcsin(latent)
-    if options.trusts_moments:
-        trusted = ((hints["tau"] > 0) == (looks["correlation"] > 0)) & continuous
-        hints["asymmetry"], hints["light_tails"] = looks["asymmetry"] * trusted, looks["light_tails"] * trusted
-    return hints
+        latent = np.where(
+            continuous, summaries["correlation"], (summaries["correlation"] / summaries["spreads"]).clip(-0.9, 0.9)
+        )
+        tasks["tau"] = 2 / np.pi * np.arcsin(latent)
+    return tasks
 
 
-def _fit(scores: Scores, edges: Records, looks: Records, options: PairOptions, tree: int) -> Fits:
-    fits = choose_edges(scores, edges, looks, options, tree)
+def _fit(scores: Scores, edges: Records, summaries: Records, options: PairOptions, tree: int) -> Fits:
+    fits = choose_edges(scores, edges, summaries, options, tree)
     write_results(scores, edges, fits)
     if options.may_be_independent:  # with the digits that the host keeps, a copula on tiny steps can lose all it gained
         fits.pairs[(fits.pairs["loglik"] < 0) & is_inexact(fits.pairs)] = 0
@@ -105,38 +102,50 @@ def _fit(scores: Scores, edges: Records, looks: Records, options: PairOptions, t
 
 
 def choose_edges(
-    scores: Scores, edges: Records, looks: Records, options: PairOptions, tree: int, targets: Records | None = None
+    scores: Scores, edges: Records, summaries: Records, options: PairOptions, tree: int, targets: Records | None = None
 ) -> Fits:
     """A family's log-likelihood counts from that of the edge's target. Where none pays, the edge gets independence."""
-    hints, fits = _hints(scores, edges, looks, options, tree), Fits(np.zeros(len(edges), PAIR), {})
+    tasks, fits = _tasks(scores, edges, summaries, options, tree), Fits(np.zeros(len(edges), PAIR), {})
+    has_rivals = targets is not None or not options.is_basic
     targets = np.zeros(len(edges), PAIR) if targets is None else targets
-    hints["entry"] += targets["loglik"]
-    live, continuous = is_concordant(hints["tau"], looks, options), scores.is_continuous(edges)
+    tasks["edge_penalty"] += targets["loglik"]
+    live, continuous = is_concordant(tasks["tau"], summaries, options), scores.is_continuous(edges)
     smooth, stepped = live & continuous, live & ~continuous
-    fits.pairs[smooth] = choose(scores.values, edges[smooth], scores.weights, hints[smooth], options)
-    fits.pairs[stepped] = challenge(scores, edges[stepped], fits.pairs[stepped], hints[stepped], options, BASIC)
+    fits.pairs[smooth] = choose(scores.values, edges[smooth], scores.weights, tasks[smooth], options)
+    if has_rivals and not options.follows_host:
+        _rescore(scores, edges, fits.pairs, tasks)
+    fits.pairs[stepped] = challenge(scores, edges[stepped], fits.pairs[stepped], tasks[stepped], options, BASIC)
     if any(family.name in options.families for family in COMPOUND):
-        _try_compound(scores, edges, fits.pairs, live, hints, options)
+        _try_compound(scores, edges, fits.pairs, live, tasks, options)
     if options.has_shapes:
-        nonparametric.challenge(scores, edges, fits, targets, np.flatnonzero(live), hints, options)
+        nonparametric.challenge(scores, edges, fits, targets, np.flatnonzero(live), tasks, options)
     return fits
 
 
+def _rescore(scores: Scores, edges: Records, pairs: Records, tasks: Records) -> None:
+    """A log-likelihood from binned rows is a little too high to be compared with one from all rows."""
+    fitted = np.flatnonzero(pairs["family"])
+    inputs = edges[fitted]
+    inputs["first_out"] = inputs["second_out"] = -1
+    pairs["loglik"][fitted] = evaluate.scored(scores, inputs, pairs[fitted]).logliks
+    pairs[pairs["loglik"] <= tasks["edge_penalty"] + tasks["parameter_penalty"] * pairs["npars"]] = 0
+
+
 def _try_compound(
-    scores: Scores, edges: Records, pairs: Records, live: Bools, hints: Records, options: PairOptions
+    scores: Scores, edges: Records, pairs: Records, live: Bools, tasks: Records, options: PairOptions
 ) -> None:
     """They start at the τ of the best basic family. A winner must still win with the digits that the host keeps."""
-    basic, hints = pairs.copy(), hints.copy()
-    agrees = (taus := taus_of(basic)) * hints["tau"] > 0
-    hints["tau"][agrees] = taus[agrees]
-    pairs[live] = challenge(scores, edges[live], pairs[live], hints[live], options, COMPOUND)
+    basic, tasks = pairs.copy(), tasks.copy()
+    agrees = (taus := taus_of(basic)) * tasks["tau"] > 0
+    tasks["tau"][agrees] = taus[agrees]
+    pairs[live] = challenge(scores, edges[live], pairs[live], tasks[live], options, COMPOUND)
     for index in np.flatnonzero(is_inexact(pairs) & (pairs["family"] != basic["family"])).tolist():
         edge, pair, held = edges[index].copy(), pairs[index], basic[index]
         edge["first_out"] = edge["second_out"] = -1
         densities = hosted.forward(scores, edge, _as_hosted(scores, edge, pair))
         gain = hosted.loglik(densities, scores.weights) - held["loglik"]
         whole = np.count_nonzero(np.isfinite(densities) * scores.weights) == pair["nobs"]
-        if not (whole and gain > hints["per_parameter"][index] * (pair["npars"] - held["npars"])):
+        if not (whole and gain > tasks["parameter_penalty"][index] * (pair["npars"] - held["npars"])):
             pairs[index] = held if held["family"] or options.may_be_independent else pair
 
 
@@ -157,17 +166,13 @@ def write_results(scores: Scores, edges: Records, fits: Fits, *, rescore: bool =
     The host will evaluate the model, so where it loses digits its values are used too.
     """
     pairs, total = fits.pairs, np.zeros(len(scores.weights))
-    ours, continuous = pairs["family"] > 0, scores.is_continuous(edges)
-    by_host = is_inexact(pairs)
+    ours, by_host = pairs["family"] > 0, is_inexact(pairs)
     for index, bicop in fits.hosted.items():
         total += hosted.forward(scores, edges[index], bicop)
-    if rescore or not continuous.all():  # on steps, a fit's own log-likelihood has penalties
-        own = np.flatnonzero(ours & ~by_host)
-        result = evaluate.scored(scores, edges[own], pairs[own])
-        pairs["loglik"][own] = np.where(continuous[own] & (not rescore), pairs["loglik"][own], result.logliks)
-        total, by_host[own] = total + result.densities, result.doubtful
-    else:
-        total += evaluate.forward(scores, edges[ours & ~by_host], pairs[ours & ~by_host])
+    own = np.flatnonzero(ours & ~by_host)
+    result = evaluate.scored(scores, edges[own], pairs[own])
+    pairs["loglik"][own], by_host[own] = result.logliks, result.doubtful
+    total += result.densities
     for index in np.flatnonzero(by_host).tolist():
         densities = hosted.forward(scores, edges[index], _as_hosted(scores, edges[index], pairs[index]))
         pairs["loglik"][index] = hosted.loglik(densities, scores.weights)

@@ -8,14 +8,13 @@ import numpy as np
 
 from pvc_lasso._pairs.applying import cells
 from pvc_lasso._pairs.families.family import Family
-from pvc_lasso._pairs.fitting import briefing, outer_products
-from pvc_lasso._pairs.fitting.briefing import CURVE_SIZE, Hints, Plans, Rivals, from_tau, is_barred, rotation_of
-from pvc_lasso._pairs.fitting.continuous import LOPSIDED_MARGIN
+from pvc_lasso._pairs.fitting import outer_products
+from pvc_lasso._pairs.fitting.tasks import Families, Tasks, family_record, from_tau, is_ruled_out, rotation_of
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EdgeArray, PairArray, mirrored_by
 from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._runtime.arrays import Records
-from pvc_lasso._runtime.compiled.compiler import Cube, IntVector, Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._runtime.compiled.compiler import IntVector, Kernel, Matrix, Pointer, Vector, helper
 from pvc_lasso._runtime.compiled.intrinsics import at, clip, scratch
 
 #: Where the fit must be the host's, these go on while they are within this share of the leader.
@@ -26,46 +25,47 @@ _RETREATS_MOST = 10
 
 
 def challenge(
-    scores: Scores, edges: Records, pairs: Records, hints: Records, options: PairOptions, among: tuple[Family, ...]
+    scores: Scores, edges: Records, pairs: Records, tasks: Records, options: PairOptions, among: tuple[Family, ...]
 ) -> Records:
     """Replace each edge's pair where one of these families is better."""
     chosen = tuple(family for family in among if family.name in options.families)
     if len(edges) and chosen:
-        families, curves = _tables(chosen, not scores.is_continuous(edges).all(), options.follows_host)
-        n, plans = len(scores.weights), briefing.plan_of(options, 1e-2)
+        families = _family_table(chosen, not scores.is_continuous(edges).all(), options.follows_host)
+        n = len(scores.weights)
         space, work = np.empty(cells.space_for(n)), np.empty(outer_products.WORK_RUNS * n)
-        _challenge(
-            scores.values, scores.left, edges, scores.weights, hints, families, curves, plans, space, work, pairs
-        )
+        _challenge(scores.values, scores.left, edges, scores.weights, tasks, families, space, work, pairs)
     return pairs
 
 
 @cache
-def _tables(chosen: tuple[Family, ...], discrete: bool, thorough: bool) -> tuple[Any, Any]:
+def _family_table(chosen: tuple[Family, ...], discrete: bool, thorough: bool) -> Records:
     starts = [(family, family.curve) for family in chosen]
     starts += [(family, curve) for family in chosen if thorough for curve in family.further_curves]
-    return briefing.rivals_of([(f, (f.forward.address, f.cdf.address if discrete else 0), on) for f, on in starts])
+    return np.concatenate(
+        [
+            family_record(family, family.forward.address, family.cdf.address if discrete else 0, curve)
+            for family, curve in starts
+        ]
+    )
 
 
 @helper
-def _fit(
-    problem: outer_products.Problem, family: Any, curve: Pointer, tau: float, bar: float, plan: Any, point: Pointer
-) -> float:
+def _fit(problem: outer_products.Problem, family: Any, tau: float, bar: float, task: Any, point: Pointer) -> float:
     """A family that does not rotate takes the sign of τ into its parameter."""
     low, high, sign = scratch(), scratch(), math.copysign(1.0, tau) if family.tail == 0 else 1.0
     start = clip(family.start_share * abs(tau), 0.02, 0.95)
-    if plan.inverts_tau:
+    if task.inverts_tau:
         start = clip(abs(tau), family.inverted_low, family.inverted_high)
     for _ in range(_RETREATS_MOST):  # nothing leads out of a region where rounding has lost a row
         for k in range(3):
             low[k], high[k] = at(family.low, 0)[k], at(family.high, 0)[k]
-            point[k] = clip(from_tau(sign * start, curve, k), low[k], high[k])
-        if plan.inverts_tau:
+            point[k] = clip(from_tau(family, sign * start, k), low[k], high[k])
+        if task.inverts_tau:
             low[0], high[0], low[1] = point[0], point[0], family.second_low_inverted
         value, start = outer_products.value_at(problem, point, problem[2]), 0.9 * start
-        if plan.inverts_tau or not problem[0][cells.DOUBTFUL]:
+        if task.inverts_tau or not problem[0][cells.DOUBTFUL]:
             break
-    return outer_products.climb(problem, (family.npars, low, high), point, value, bar, plan.tolerance)
+    return outer_products.climb(problem, (family.npars, low, high), point, value, bar, task.tolerance)
 
 
 @Kernel
@@ -74,44 +74,37 @@ def _challenge(
     left: IntVector,
     edges: EdgeArray,
     weights: Vector,
-    hints: Hints,
-    families: Rivals,
-    curves: Cube,
-    plans: Plans,
+    tasks: Tasks,
+    families: Families,
     space: Vector,
     work: Vector,
     pairs: PairArray,
 ) -> None:
-    n, plan, point = scores.shape[1], plans[0], scratch()
-    lost = scratch()  # above 0 for the lower and the upper tail once a mild family with that tail has lost
+    n, point = scores.shape[1], scratch()
     for index in range(len(edges)):
-        first, second, hint, pair = edges[index].first, edges[index].second, hints[index], pairs[index]
+        first, second, task, pair = edges[index].first, edges[index].second, tasks[index], pairs[index]
         inputs = (
             at(scores, first * n),
             at(scores, left[first] * n),
             at(scores, second * n),
             at(scores, left[second] * n),
         )
-        rows, tau, negative = cells.load(inputs, at(weights, 0), n, at(space, 0)), hint.tau, hint.tau <= 0.0
-        merit, leader, lost[0], lost[1] = 0.0 if plan.may_be_independent else -math.inf, -math.inf, 0.0, 0.0
+        rows, tau, negative = cells.load(inputs, at(weights, 0), n, at(space, 0)), task.tau, task.tau <= 0.0
+        merit = 0.0 if task.may_be_independent else -math.inf
         if pair.family:
-            merit = pair.loglik - hint.entry - hint.per_parameter * pair.npars
+            merit = pair.loglik - task.edge_penalty - task.parameter_penalty * pair.npars
         for rival in range(2 * len(families)):  # each family as it is, and turned
-            family, turned, curve = families[rival >> 1], rival & 1 == 1, at(curves, (rival >> 1) * CURVE_SIZE)
-            tail, rotation = int((family.tail > 0) != turned), rotation_of(negative, turned) if family.tail else 0
-            if is_barred(family, turned, hint, plan) or (family.lopsided and lost[tail] > 0.0):
+            family, turned = families[rival >> 1], rival & 1 == 1
+            rotation = rotation_of(negative, turned) if family.tail else 0
+            if is_ruled_out(family, turned, task):
                 continue
-            price = hint.entry + hint.per_parameter * family.npars
+            price = task.edge_penalty + task.parameter_penalty * family.npars
             problem = at(space, 0), (family.address, family.cdf, family.scale, mirrored_by(rotation)), at(work, 0)
-            pilot = family.code == _GAUSSIAN and not plan.inverts_tau  # its τ sees through the steps
-            bar = -math.inf if pilot else merit + price - (FOLLOWING_MARGIN * abs(merit) if plan.follows_host else 0.0)
-            loglik = _fit(problem, family, curve, tau, bar, plan, point)
+            pilot = family.code == _GAUSSIAN and not task.inverts_tau  # its τ sees through the steps
+            bar = -math.inf if pilot else merit + price - (FOLLOWING_MARGIN * abs(merit) if task.follows_host else 0.0)
+            loglik = _fit(problem, family, tau, bar, task, point)
             if pilot:
                 tau = 2.0 / math.pi * math.atan(math.sinh(point[0]))
-            if family.npars == 1:
-                leader = clip(loglik, leader, math.inf)
-                if family.tail != 0 and not (family.lopsided or plan.follows_host):
-                    lost[tail] = leader - loglik - LOPSIDED_MARGIN
             if loglik - price > merit:
                 merit, parameters = loglik - price, at(pair.parameters, 0)
                 pair.family, pair.rotation, pair.loglik = family.code, rotation, loglik

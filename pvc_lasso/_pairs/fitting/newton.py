@@ -8,16 +8,10 @@ from pvc_lasso._runtime.compiled.intrinsics import call, clip
 
 #: A family is given up when this multiple of its predicted gain, plus the margin, cannot win.
 OPTIMISM, HOPE_MARGIN = 5.0, 1.0
-#: The address of a family's ``likelihood``, and its arguments. The fifth is the state.
-Problem = tuple[int, tuple[Pointer, Pointer, Pointer, int, Pointer, Pointer]]
+#: Those of a family's ``likelihood``. The fifth is the state.
+Arguments = tuple[Pointer, Pointer, Pointer, int, Pointer, Pointer]
 
 _MAX_STEPS = 60
-
-
-@inline
-def copy_state(state: Pointer, out: Pointer) -> None:
-    for place in range(STATE_SIZE):
-        out[place] = state[place]
 
 
 @inline
@@ -35,15 +29,21 @@ def _curvature(delta: float, rise: float, score: float, score_before: float, fal
 
 @helper
 def maximise(
-    problem: Problem, place: int, low: float, high: float, bar: float, tolerance: float, best: Pointer
+    address: int,
+    arguments: Arguments,
+    place: int,
+    low: float,
+    high: float,
+    to_beat: float,
+    tolerance: float,
+    best: Pointer,
 ) -> None:
     """Move ``state[place]`` within ``[low, high]``, and leave the state with the highest likelihood in ``best``.
 
     Newton steps inside a shrinking bracket. The first step uses the family's information, later
     ones the curvature of the cubic through the last two points. The search ends when less than
-    ``tolerance`` is left to gain, or when it cannot reach ``bar``.
+    ``tolerance`` is left to gain, or when it cannot reach ``to_beat``.
     """
-    address, arguments = problem
     state = arguments[4]
     x = clip(state[place], low, high)
     last_x = last_value = last_score = 0.0
@@ -55,7 +55,8 @@ def maximise(
         value, score, information = state[LOGLIK], state[SCORE], clip(state[INFORMATION], 1e-12, math.inf)
         improved = value >= best[LOGLIK]
         if improved:
-            copy_state(state, best)
+            for entry in range(STATE_SIZE):
+                best[entry] = state[entry]
         if score > 0.0:
             low, low_seen = x, True
         else:
@@ -72,5 +73,5 @@ def maximise(
             step = width / 2.0
         last_x, last_value, last_score = x, value, score
         x = clip(x + math.copysign(step, score), low, high)
-        if not (gain > tolerance and hope > bar and x != last_x):
+        if not (gain > tolerance and hope > to_beat and x != last_x):
             break

@@ -90,27 +90,31 @@ def _misfit(scores: Scores, edges: Records, pairs: Records) -> Floats:
 
 
 def challenge(
-    scores: Scores, edges: Records, fits: Fits, targets: Records, live: Ints, hints: Records, options: PairOptions
+    scores: Scores, edges: Records, fits: Fits, targets: Records, live: Ints, tasks: Records, options: PairOptions
 ) -> None:
     """Put ``tll`` in the place of each live edge's pair, where it is better."""
     won = fits.pairs["family"] != INDEPENDENT
     leaders = np.where(won, fits.pairs, targets)
     for index, excess, noise in zip(live.tolist(), *_misfit(scores, edges[live], leaders[live]), strict=True):
-        edge, held, hint = edges[index], leaders[index], hints[index]
-        bar = held["loglik"] - hint["per_parameter"] * held["npars"] - hint["entry"] if won[index] else 0.0
+        edge, held, task = edges[index], leaders[index], tasks[index]
+        bar = held["loglik"] - task["parameter_penalty"] * held["npars"] - task["edge_penalty"] if won[index] else 0.0
         if won[index] or options.may_be_independent:
             # The host counts next to no parameters for `tll` on steps, so there only the misfit can rule it out.
             stepped = "d" in hosted.var_types(scores, edge)
             degrees = SHAPE_DEGREES[options.nonparametric_method != "constant" or options.follows_host]
-            least = 1.0 if stepped else degrees * math.sqrt(hint["rows"]) / max(options.nonparametric_mult, 1) ** 2
+            least = (
+                1.0
+                if stepped
+                else degrees * math.sqrt(task["effective_rows"]) / max(options.nonparametric_mult, 1) ** 2
+            )
             hope = held["loglik"] + max(excess, 0) + noise + SHAPE_OVERFIT * least
             unclear = options.penalty and excess < SHAPE_CLEAR * noise
-            if unclear or _merit(hope, least, held, hint, options) <= bar:
+            if unclear or _merit(hope, least, held, task, options) <= bar:
                 continue
         else:
             bar = -math.inf
         rival = hosted.fit(scores, edge, "tll", options)
-        if rival is not None and _merit(rival.loglik(), rival.npars, held, hint, options) > bar:
+        if rival is not None and _merit(rival.loglik(), rival.npars, held, task, options) > bar:
             favoured, fits.hosted[index] = _is_favoured(rival.loglik(), held, options), rival
             fits.pairs[index] = HOSTED, 0, favoured, rival.loglik(), rival.npars, rival.nobs
 
@@ -119,9 +123,12 @@ def _is_favoured(loglik: float, held: np.void, options: PairOptions) -> bool:
     return bool(options.shape_share and held["loglik"] < options.shape_share * loglik)
 
 
-def _merit(loglik: float, degrees: float, held: np.void, hint: np.void, options: PairOptions) -> float:
+def _merit(loglik: float, degrees: float, held: np.void, task: np.void, options: PairOptions) -> float:
     """Degrees of freedom are not searched for as edges are. So the options may penalise only the first in full."""
-    price = hint["per_parameter"] * degrees
+    price = task["parameter_penalty"] * degrees
     if _is_favoured(loglik, held, options):
-        price = min(price, hint["per_parameter"] + options.shape_penalty / 2 * hint["inflation"] * degrees)
-    return float(loglik - price - hint["entry"])
+        price = min(
+            price,
+            task["parameter_penalty"] + options.shape_penalty / 2 * task["rows"] / task["effective_rows"] * degrees,
+        )
+    return float(loglik - price - task["edge_penalty"])

@@ -4,7 +4,7 @@ import numpy as np
 
 from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.fitting import concordance
-from pvc_lasso._pairs.fitting.edges import choose_edges, deserves_fit, is_concordant, look, write_results
+from pvc_lasso._pairs.fitting.edges import choose_edges, deserves_fit, is_concordant, summarise_edges, write_results
 from pvc_lasso._pairs.fitting.screen import SCREEN_TAILS
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
@@ -22,25 +22,25 @@ def fit_shrunk(
 
     ``seen`` marks each edge's rows that were observed. Only these can speak for another family.
     """
-    fits, looks = Fits(pairs.copy(), {}), look(scores, edges, options)
+    fits, summaries = Fits(pairs.copy(), {}), summarise_edges(scores, edges, options)
     live = np.ones(len(edges), bool)
     if options.tests_tau:
-        live = is_concordant(concordance.kendall_tau(scores.values, edges, scores.weights), looks, options)
+        live = is_concordant(concordance.kendall_tau(scores.values, edges, scores.weights), summaries, options)
         fits.pairs[~live] = np.zeros(1, PAIR)
-    looks["evidence"] -= _explained(looks, pairs) * scores.is_continuous(edges)
-    tried = np.flatnonzero(live & deserves_fit(looks, options))
-    trial, trial_edges, looks = scores, edges[tried], looks[tried]
+    summaries["evidence"] -= _explained(summaries, pairs) * scores.is_continuous(edges)
+    tried = np.flatnonzero(live & deserves_fit(summaries, options))
+    trial, trial_edges, summaries = scores, edges[tried], summaries[tried]
     trial_edges["first_out"] = trial_edges["second_out"] = -1
     if seen is not None:
         trial, trial_edges = _observed(scores, trial_edges, seen[tried])
-        looks = look(trial, trial_edges, options)
-        enough = deserves_fit(looks, options)
-        tried, trial_edges, looks = tried[enough], trial_edges[enough], looks[enough]
+        summaries = summarise_edges(trial, trial_edges, options)
+        enough = deserves_fit(summaries, options)
+        tried, trial_edges, summaries = tried[enough], trial_edges[enough], summaries[enough]
 
     target = fits.pairs[tried]
     dependent = target["family"] != INDEPENDENT
     target["loglik"][dependent] = evaluate.scored(trial, trial_edges[dependent], target[dependent]).logliks
-    free = choose_edges(trial, trial_edges, looks, options, 0, target)
+    free = choose_edges(trial, trial_edges, summaries, options, 0, target)
     won = free.pairs["family"] != INDEPENDENT
     fits.pairs[tried[won]] = _drawn_back(free.pairs[won], target[won], options.penalty or 0)
     fits.hosted.update((int(tried[index]), bicop) for index, bicop in free.hosted.items())
@@ -56,13 +56,13 @@ def _drawn_back(winners: Records, targets: Records, penalty: float) -> Records:
     return winners
 
 
-def _explained(looks: Records, targets: Records) -> Floats:
+def _explained(summaries: Records, targets: Records) -> Floats:
     """The part of each edge's evidence against independence that its target accounts for."""
-    seen, (rho, nu) = looks["correlation"], targets["parameters"][:, :2].T
+    seen, (rho, nu) = summaries["correlation"], targets["parameters"][:, :2].T
     linear = -(1 - FAMILY_SHARE) * np.log1p(-np.minimum(seen**2, 1 - 1e-12)) - (seen - rho) ** 2
-    tails = looks["tails"] ** 2 - np.maximum(looks["tails"] - (nu > 0) / np.maximum(nu, 1), 0) ** 2
+    tails = summaries["tails"] ** 2 - np.maximum(summaries["tails"] - (nu > 0) / np.maximum(nu, 1), 0) ** 2
     elliptical = (targets["family"] == CODES["gaussian"]) | (targets["family"] == CODES["student"])
-    return elliptical * looks["rows"] * (linear + SCREEN_TAILS * tails)
+    return elliptical * summaries["rows"] * (linear + SCREEN_TAILS * tails)
 
 
 def _observed(scores: Scores, edges: Records, seen: Bools) -> tuple[Scores, Records]:

@@ -1,0 +1,153 @@
+"""Threads try a batch of moves against one state. Then the winners are tried again in turn, and taken."""
+
+import math
+from typing import Annotated
+
+import numba
+import numpy as np
+
+from pvc_lasso._fit.local_search import moves as repair
+from pvc_lasso._fit.local_search.moves import CANDIDATE, LISTS, Candidates
+from pvc_lasso._fit.local_search.nodes import Nodes, combined_key
+from pvc_lasso._fit.local_search.scoring import FIT_WORK, RESULT, Scorer, make_scorer, score_node
+from pvc_lasso._pairs.options import PairOptions
+from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._runtime.arrays import Records
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel, helper
+from pvc_lasso._runtime.compiled.intrinsics import take_ticket
+from pvc_lasso._runtime.workers import Workers
+
+#: A move must gain this log-likelihood. Less is mostly chance.
+GAIN_LEAST = 1.0
+#: A winner goes back to the threads if the ones taken before it leave it more fits than this to repeat.
+_RETRY_FITS = 16
+#: Repairing this many nodes is about as much work as one screen.
+_NODES_A_SCREEN = 200
+#: Limits on memory: the threads, the results that are known, and the entries of a thread's lists.
+_THREADS_MOST, _KNOWN_MOST, _LIST_SIZE = 8, 1 << 19, 1 << 16
+
+UNLIMITED = 1 << 40
+MOVE = np.dtype(
+    [
+        ("level", "i8"),
+        ("edge", "i8"),  # the node that slides
+        ("along", "i8"),
+        ("key", "i8"),  # of those two nodes' variables, by which a move that is out of date is recognised
+        ("reach", "i8"),  # a trial ends so many levels higher,
+        ("work", "i8"),  # or when it has done this work. Afterwards, the work that it did.
+        ("gain", "f8"),  # as far as the trial went, or -inf if the move is not possible
+        ("complete", "i8"),  # 1 if the trial went through all levels that change
+        ("results", "i8"),  # the number of new results that it left
+    ]
+)
+Moves = Annotated[Records, numba.from_dtype(MOVE)[::1]]
+
+
+class Evaluator:
+    """For states of one shape. Its results and its count of ``work`` do not depend on the number of threads."""
+
+    def __init__(
+        self, state: Records, scores: Scores, pair_options: PairOptions, work_most: float, workers: Workers
+    ) -> None:
+        self.work, self._workers = 0, workers
+        self._known = np.zeros(min(1 << int(work_most / 8).bit_length(), _KNOWN_MOST), RESULT)
+        self._new = np.empty(_LIST_SIZE, RESULT)
+        self._workspaces = [
+            (
+                np.empty_like(state),
+                np.empty((LISTS, 2 * state.shape[1]), np.intp),
+                np.empty(max(_LIST_SIZE // 4, 2 * state.shape[1]), CANDIDATE),
+                make_scorer(scores, pair_options, len(state) - 1, self._known, self._new),
+            )
+            for _ in range(min(workers.threads, _THREADS_MOST))
+        ]
+
+    def try_out(self, moves: Records, state: Records, reach: int, work_most: float) -> None:
+        """Set each move's gain, without changing the state."""
+        moves["reach"], moves["work"] = reach, work_most
+        self._run(moves, state, math.inf, threads=len(moves))
+
+    def take(self, moves: Records, state: Records) -> None:
+        """Those that still gain, in turn. One that the others changed too much to tell at once is left incomplete."""
+        moves["reach"], moves["work"] = UNLIMITED, _RETRY_FITS * FIT_WORK
+        moves["work"][0] = UNLIMITED
+        self._run(moves, state, GAIN_LEAST, threads=1)
+
+    def force(self, move: Records, state: Records) -> None:
+        """Take one move, whatever it loses."""
+        move["reach"] = move["work"] = UNLIMITED
+        self._run(move, state, -math.inf, threads=1)
+
+    def _run(self, moves: Records, state: Records, take_above: float, threads: int) -> None:
+        counter, share = np.zeros(1, np.intp), len(self._new) // len(moves)
+        tasks = [(moves, counter, take_above, state, *workspace) for workspace in self._workspaces[:threads]]
+        self._workers.map(_try_moves, tasks)
+        self.work += int(moves["work"].sum())
+        numbers, places = np.nonzero(np.arange(moves["results"].max()) < moves["results"][:, None])
+        new = self._new.take(numbers * share + places)
+        self._known.put(new["key"] & (len(self._known) - 1), new)
+
+
+@helper
+def _copy_levels(source: Nodes, target: Nodes, start: int, stop: int) -> None:
+    for level in range(start, stop):
+        for index in range(source.shape[1] - level):
+            target[level, index] = source[level, index]
+
+
+@Kernel
+def _try_moves(
+    moves: Moves,
+    counter: IntVector,
+    take_above: float,
+    state: Nodes,
+    nodes: Nodes,
+    lists: IntMatrix,
+    all_candidates: Candidates,
+    scorer: Scorer,
+) -> None:
+    """Threads draw the moves from one ``counter``. A move that gains more than ``take_above`` enters the state.
+
+    Each is tried in ``nodes``, a level at a time: repair the structure, then fit the nodes whose inputs changed.
+    """
+    (levels, d), status, share = state.shape, scorer.status[0], len(scorer.new) // len(moves)
+    _copy_levels(state, nodes, 0, levels)
+    while True:
+        number = take_ticket(counter)
+        if number >= len(moves):
+            return
+        move = moves[number]
+        status.work, status.next_result, status.end_of_results = 0, number * share, (number + 1) * share
+        level, gain, changed = move.level, 0.0, True
+        possible = move.key == combined_key(state[level, move.edge].members, state[level, move.along].members)
+        possible = possible and repair.slide(nodes, level, move.edge, move.along)
+
+        while possible & changed & (level < levels) & (level <= move.level + move.reach) & (status.work <= move.work):
+            status.work += 1 + d // _NODES_A_SCREEN
+            broken = repair.keep_intact(state, nodes, level, lists) if level > move.level else 0
+            if broken:
+                count = repair.list_candidates(nodes, level - 1, lists, all_candidates)
+                candidates = all_candidates[:count]
+                broken = repair.restore_broken(nodes, level, lists, broken, candidates)
+                repair.rank_candidates(state, nodes, level, lists, broken, candidates)
+                for candidate in candidates:
+                    if candidate.is_screened:
+                        evidence = score_node(candidate.node, level, nodes, scorer, False)
+                        candidate.priority += evidence / (1.0 + evidence)
+                possible = repair.replace_broken(nodes, level, lists, broken, candidates)
+
+            changed = False
+            for index in range(d - level if possible else 0):
+                node, old = nodes[level, index], state[level, index]
+                if (node.inputs[0] != old.inputs[0]) | (node.inputs[1] != old.inputs[1]):
+                    score_node(node, level, nodes, scorer, True)
+                    gain, changed = gain + node.gain - old.gain, True
+                changed |= node.members != old.members
+            level += 1
+
+        move.gain, move.complete = gain if possible else -math.inf, not (possible & changed & (level < levels))
+        move.work, move.results = status.work, status.next_result - number * share
+        if move.complete and move.gain > take_above:
+            _copy_levels(nodes, state, move.level, level)
+        else:
+            _copy_levels(state, nodes, move.level, min(level + 1, levels))
