@@ -12,9 +12,11 @@ from scipy.special import ndtr, ndtri
 
 from pvc_lasso import DataWarning, InputError, LassoVinecop
 from pvc_lasso._host.vinecop import from_vinecop
+from pvc_lasso._host.what_if import scenarios
 from pvc_lasso._runtime import workers
 from pvc_lasso._simulate.what_if import sampler
 from pvc_lasso._simulate.what_if.boxes import log_mean_densities
+from pvc_lasso._simulate.what_if.cases import Cases
 
 F = pv.families
 
@@ -218,6 +220,34 @@ def test_values_beyond_what_a_pair_copula_can_hold_say_so():
     vine = LassoVinecop.from_structure(pv.DVineStructure([1, 2, 3]), pair_copulas=pairs)
     with pytest.warns(DataWarning, match="all but impossible"):
         vine.sample(100, given={2: 0.001, 3: 0.999, 1: slice(0, 0.5)}, seeds=[1])
+
+
+def test_a_few_impossible_rows_among_ordinary_ones_are_named():
+    pairs = [[pair(F.clayton, 12.0)] * 2, [pair(F.gumbel, 2)]]
+    vine = LassoVinecop.from_structure(pv.DVineStructure([1, 2, 3]), pair_copulas=pairs)
+    second, third = np.full((2, 100), 0.4)
+    second[[7, 9]], third[[7, 9]] = 0.001, 0.999
+    with pytest.warns(DataWarning, match=r"all but impossible.* 2 of 100 rows \(counting from 0: 7, 9\)"):
+        vine.sample(100, given={2: second, 3: third, 1: slice(0, 0.5)}, seeds=[1])
+
+
+def test_a_redrawn_row_brings_the_flags_of_its_own_chains(monkeypatch):
+    """The first draws are exact, so only those that replace the rejected ones can fail to mix."""
+
+    class UpperHalf:
+        needs_rejection = True
+
+        def admits(self, cases, u):
+            return u[0] > 0.5
+
+        def force(self, cases, u):
+            assert (u[0] > 0.5).all()
+
+    draw = sampler.Sampler.draw
+    monkeypatch.setattr(sampler.Sampler, "draw", lambda *own: draw(*own)._replace(unmixed=np.ones(len(own[1]), bool)))
+    vine, cases = chain(*[pair(F.gaussian, 0.5)] * 2), Cases.of({2: (np.array([0.5]),) * 2})
+    with workers.Workers() as threads, pytest.warns(DataWarning, match=r"did not mix for \d\d of 100 rows"):
+        scenarios(vine, None, cases, 100, False, [1], threads, UpperHalf())
 
 
 def test_a_long_run_shows_progress(monkeypatch, capsys):

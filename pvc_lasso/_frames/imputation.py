@@ -41,9 +41,9 @@ def completions(
             out = np.random.default_rng([*own_entropy, 0, 1]).random((vine.dim, len(cases)))
             if for_median:
                 out[:, 1::2] = 1 - out[:, ::2]
-            unmixed, clipped = sampler.draw(cases, out, own_entropy, advance, for_median=for_median)
+            unmixed, clipped = own_flags = sampler.draw(cases, out, own_entropy, advance, for_median=for_median)
             if question.needs_rejection:
-                clipped |= redraw_rejected(sampler, question, row_of_draw, cases, out, own_entropy)
+                clipped |= redraw_rejected(sampler, question, row_of_draw, cases, out, own_flags, own_entropy)
             flags.unmixed[part] = unmixed.reshape(-1, count).mean(axis=1) > 0.5
             flags.clipped[part] = clipped.reshape(-1, count).mean(axis=1) > 0.5
             drawn = out.reshape(vine.dim, -1, count)

@@ -61,33 +61,42 @@ def scenarios(
     out[:, missing] = np.nan
     pending = pending & ~missing
 
+    flags = SamplerFlags.clear(n)
     if pending.any():
         distinct, case_of_row = cases.for_rows(n).only(pending).distinct()
         drawn = out if pending.all() else out[:, pending]
         with workers.bar("Conditioning", len(case_of_row)) as advance:
-            flags = Sampler(model, distinct, workers).draw(case_of_row, drawn, entropy_of(seeds), advance)
+            sampler = Sampler(model, distinct, workers)
+            flags.put(pending, sampler.draw(case_of_row, drawn, entropy_of(seeds), advance))
         if drawn is not out:
             out[:, pending] = drawn
-        warn_of(flags, np.flatnonzero(pending), n, f"The conditions on {describe(names, cases.variables)}")
 
     if levels and levels.needs_rejection:
         distinct, case_of_row = cases.for_rows(n).distinct()
         sampler = Sampler(model, distinct, workers)
-        forced = redraw_rejected(sampler, levels, np.arange(n), case_of_row, out, entropy_of(seeds))
+        forced = redraw_rejected(sampler, levels, np.arange(n), case_of_row, out, flags, entropy_of(seeds))
         if forced.any():
             warn(
                 f"For {forced.sum():,} rows, the levels that `given` allows are too unlikely to be drawn beside its "
                 "other values. They get the most frequent of these levels, and may be off. Give one level at a time."
             )
+    warn_of(flags, np.arange(n), n, f"The conditions on {describe(names, cases.variables)}")
     return out
 
 
 def redraw_rejected(
-    sampler: Sampler, levels: LevelConditions, rows: Ints, cases: Ints, out: Floats, entropy: list[int]
+    sampler: Sampler,
+    levels: LevelConditions,
+    rows: Ints,
+    cases: Ints,
+    out: Floats,
+    flags: SamplerFlags,
+    entropy: list[int],
 ) -> Bools:
     """Rejection sampling in place, until each draw has levels that are allowed. Return those that had to be forced.
 
     Each draw belongs to one of the ``rows`` of ``levels``, and to one of the sampler's ``cases``.
+    A new draw brings its own ``flags``.
     """
     rejected = np.flatnonzero(~levels.admits(rows, out))
     for attempt in range(_REJECTION_ROUNDS):
@@ -96,10 +105,13 @@ def redraw_rejected(
         room = 4 * BATCH_FLOATS // (len(out) * len(rejected))
         tries = max(min(2 ** (attempt + 1), room), 1)
         proposals = np.random.default_rng([*entropy, attempt, 3]).random((len(out), len(rejected) * tries))
-        sampler.draw(cases[rejected].repeat(tries), proposals, [*entropy, attempt, 4], lambda _: checkpoint())
+        unmixed, clipped = sampler.draw(
+            cases[rejected].repeat(tries), proposals, [*entropy, attempt, 4], lambda _: checkpoint()
+        )
         admitted = levels.admits(rows[rejected].repeat(tries), proposals).reshape(-1, tries)
         first_admitted = tries * np.arange(len(rejected)) + admitted.argmax(axis=1)
         out[:, rejected] = proposals[:, first_admitted]
+        flags.put(rejected, SamplerFlags(unmixed[first_admitted], clipped[first_admitted]))
         rejected = rejected[~admitted.any(axis=1)]
     levels.force(rows, out)
     return np.isin(np.arange(len(rows)), rejected)
@@ -161,7 +173,7 @@ def warn_of(flags: SamplerFlags, rows: Ints, n: int, cause: str) -> None:
             "pass fewer rows at a time, drop variables that nearly repeat others, or fit with the given ones as "
             "`ordering`."
         )
-    if flags.clipped.mean() > 0.5:
+    if flags.clipped.any():
         warn(
             f"{cause} are all but impossible under this vine for {which(flags.clipped)}: a conditional probability "
             "is within 1e-10 of 0 or 1, where pair copulas are cut off. The draws may be off. Give values that are "

@@ -31,7 +31,7 @@ _MULTIMODAL_SHARE = 0.02
 
 
 class SamplerFlags(NamedTuple):
-    """For each drawn row: whether its chains failed to mix, and whether a pair copula had to clip its input."""
+    """For each drawn row: whether its chains failed to mix, and whether most draws of its case had an input clipped."""
 
     unmixed: Bools
     clipped: Bools
@@ -39,6 +39,9 @@ class SamplerFlags(NamedTuple):
     @classmethod
     def clear(cls, rows: int) -> "SamplerFlags":
         return cls(np.zeros(rows, bool), np.zeros(rows, bool))
+
+    def put(self, rows: Bools | Ints, flags: "SamplerFlags") -> None:
+        self.unmixed[rows], self.clipped[rows] = flags
 
 
 class Sampler:
@@ -93,7 +96,9 @@ class Sampler:
 
         batch = max(min(budget.BLOCK_CHAINS, budget.BATCH_FLOATS // len(out)), 1)
         self.workers.map(complete, [(slice(start, start + batch),) for start in range(0, len(cases), batch)])
-        return flags
+        # A stray draw that is clipped says nothing against its conditions.
+        mostly_clipped = 2 * np.bincount(cases, flags.clipped) > np.bincount(cases)
+        return SamplerFlags(flags.unmixed, mostly_clipped[cases])
 
     def _intervals(self, cases: Ints) -> tuple[Floats, Floats]:
         """Of the core's variables, in their order."""
