@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from test_raw_types import MAKERS, table_of
 
-from pvc_lasso import InputError, LassoVinedist
+from pvc_lasso import DataWarning, InputError, LassoVinedist
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
 EMPTY = {
@@ -129,3 +129,12 @@ def test_a_model_of_floats_fills_floats_into_integers_of_any_library():
     assert 0.5 < dist.impute(masked)[1, 1] <= 0.9
     for batch in (pd.DataFrame(masked).astype("Int64"), pl.DataFrame({"x": [1, 1], "y": [1, None]})):
         assert 0.5 < dist.impute(batch).to_numpy()[1, 1] <= 0.9
+
+
+def test_new_rows_may_pass_the_fitted_range_a_little():
+    z = np.random.default_rng(0).normal(size=(300, 2)).cumsum(axis=1)
+    dist, record = LassoVinedist.from_data(z), z[:, 0].max()
+    near = dist.impute(np.array([[record + 0.5, np.nan]]))
+    with pytest.warns(DataWarning, match="beyond those in the data"):
+        far = dist.impute(np.array([[record + 5, np.nan]]))
+    assert near[0, 1] == far[0, 1] == pytest.approx(record, abs=0.7)

@@ -96,10 +96,12 @@ def interval(condition: Floats | Range, margin: Any, column: Column) -> tuple[Fl
     return low, high
 
 
-def is_beyond(condition: Floats | Range, column: Column) -> bool:
+def is_beyond(condition: Floats | Range, column: Column, reach: float) -> bool:
+    """Whether a value lies outside the data's range by more than the share ``reach`` of its width."""
     if isinstance(condition, Range):
         return False
-    slack = 1e-3 * grid.step_of(column)
+    width = column["high"] - column["low"]
+    slack = 1e-3 * grid.step_of(column) + (reach * width if np.isfinite(width) else 0.0)
     return bool(((condition < column["low"] - slack) | (condition > column["high"] + slack)).any())
 
 

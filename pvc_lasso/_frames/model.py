@@ -21,6 +21,9 @@ from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.what_if.boxes import log_mean_densities
 
+#: Any batch of new rows passes the data's range a little. `impute` warns only beyond this share of the range's width.
+_NEW_ROWS_REACH = 0.25
+
 
 class TableModel(NamedTuple):
     """A vine with the coding of its table. ``library`` is that of the fitted table.
@@ -131,7 +134,7 @@ class TableModel(NamedTuple):
         rows = np.flatnonzero(missing.any(axis=0))
         u = np.empty((coding.variables, 0))
         if len(rows):
-            question = Question(coding, dict(enumerate(table[:, rows])), "x")
+            question = Question(coding, dict(enumerate(table[:, rows])), "x", _NEW_ROWS_REACH)
             u = completions(self.vine, question, rows, draws, seeds, workers)
         drawn = coding.tidy(coding.values(u, missing[:, rows].repeat(count, axis=1)), {})
         for draw in range(count):

@@ -28,7 +28,8 @@ class _LevelSets(NamedTuple):
 class Question:
     """Conditions as boxes on the copula scale. A set of levels is drawn from the box around it, by rejection."""
 
-    def __init__(self, coding: Coding, conditions: Conditions, argument: str) -> None:
+    def __init__(self, coding: Coding, conditions: Conditions, argument: str, reach: float = 0.0) -> None:
+        """A value gives a warning if it is beyond the data by more than the share ``reach`` of its range."""
         self._coding, self._argument = coding, argument
         self._sets: list[_LevelSets] = []
         plain = set(coding.plain)
@@ -37,7 +38,7 @@ class Question:
             place: given.interval(condition, coding.margins[place], coding.columns[place])
             for place, condition in ordered.items()
         }
-        self._warn_of_values_beyond(ordered)
+        self._warn_of_values_beyond(ordered, reach)
         for group in coding.groups:
             if not conditions.keys() & group.columns:
                 continue
@@ -46,9 +47,9 @@ class Question:
                     intervals[variable] = low, high
         self.cases = Cases.of(intervals)
 
-    def _warn_of_values_beyond(self, conditions: Conditions) -> None:
+    def _warn_of_values_beyond(self, conditions: Conditions, reach: float) -> None:
         columns = self._coding.columns
-        beyond = [place for place, condition in conditions.items() if given.is_beyond(condition, columns[place])]
+        beyond = [place for place, own in conditions.items() if given.is_beyond(own, columns[place], reach)]
         if labels := [repr(columns[place]["label"]) for place in beyond]:
             warn(
                 f"`{self._argument}` has values for {listing(labels)} beyond those in the data. The other columns are "
