@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from pvc_lasso._api.controls import LassoControls
     from pvc_lasso._api.cross_validation import CrossValidation
     from pvc_lasso._api.diagnosis import Diagnosis, diagnose
+    from pvc_lasso._api.estimators.density import LassoVineDensity
+    from pvc_lasso._api.estimators.imputer import LassoVineImputer
     from pvc_lasso._api.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
     from pvc_lasso._api.gaussian_sem import GaussianSem, gaussian_sem
     from pvc_lasso._api.path import VinePath
@@ -32,6 +34,8 @@ __all__ = [
     "GaussianSem",
     "InputError",
     "LassoControls",
+    "LassoVineDensity",
+    "LassoVineImputer",
     "LassoVinecop",
     "LassoVinedist",
     "Scan",
@@ -59,6 +63,8 @@ _MODULE_OF = {
     "GaussianSem": "_api.gaussian_sem",
     "InputError": "_runtime.errors",
     "LassoControls": "_api.controls",
+    "LassoVineDensity": "_api.estimators.density",
+    "LassoVineImputer": "_api.estimators.imputer",
     "LassoVinecop": "_api.vinecop",
     "LassoVinedist": "_api.vinedist",
     "Scan": "_api.scan",

@@ -192,7 +192,7 @@ def read_weights(weights: Any, rows: int) -> Floats | None:
             f"`weights` has shape {values.shape}, but the table has {rows} rows. Pass one weight for each row."
         )
     if not np.isfinite(values).all() or (values < 0).any() or not values.any():
-        raise InputError("`weights` must be finite, not negative and not all 0. Give a row the weight 0 to drop it.")
+        raise InputError("`weights` must be finite, not negative and not all zero. Give a row the weight 0 to drop it.")
     return np.asarray(values.ravel() / values.max())
 
 
