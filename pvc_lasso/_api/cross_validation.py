@@ -63,9 +63,9 @@ class CrossValidation:
                 str(folds),
                 str(trees),
                 f"{score:.3f} ± {error:.3f}",
-                "" if chosen else f"{lag:.3f} ± {doubt:.3f}",
+                "" if chosen else f"{behind:.3f} ± {behind_error:.3f}",
             )
-            for name, folds, trees, score, error, lag, doubt, chosen in self._rows
+            for name, folds, trees, score, error, behind, behind_error, chosen in self._rows
         ]
         return Summary(headline, ("plan", "folds", "trees", "score", "behind"), rows)
 

@@ -35,7 +35,7 @@ def diagnose(
 ) -> "Diagnosis":
     """Set the scenarios of any vine beside data ``u``, shape (n, d): its own, or rows that it has not seen.
 
-    The portfolio is the mean of a row's normal scores. The scenarios get the data's missing values and discrete steps.
+    The portfolio is the mean of a row's normal scores. The scenarios get the data's missing values and discrete levels.
     """
     model = from_vinecop(vine, continuous=True)
     check_count(scenarios, "scenarios", 100, optional=False)

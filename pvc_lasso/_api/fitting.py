@@ -55,7 +55,7 @@ def fit_table(
     )
     table = read_table(u, weights_from(controls, weights), var_types)
     if isinstance(rule, ByCrossValidation):
-        check_fit_room(table.rows, table.dim, folds=True, steps=bool(table.discrete.any()))
+        check_fit_room(table.rows, table.dim, folds=True, discrete=bool(table.discrete.any()))
     if trees is not None:
         options = _with_given_trees(options, trees, table, with_mask=mask is not None)
 

@@ -81,7 +81,7 @@ def read_matrix(
         raise InputError(f"`{argument}` is a sparse matrix. Pass `{argument}.toarray()`.")
     if fitting:
         d = variables or width
-        check_fit_room(rows, d, steps=width > d, beside=4 * max(width / d - 1, 0))
+        check_fit_room(rows, d, discrete=width > d, beside=4 * max(width / d - 1, 0))
     else:
         check_room(rows, width, "Pass fewer rows at a time.", copies=2.5)
 

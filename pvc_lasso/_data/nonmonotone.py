@@ -12,27 +12,26 @@ from pvc_lasso._runtime.compiled.normal import to_uniform
 from pvc_lasso._runtime.workers import Workers
 
 #: A statistic counts from this many standard deviations above its mean under independence.
-SHAPE_CLEAR = 2.5
-#: In place of a criterion's penalty, each of them has the first for prediction. The default call has the second,
-#: where no other family gains the share below of what `tll` gains.
-SHAPE_PENALTIES, SHAPE_ALONE = (2.0, 3.0), 0.05
-#: The search compares polynomials up to the degree ``first / d``, but between ``second`` and ``third``.
-SHAPE_POLYNOMIALS = 3_000, 3, 7
-#: It gives a pair a place in the first tree where the correlation explains less than that share of its
-#: equivalent ρ² above this level.
-SHAPE_EXCESS = 0.04
-
+SIGNIFICANT_FROM = 2.5
+#: A pair is far from monotone if a correlation, or a parametric copula, finds less than this share of its dependence.
+MONOTONE_SHARE = 0.05
+#: So much of the equivalent ρ² is set aside first, because heavy tails alone can cause it.
+_WEAK_DEPENDENCE = 0.04
+#: Polynomials are compared up to this degree, ...
+_DEGREE_MOST = 7
+#: ... or in a wide table until there are this many, but at least up to the cubic.
+_POLYNOMIALS_MOST = 3_000
 _BLOCK = 128
 
 
-def hidden_strengths(scores: Floats, weights: Floats | None, source: Moments, workers: Workers) -> Floats | None:
+def nonmonotone_strengths(scores: Floats, weights: Floats | None, source: Moments, workers: Workers) -> Floats | None:
     """The equivalent ρ of each pair where it clearly exceeds the correlation, and else 0. None if there is none."""
     d = len(scores)
-    degree = int(np.clip(SHAPE_POLYNOMIALS[0] // d, *SHAPE_POLYNOMIALS[1:]))
+    degree = int(np.clip(_POLYNOMIALS_MOST // d, 3, _DEGREE_MOST))
     basis = np.empty((d, degree, scores.shape[1]), np.float32)
     for variable, values in enumerate(scores):
         basis[variable] = _polynomials(values, weights, degree)
-    strengths, chance = np.zeros((d, d)), degree**2 + SHAPE_CLEAR * degree * np.sqrt(2) + 8 * np.log(d)
+    strengths, chance = np.zeros((d, d)), degree**2 + SIGNIFICANT_FROM * degree * np.sqrt(2) + 8 * np.log(d)
 
     def compare(start: int) -> None:
         stop = min(start + _BLOCK, d)
@@ -42,7 +41,8 @@ def hidden_strengths(scores: Floats, weights: Floats | None, source: Moments, wo
         clear = source.n * (sums - linear / (1 - linear)) > chance
         sums = np.maximum(sums - degree**2 / source.n, 0)
         squares = sums / (1 + sums)
-        strengths[start:stop, :stop] = np.sqrt(squares) * (clear & (SHAPE_ALONE * (squares - SHAPE_EXCESS) > linear))
+        nonmonotone = linear < MONOTONE_SHARE * (squares - _WEAK_DEPENDENCE)
+        strengths[start:stop, :stop] = np.sqrt(squares) * (clear & nonmonotone)
 
     workers.map(compare, [(start,) for start in range(0, d, _BLOCK)])
     return np.maximum(strengths, strengths.T) if strengths.any() else None

@@ -56,8 +56,8 @@ class Candidates:
             leaders = workers.map(self._varied, tasks, "Varying orderings")
         return max(leaders, key=_gain).path
 
-    def with_shapes(self, strengths: Floats) -> list[Path]:
-        """Paths whose first tree joins the pairs that `hidden_strengths` found, and which correlations miss."""
+    def joining(self, strengths: Floats) -> list[Path]:
+        """Paths whose first tree joins the pairs that `nonmonotone_strengths` found, and which correlations miss."""
         order, corr = self.first.path.trees.order, self._source.corr
         starts = [
             other_orderings.prim_tree(np.maximum(np.abs(corr), strengths), self._tiers),

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvc_lasso._data import degenerate
 from pvc_lasso._data.correlation import Moments, moments, normal_scores
-from pvc_lasso._data.nonmonotone import hidden_strengths
+from pvc_lasso._data.nonmonotone import nonmonotone_strengths
 from pvc_lasso._data.options import read_tiers
 from pvc_lasso._data.table import Table
 from pvc_lasso._data.uniformity import warn_of_margins
@@ -70,17 +70,17 @@ class Source:
 
 
 class Choice(NamedTuple):
-    """A path, and the mBIC's likely penalty per parameter on it. The ``shaped`` paths are rivals that need `tll`."""
+    """A path, and the mBIC's likely penalty per parameter on it. The ``tll_paths`` can win only with `tll` pairs."""
 
     path: Path
     penalty: float
-    shaped: Sequence[Path] = ()
+    tll_paths: Sequence[Path] = ()
 
-    def with_shapes(self, table: Table, pair_options: PairOptions, workers: Workers) -> "Choice":
+    def best_with_tll(self, table: Table, pair_options: PairOptions, workers: Workers) -> "Choice":
         """The best of all paths, by real fits with `tll`. A Gaussian vine says little about trees on such pairs."""
-        if not self.shaped:
+        if not self.tll_paths:
             return self
-        paths = [self.path, *self.shaped]
+        paths = [self.path, *self.tll_paths]
         pair_options = replace(pair_options, families=(*DEFAULT_FAMILIES, "tll"))
         models = fit_with_penalty([path.trees for path in paths], table, pair_options, self.penalty, workers)
         values = [
@@ -165,6 +165,6 @@ def _search(
         path = candidates.best(others, options.effort, rng, workers)
 
     strengths = None
-    if pair_options.has_shapes and source.table and source.scores is not None:
-        strengths = hidden_strengths(source.scores, source.table.weights, source.moments, workers)
-    return Choice(path, candidates.penalty, [] if strengths is None else candidates.with_shapes(strengths))
+    if pair_options.allows_tll and source.table and source.scores is not None:
+        strengths = nonmonotone_strengths(source.scores, source.table.weights, source.moments, workers)
+    return Choice(path, candidates.penalty, [] if strengths is None else candidates.joining(strengths))

@@ -16,20 +16,20 @@ from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Bools
 from pvc_lasso._runtime.workers import Workers
 
-#: What they gain on a stand-in must be this share of the whole, over the effort, to be worth a second real fit.
-REFIT_SHARE = 0.003
+#: Where the local search works on an approximation, it must gain this share to be worth a second fit.
+_REFIT_SHARE = 0.003
 
 
 def select_model(
     source: Source, table: Table, options: StructureOptions, rule: ByThreshold | ByPenalty, workers: Workers
 ) -> tuple[Model, Outcome | None]:
-    """With what the folds said, if there were any."""
+    """With the result of the cross-validation, if there was one."""
     if isinstance(rule, ByThreshold):
         path = _start(source, options, rule, workers).path
         return rule.fit_masked(path.trees, rule.mask(path, source.moments.n), table, workers), None
     if isinstance(rule, ByCrossValidation):
         return cross_validate(source, table, options, rule.pair_options, workers)
-    return rule.truncated(_judged(source, table, options, rule, workers)[1], table), None
+    return rule.truncated(_fit_under_penalty(source, table, options, rule, workers)[1], table), None
 
 
 def select_mask(
@@ -41,7 +41,7 @@ def select_mask(
         path = _start(source, options, rule, workers).path
         mask = rule.mask(path, n)
         return path, mask[: rule.fit_masked(path.trees, mask, table, workers).trees.depth] if rule.truncates else mask
-    path, model = _judged(source, table, options, rule, workers)
+    path, model = _fit_under_penalty(source, table, options, rule, workers)
     partial = path.lambdas
     if options.method == "paper":  # its λ is no correlation
         partial = gaussian.sequential_correlations(path.trees, source.moments, 0.0)
@@ -59,7 +59,7 @@ def _start(source: Source, options: StructureOptions, rule: ByThreshold | ByPena
     return choose_path(source, options, workers, sought)
 
 
-def _judged(
+def _fit_under_penalty(
     source: Source, table: Table, options: StructureOptions, rule: ByPenalty, workers: Workers
 ) -> tuple[Path, Model]:
     """The structure is sought with the basic families. Further ones come last, and only where the whole gains."""
@@ -70,11 +70,13 @@ def _judged(
     choice, model = _improved(first, source, table, options, basic, workers)
     if basic == rule:
         return choice.path, model
+
+    results = []
     if set(basic.pair_options.families) - {"indep"} <= set(rule.pair_options.families):
-        results = [(choice.path, model)]
-    else:  # the moves had families that the caller does not allow
-        results = [] if choice is first else [(first.path, rule.fit(first, table, workers))]
-    choice = choice.with_shapes(table, rule.pair_options, workers)
+        results.append((choice.path, model))
+    elif choice is not first:  # the local search had families that the caller does not allow, so it may have misled
+        results.append((first.path, rule.fit(first, table, workers)))
+    choice = choice.best_with_tll(table, rule.pair_options, workers)
     results.append((choice.path, rule.fit(choice, table, workers)))
     return min(results, key=lambda result: rule.value(result[1], table))
 
@@ -82,21 +84,23 @@ def _judged(
 def _improved(
     choice: Choice, source: Source, table: Table, options: StructureOptions, rule: ByPenalty, workers: Workers
 ) -> tuple[Choice, Model]:
-    """The fit of the Lasso's vine, or of the local search's if the rule prefers that."""
-    start, depth = rule.fit(choice, table, workers), choice.path.trees.depth
+    """The fit of the chosen trees, or of the local search's if the rule prefers that."""
+    trees, start = choice.path.trees, rule.fit(choice, table, workers)
     if not (options.effort and start.npars) or isinstance(rule, ByCrossValidation):  # a mask has no folds to confirm it
         return choice, start
-    penalty, drawn = rule.penalty(table, start.size), with_discrete_drawn(table, options.seed)
-    local_search = LocalSearch(
-        drawn, source.tiers, replace(rule.pair_options, penalty=penalty), options.effort, options.seed
-    )
-    stands_in = drawn is not table or not local_search.is_exact
-    origin = start.on(choice.path.trees) if drawn is table else choice.path.trees
-    model = local_search.improve(origin, workers, stands_in * REFIT_SHARE / options.effort)
+
+    penalty, continuous = rule.penalty(table, start.size), with_discrete_drawn(table, options.seed)
+    pair_options = replace(rule.pair_options, penalty=penalty)
+    search = LocalSearch(continuous, source.tiers, pair_options, options.effort, options.seed)
+    if is_exact := continuous is table and search.is_exact:
+        model = search.improve(start.on(trees), workers)
+    else:
+        model = search.improve(trees, workers, _REFIT_SHARE / options.effort)
     if model is None:
         return choice, start
-    better = given_path(source, model.trees.completed(depth))._replace(penalty=penalty, shaped=choice.shaped)
-    if stands_in or is_inexact(model.pairs.ravel()).any():
-        model = rule.fit(better, table, workers)
+
+    improved = Choice(given_path(source, model.trees.completed(trees.depth)).path, penalty, choice.tll_paths)
+    if not is_exact or is_inexact(model.pairs.ravel()).any():
+        model = rule.fit(improved, table, workers)
     model = model.trimmed()
-    return (better, model) if rule.value(model, table) < rule.value(start, table) else (choice, start)
+    return (improved, model) if rule.value(model, table) < rule.value(start, table) else (choice, start)

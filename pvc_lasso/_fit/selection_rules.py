@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvc_lasso._data.nonmonotone import SHAPE_ALONE
+from pvc_lasso._data.nonmonotone import MONOTONE_SHARE
 from pvc_lasso._data.table import Table
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Choice
@@ -132,11 +132,14 @@ def selection_rule(
             return ByThreshold(pair_options, truncates, method=options.method, **sparsity)
         if name := _host_criterion(options, pair_options):
             return ByHostCriterion(replace(pair_options, selection_criterion=name), truncates)
-    # A named information criterion penalises `tll` in full.
-    share = math.inf if predicts or options.criterion == "cv" else 0.0 if options.criterion else SHAPE_ALONE
-    defaults = PairOptions()
+    discount_below = 0.0 if options.criterion else MONOTONE_SHARE  # a named criterion penalises `tll` in full
+    if predicts or options.criterion == "cv":
+        discount_below = math.inf
     pair_options = replace(
-        pair_options, selection_criterion=defaults.selection_criterion, psi0=defaults.psi0, shape_share=share
+        pair_options,
+        selection_criterion=PairOptions.selection_criterion,
+        psi0=PairOptions.psi0,
+        tll_discount_below=discount_below,
     )
     if options.criterion == "cv":
         return ByCrossValidation(pair_options)

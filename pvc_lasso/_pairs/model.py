@@ -36,14 +36,14 @@ class Model:
     @property
     def size(self) -> float:
         """The parameters that are penalised in full. A `tll` pair at the lower penalty has one."""
-        return float(np.where(self._favoured, 1, self.pairs["npars"]).sum())
+        return float(np.where(self._discounted, 1, self.pairs["npars"]).sum())
 
     def extra_penalty(self, pair_options: PairOptions) -> float:
         """What the other parameters cost."""
-        return pair_options.shape_penalty * float(self.pairs["npars"][self._favoured].sum())
+        return pair_options.tll_penalty * float(self.pairs["npars"][self._discounted].sum())
 
     @property
-    def _favoured(self) -> Bools:
+    def _discounted(self) -> Bools:
         return (self.pairs["family"] == HOSTED) & (self.pairs["parameters"][..., 0] > 0)
 
     def truncated(self, depth: int) -> "Model":

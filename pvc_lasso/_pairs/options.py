@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvc_lasso._data.nonmonotone import SHAPE_PENALTIES
 from pvc_lasso._lasso.criteria import few_rows_factor
 from pvc_lasso._runtime.arrays import Floats
 
@@ -33,7 +32,7 @@ class PairOptions:
     #: The level of the independence test, if any.
     indep_test: float | None = None
     #: `tll` pays a lower penalty where the best other family gains less than this share of its log-likelihood.
-    shape_share: float = 0.0
+    tll_discount_below: float = 0.0
 
     @property
     def follows_host(self) -> bool:
@@ -48,12 +47,13 @@ class PairOptions:
         return bool(self.indep_test or self.threshold)
 
     @property
-    def shape_penalty(self) -> float:
-        return SHAPE_PENALTIES[self.shape_share < 1]
+    def tll_penalty(self) -> float:
+        """For each degree of freedom at the discount: Akaike's 2 for prediction, and 3 in the default call."""
+        return 2.0 if self.tll_discount_below > 1 else 3.0
 
     @property
-    def has_shapes(self) -> bool:
-        """Whether a family can model dependence that is not monotone."""
+    def allows_tll(self) -> bool:
+        """It is the only family that can model dependence which is not monotone."""
         return "tll" in self.families
 
     @property

@@ -12,7 +12,7 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Records
 from pvc_lasso._runtime.compiled.compiler import inline
 
 #: A pair's ``family`` is 0 for independence, k for ``FAMILIES[k - 1]``, or `HOSTED` for a `pv.Bicop` kept beside it.
-#: The ``parameters`` of such a pair are 1 if it was fitted at the rules' lower penalty, and else 0.
+#: The ``parameters`` of such a pair are 1 if it was fitted at the discounted penalty, and else 0.
 INDEPENDENT, HOSTED = 0, -1
 CODES = {"indep": INDEPENDENT} | {family.name: code for code, family in enumerate(FAMILIES, 1)}
 

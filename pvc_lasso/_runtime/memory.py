@@ -71,7 +71,9 @@ def check_room(rows: int, columns: int, remedy: str = "", *, copies: float = 1.0
         )
 
 
-def check_fit_room(rows: int, columns: int, *, folds: bool = False, steps: bool = False, beside: float = 0.0) -> None:
+def check_fit_room(
+    rows: int, columns: int, *, folds: bool = False, discrete: bool = False, beside: float = 0.0
+) -> None:
     """A fit holds copies of the rows and of the correlations, and under the folds the host's pairs.
 
     ``beside`` are the caller's own copies of the rows.
@@ -81,4 +83,4 @@ def check_fit_room(rows: int, columns: int, *, folds: bool = False, steps: bool 
     if folds:
         floats = 20 * cells + 8 * pairs + 200 * min(pairs / 2, DENSE_EDGES_MOST)
     remedy = "Fit fewer rows or variables" + (', or do without `criterion="cv"`.' if folds else ".")
-    check_room(rows, columns, remedy, copies=beside + (floats + _ROW_FLOATS[steps] * rows) / cells)
+    check_room(rows, columns, remedy, copies=beside + (floats + _ROW_FLOATS[discrete] * rows) / cells)

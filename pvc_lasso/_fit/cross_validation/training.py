@@ -53,7 +53,7 @@ class Training:
         rows, basic = fold.training, pair_options.basic()
         scores = normal_scores(rows, workers)
         source = Source(moments(scores, rows.weights), tiers, rows, scores).discounted(rows)
-        if pair_options.has_shapes:
+        if pair_options.allows_tll:
             basic = replace(basic, families=(*basic.families, "tll"))
         return cls(fold, source, replace(options, effort=0), basic, shrinkage, workers)
 
@@ -77,7 +77,7 @@ class Training:
     @cached_property
     def scores(self) -> Floats:
         """The final fit pools several draws, unless a test or `tll` would take them for further rows."""
-        single = self.fold.test.any() or self.pair_options.tests_tau or self.pair_options.has_shapes
+        single = self.fold.test.any() or self.pair_options.tests_tau or self.pair_options.allows_tll
         return self.fold.latent_scores(self.shrinkage, pooled=not single)
 
     @cached_property
@@ -100,7 +100,7 @@ class Training:
         if self.options.trees is not None:
             return self.options.trees
         choice = choose_path(self.source, replace(self.options, effort=effort), self.workers, self.pair_options)
-        return choice.with_shapes(self.fold.training, self.pair_options, self.workers).path.trees
+        return choice.best_with_tll(self.fold.training, self.pair_options, self.workers).path.trees
 
     def _improved(self, trees: Trees) -> Trees:
         """By the local search, which compares structures under the mBIC's penalty."""

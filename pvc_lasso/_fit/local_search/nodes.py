@@ -16,7 +16,7 @@ from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, helper, inli
 from pvc_lasso._runtime.compiled.intrinsics import at, to_bits
 
 #: Each of a node's two conditioned ``variables``, the lower first, comes from the parent on its side. ``members`` is
-#: the key of all its variables, and ``tier`` the highest among them. ``gain`` is the log-likelihood less its price.
+#: the key of all its variables, and ``tier`` the highest among them. ``gain`` is the log-likelihood less its penalty.
 NODE = np.dtype(
     [(name, "i8", 2) for name in ("parents", "variables", "inputs", "outputs")]
     + [("members", "i8"), ("tier", "i8"), ("gain", "f8"), ("pair", PAIR)]

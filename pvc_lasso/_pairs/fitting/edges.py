@@ -7,7 +7,7 @@ from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
 from pvc_lasso._pairs.fitting import concordance, nonparametric, screen
 from pvc_lasso._pairs.fitting.continuous import choose
-from pvc_lasso._pairs.fitting.general import challenge
+from pvc_lasso._pairs.fitting.general import improve_pairs
 from pvc_lasso._pairs.fitting.tasks import new_tasks
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import PAIR, Fits, taus_of, to_bicop
@@ -19,7 +19,7 @@ from pvc_lasso._runtime.workers import Workers
 #: Edges times rows in one task. The most takes some milliseconds, and the least is just worth a thread.
 _FIT_CELLS, _SCREEN_CELLS = (100_000, 3_000), (8_000_000, 100_000)
 #: About how many times as long an edge with a discrete variable takes.
-_STEP_COST = 12
+_DISCRETE_COST = 12
 _HOST_EXACT_TO = np.array([np.inf, *(family.host_exact_to for family in FAMILIES)])
 
 
@@ -28,7 +28,7 @@ def fit_edges(scores: Scores, edges: Records, options: PairOptions, tree: int, w
     fits = Fits(np.zeros(len(edges), PAIR), {})
     if not len(edges):
         return fits
-    rows = len(scores.weights) * (1 if scores.is_continuous(edges).all() else _STEP_COST)
+    rows = len(scores.weights) * (1 if scores.is_continuous(edges).all() else _DISCRETE_COST)
     parts = workers.split(len(edges), *(cells // rows for cells in _SCREEN_CELLS))
     summaries = np.concatenate(workers.map(summarise_edges, [(scores, edges[part], options) for part in parts]))
     live = np.flatnonzero(deserves_fit(summaries, options, tree))
@@ -65,7 +65,7 @@ def is_concordant(taus: Floats, summaries: Records, options: PairOptions) -> Boo
 
 def summarise_edges(scores: Scores, edges: Records, options: PairOptions) -> Records:
     summaries = screen.summarise(*scores.as_continuous(edges), scores.weights)
-    if options.has_shapes and not options.follows_host:
+    if options.allows_tll and not options.follows_host:
         summaries["evidence"] = np.maximum(summaries["evidence"], nonparametric.evidence(scores, edges))
     return summaries
 
@@ -96,7 +96,7 @@ def _tasks(scores: Scores, edges: Records, summaries: Records, options: PairOpti
 def _fit(scores: Scores, edges: Records, summaries: Records, options: PairOptions, tree: int) -> Fits:
     fits = choose_edges(scores, edges, summaries, options, tree)
     write_results(scores, edges, fits)
-    if options.may_be_independent:  # with the digits that the host keeps, a copula on tiny steps can lose all it gained
+    if options.may_be_independent:  # with the digits that the host keeps, a copula on rare levels can lose its gain
         fits.pairs[(fits.pairs["loglik"] < 0) & is_inexact(fits.pairs)] = 0
     return fits
 
@@ -109,16 +109,18 @@ def choose_edges(
     has_rivals = targets is not None or not options.is_basic
     targets = np.zeros(len(edges), PAIR) if targets is None else targets
     tasks["edge_penalty"] += targets["loglik"]
-    live, continuous = is_concordant(tasks["tau"], summaries, options), scores.is_continuous(edges)
-    smooth, stepped = live & continuous, live & ~continuous
-    fits.pairs[smooth] = choose(scores.values, edges[smooth], scores.weights, tasks[smooth], options)
+    live, is_continuous = is_concordant(tasks["tau"], summaries, options), scores.is_continuous(edges)
+    continuous, discrete = live & is_continuous, live & ~is_continuous
+    fits.pairs[continuous] = choose(scores.values, edges[continuous], scores.weights, tasks[continuous], options)
     if has_rivals and not options.follows_host:
         _rescore(scores, edges, fits.pairs, tasks)
-    fits.pairs[stepped] = challenge(scores, edges[stepped], fits.pairs[stepped], tasks[stepped], options, BASIC)
+    if discrete.any():
+        pairs = fits.pairs[discrete]
+        fits.pairs[discrete] = improve_pairs(scores, edges[discrete], pairs, tasks[discrete], options, BASIC)
     if any(family.name in options.families for family in COMPOUND):
         _try_compound(scores, edges, fits.pairs, live, tasks, options)
-    if options.has_shapes:
-        nonparametric.challenge(scores, edges, fits, targets, np.flatnonzero(live), tasks, options)
+    if options.allows_tll:
+        nonparametric.improve_pairs(scores, edges, fits, targets, np.flatnonzero(live), tasks, options)
     return fits
 
 
@@ -138,7 +140,7 @@ def _try_compound(
     basic, tasks = pairs.copy(), tasks.copy()
     agrees = (taus := taus_of(basic)) * tasks["tau"] > 0
     tasks["tau"][agrees] = taus[agrees]
-    pairs[live] = challenge(scores, edges[live], pairs[live], tasks[live], options, COMPOUND)
+    pairs[live] = improve_pairs(scores, edges[live], pairs[live], tasks[live], options, COMPOUND)
     for index in np.flatnonzero(is_inexact(pairs) & (pairs["family"] != basic["family"])).tolist():
         edge, pair, held = edges[index].copy(), pairs[index], basic[index]
         edge["first_out"] = edge["second_out"] = -1

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvc_lasso._pairs.applying import cells
 from pvc_lasso._pairs.families.family import Family
-from pvc_lasso._pairs.fitting import outer_products
+from pvc_lasso._pairs.fitting import quasi_newton
 from pvc_lasso._pairs.fitting.tasks import Families, Tasks, family_record, from_tau, is_ruled_out, rotation_of
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EdgeArray, PairArray, mirrored_by
@@ -17,14 +17,14 @@ from pvc_lasso._runtime.arrays import Records
 from pvc_lasso._runtime.compiled.compiler import IntVector, Kernel, Matrix, Pointer, Vector, helper
 from pvc_lasso._runtime.compiled.intrinsics import at, clip, scratch
 
-#: Where the fit must be the host's, these go on while they are within this share of the leader.
-FOLLOWING_MARGIN = 0.25
+#: Where the fit must be the host's, a family is not given up while it is within this share of the best.
+_HOST_MARGIN = 0.25
 
 _GAUSSIAN = CODES["gaussian"]
 _RETREATS_MOST = 10
 
 
-def challenge(
+def improve_pairs(
     scores: Scores, edges: Records, pairs: Records, tasks: Records, options: PairOptions, among: tuple[Family, ...]
 ) -> Records:
     """Replace each edge's pair where one of these families is better."""
@@ -32,8 +32,8 @@ def challenge(
     if len(edges) and chosen:
         families = _family_table(chosen, not scores.is_continuous(edges).all(), options.follows_host)
         n = len(scores.weights)
-        space, work = np.empty(cells.space_for(n)), np.empty(outer_products.WORK_RUNS * n)
-        _challenge(scores.values, scores.left, edges, scores.weights, tasks, families, space, work, pairs)
+        space, work = np.empty(cells.space_for(n)), np.empty(quasi_newton.WORK_RUNS * n)
+        _improve_pairs(scores.values, scores.left, edges, scores.weights, tasks, families, space, work, pairs)
     return pairs
 
 
@@ -50,7 +50,7 @@ def _family_table(chosen: tuple[Family, ...], discrete: bool, thorough: bool) ->
 
 
 @helper
-def _fit(problem: outer_products.Problem, family: Any, tau: float, bar: float, task: Any, point: Pointer) -> float:
+def _fit(problem: quasi_newton.Problem, family: Any, tau: float, to_beat: float, task: Any, point: Pointer) -> float:
     """A family that does not rotate takes the sign of τ into its parameter."""
     low, high, sign = scratch(), scratch(), math.copysign(1.0, tau) if family.tail == 0 else 1.0
     start = clip(family.start_share * abs(tau), 0.02, 0.95)
@@ -62,14 +62,14 @@ def _fit(problem: outer_products.Problem, family: Any, tau: float, bar: float, t
             point[k] = clip(from_tau(family, sign * start, k), low[k], high[k])
         if task.inverts_tau:
             low[0], high[0], low[1] = point[0], point[0], family.second_low_inverted
-        value, start = outer_products.value_at(problem, point, problem[2]), 0.9 * start
+        value, start = quasi_newton.value_at(problem, point, problem[2]), 0.9 * start
         if task.inverts_tau or not problem[0][cells.DOUBTFUL]:
             break
-    return outer_products.climb(problem, (family.npars, low, high), point, value, bar, task.tolerance)
+    return quasi_newton.maximise(problem, (family.npars, low, high), point, value, to_beat, task.tolerance)
 
 
 @Kernel
-def _challenge(
+def _improve_pairs(
     scores: Matrix,
     left: IntVector,
     edges: EdgeArray,
@@ -90,25 +90,26 @@ def _challenge(
             at(scores, left[second] * n),
         )
         rows, tau, negative = cells.load(inputs, at(weights, 0), n, at(space, 0)), task.tau, task.tau <= 0.0
-        merit = 0.0 if task.may_be_independent else -math.inf
+        best_gain = 0.0 if task.may_be_independent else -math.inf
         if pair.family:
-            merit = pair.loglik - task.edge_penalty - task.parameter_penalty * pair.npars
+            best_gain = pair.loglik - task.edge_penalty - task.parameter_penalty * pair.npars
         for rival in range(2 * len(families)):  # each family as it is, and turned
             family, turned = families[rival >> 1], rival & 1 == 1
             rotation = rotation_of(negative, turned) if family.tail else 0
             if is_ruled_out(family, turned, task):
                 continue
-            price = task.edge_penalty + task.parameter_penalty * family.npars
+            penalty = task.edge_penalty + task.parameter_penalty * family.npars
             problem = at(space, 0), (family.address, family.cdf, family.scale, mirrored_by(rotation)), at(work, 0)
-            pilot = family.code == _GAUSSIAN and not task.inverts_tau  # its τ sees through the steps
-            bar = -math.inf if pilot else merit + price - (FOLLOWING_MARGIN * abs(merit) if task.follows_host else 0.0)
-            loglik = _fit(problem, family, tau, bar, task, point)
-            if pilot:
+            estimates_tau = family.code == _GAUSSIAN and not task.inverts_tau  # Kendall's is too low with many ties
+            margin = _HOST_MARGIN * abs(best_gain) if task.follows_host else 0.0
+            to_beat = -math.inf if estimates_tau else best_gain + penalty - margin
+            loglik = _fit(problem, family, tau, to_beat, task, point)
+            if estimates_tau:
                 tau = 2.0 / math.pi * math.atan(math.sinh(point[0]))
-            if loglik - price > merit:
-                merit, parameters = loglik - price, at(pair.parameters, 0)
+            if loglik - penalty > best_gain:
+                best_gain, parameters = loglik - penalty, at(pair.parameters, 0)
                 pair.family, pair.rotation, pair.loglik = family.code, rotation, loglik
                 pair.npars, pair.nobs = family.npars, int(rows)
-                outer_products.to_host(point, family.scale, parameters)
+                quasi_newton.to_host(point, family.scale, parameters)
                 if family.asymmetric and negative:
                     parameters[0], parameters[1] = parameters[1], parameters[0]

@@ -7,7 +7,7 @@ from pvc_lasso._runtime.compiled.compiler import Pointer, helper, inline
 from pvc_lasso._runtime.compiled.intrinsics import call, clip
 
 #: A family is given up when this multiple of its predicted gain, plus the margin, cannot win.
-OPTIMISM, HOPE_MARGIN = 5.0, 1.0
+OPTIMISM, GIVE_UP_MARGIN = 5.0, 1.0
 #: Those of a family's ``likelihood``. The fifth is the state.
 Arguments = tuple[Pointer, Pointer, Pointer, int, Pointer, Pointer]
 
@@ -67,11 +67,11 @@ def maximise(
             _curvature(last_x - x, last_value - value, score, last_score, information) if attempt else information
         )
         gain = clip(slope * slope / (2.0 * clip(curvature, 0.0, information)), 0.0, slope * width)
-        hope = clip(value + clip(OPTIMISM * gain, 0.0, slope * width), best[LOGLIK], math.inf) + HOPE_MARGIN
+        reachable = clip(value + clip(OPTIMISM * gain, 0.0, slope * width), best[LOGLIK], math.inf) + GIVE_UP_MARGIN
         step = clip(slope / curvature, 0.0 if improved else 0.1 * width, width)
         if low_seen and high_seen and step > 0.95 * width:
             step = width / 2.0
         last_x, last_value, last_score = x, value, score
         x = clip(x + math.copysign(step, score), low, high)
-        if not (gain > tolerance and hope > to_beat and x != last_x):
+        if not (gain > tolerance and reachable > to_beat and x != last_x):
             break

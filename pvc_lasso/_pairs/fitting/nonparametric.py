@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pvc_lasso._data.nonmonotone import SHAPE_CLEAR
+from pvc_lasso._data.nonmonotone import SIGNIFICANT_FROM
 from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import HOSTED, INDEPENDENT, EdgeArray, Fits
@@ -17,11 +17,10 @@ from pvc_lasso._runtime.compiled import normal
 from pvc_lasso._runtime.compiled.compiler import IntVector, Kernel, Matrix, Vector
 from pvc_lasso._runtime.compiled.intrinsics import at, clip
 
-#: `tll` has at least so many degrees of freedom times √n, with its constant method and with the others.
-#: Where the fit must be the host's, the lower number always holds.
-SHAPE_DEGREES = 1.25, 0.8
+#: `tll` has at least so many degrees of freedom times √n, with any of its methods.
+_DEGREES_LEAST = 0.8
 #: With each of them it fits chance by up to this much log-likelihood.
-SHAPE_OVERFIT = 0.75
+_OVERFIT = 0.75
 
 _BINS_MOST, _ROWS_A_CELL = 10, 6
 
@@ -29,7 +28,7 @@ _BINS_MOST, _ROWS_A_CELL = 10, 6
 def evidence(scores: Scores, edges: Records) -> Floats:
     """The likelihood ratio against independence, of any shape, beyond what chance can give."""
     excess, noise = _excess(scores, edges)
-    return excess - SHAPE_CLEAR * noise
+    return excess - SIGNIFICANT_FROM * noise
 
 
 def _excess(scores: Scores, edges: Records) -> Floats:
@@ -44,7 +43,7 @@ def _excess(scores: Scores, edges: Records) -> Floats:
 def _tabulate(
     scores: Matrix, left: IntVector, edges: EdgeArray, weights: Vector, jitter: Matrix, work: Vector, out: Matrix
 ) -> None:
-    """A discrete value stands at a random place in its step. The table's last row and column are its margins."""
+    """A discrete value stands at a random place in its interval. The table's last row and column are its margins."""
     n, run = scores.shape[1], _BINS_MOST + 1
     u, table = at(work, 0), at(work, 2 * n)
     for index in range(len(edges)):
@@ -89,46 +88,47 @@ def _misfit(scores: Scores, edges: Records, pairs: Records) -> Floats:
     return _excess(part, edges)
 
 
-def challenge(
+def improve_pairs(
     scores: Scores, edges: Records, fits: Fits, targets: Records, live: Ints, tasks: Records, options: PairOptions
 ) -> None:
     """Put ``tll`` in the place of each live edge's pair, where it is better."""
-    won = fits.pairs["family"] != INDEPENDENT
-    leaders = np.where(won, fits.pairs, targets)
+    fitted = fits.pairs["family"] != INDEPENDENT
+    leaders = np.where(fitted, fits.pairs, targets)
     for index, excess, noise in zip(live.tolist(), *_misfit(scores, edges[live], leaders[live]), strict=True):
-        edge, held, task = edges[index], leaders[index], tasks[index]
-        bar = held["loglik"] - task["parameter_penalty"] * held["npars"] - task["edge_penalty"] if won[index] else 0.0
-        if won[index] or options.may_be_independent:
-            # The host counts next to no parameters for `tll` on steps, so there only the misfit can rule it out.
-            stepped = "d" in hosted.var_types(scores, edge)
-            degrees = SHAPE_DEGREES[options.nonparametric_method != "constant" or options.follows_host]
-            least = (
-                1.0
-                if stepped
-                else degrees * math.sqrt(task["effective_rows"]) / max(options.nonparametric_mult, 1) ** 2
-            )
-            hope = held["loglik"] + max(excess, 0) + noise + SHAPE_OVERFIT * least
-            unclear = options.penalty and excess < SHAPE_CLEAR * noise
-            if unclear or _merit(hope, least, held, task, options) <= bar:
-                continue
+        edge, leader, task = edges[index], leaders[index], tasks[index]
+        if fitted[index]:
+            to_beat = leader["loglik"] - task["parameter_penalty"] * leader["npars"] - task["edge_penalty"]
         else:
-            bar = -math.inf
-        rival = hosted.fit(scores, edge, "tll", options)
-        if rival is not None and _merit(rival.loglik(), rival.npars, held, task, options) > bar:
-            favoured, fits.hosted[index] = _is_favoured(rival.loglik(), held, options), rival
-            fits.pairs[index] = HOSTED, 0, favoured, rival.loglik(), rival.npars, rival.nobs
+            to_beat = 0.0 if options.may_be_independent else -math.inf
+
+        degrees = _least_degrees(task, "d" in hosted.var_types(scores, edge), options)
+        loglik_most = leader["loglik"] + max(excess, 0) + noise + _OVERFIT * degrees
+        fits_well = options.penalty and excess < SIGNIFICANT_FROM * noise
+        if fits_well or _penalised(loglik_most, degrees, leader, task, options) <= to_beat:
+            continue
+
+        tll = hosted.fit(scores, edge, "tll", options)
+        if tll is not None and _penalised(tll.loglik(), tll.npars, leader, task, options) > to_beat:
+            fits.hosted[index] = tll
+            is_discounted = _is_discounted(tll.loglik(), leader, options)
+            fits.pairs[index] = HOSTED, 0, is_discounted, tll.loglik(), tll.npars, tll.nobs
 
 
-def _is_favoured(loglik: float, held: np.void, options: PairOptions) -> bool:
-    return bool(options.shape_share and held["loglik"] < options.shape_share * loglik)
+def _least_degrees(task: np.void, discrete: bool, options: PairOptions) -> float:
+    """The host counts next to none on discrete variables, so there only the misfit can rule `tll` out."""
+    if discrete:
+        return 1.0
+    return _DEGREES_LEAST * math.sqrt(task["effective_rows"]) / max(options.nonparametric_mult, 1) ** 2
 
 
-def _merit(loglik: float, degrees: float, held: np.void, task: np.void, options: PairOptions) -> float:
+def _is_discounted(loglik: float, leader: np.void, options: PairOptions) -> bool:
+    return bool(options.tll_discount_below and leader["loglik"] < options.tll_discount_below * loglik)
+
+
+def _penalised(loglik: float, degrees: float, leader: np.void, task: np.void, options: PairOptions) -> float:
     """Degrees of freedom are not searched for as edges are. So the options may penalise only the first in full."""
-    price = task["parameter_penalty"] * degrees
-    if _is_favoured(loglik, held, options):
-        price = min(
-            price,
-            task["parameter_penalty"] + options.shape_penalty / 2 * task["rows"] / task["effective_rows"] * degrees,
-        )
-    return float(loglik - price - task["edge_penalty"])
+    penalty = task["parameter_penalty"] * degrees
+    if _is_discounted(loglik, leader, options):
+        inflation = task["rows"] / task["effective_rows"]
+        penalty = min(penalty, task["parameter_penalty"] + options.tll_penalty / 2 * inflation * degrees)
+    return float(loglik - penalty - task["edge_penalty"])

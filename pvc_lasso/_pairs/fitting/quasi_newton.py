@@ -8,15 +8,15 @@ import math
 
 from pvc_lasso._pairs.applying import cells
 from pvc_lasso._pairs.families.scales import NORMAL
-from pvc_lasso._pairs.fitting.newton import HOPE_MARGIN
+from pvc_lasso._pairs.fitting.newton import GIVE_UP_MARGIN
 from pvc_lasso._runtime.compiled.compiler import Pointer, helper
 from pvc_lasso._runtime.compiled.intrinsics import add, at, clip, scratch
 
-#: That multiple for compound families and discrete edges, which start nearer to their maximum.
-CLIMB_OPTIMISM = 2.0
-#: The runs of one float a cell that `climb` works in.
+#: As in `newton`, but lower, because compound families and discrete edges start nearer to their maximum.
+OPTIMISM = 2.0
+#: The runs of one float a cell that `maximise` works in.
 WORK_RUNS = 4
-_NUDGE, _SCORE_MOST = 5e-5, 300.0
+_DIFFERENCE, _SCORE_MOST = 5e-5, 300.0
 _STEPS_MOST, _HALVINGS_MOST = 60, 6
 
 #: The space of the cells, the family, and the runs to work in.
@@ -46,14 +46,14 @@ def _differentiate(problem: Problem, box: Box, point: Pointer, gradient: Pointer
     count, weights = int(space[cells.COUNT]), cells.weights_of(space)
     for k in range(size):
         held, scores, total = point[k], at(work, (k + 1) * count), 0.0
-        nudge = _NUDGE if held + _NUDGE <= high[k] else -_NUDGE
+        offset = _DIFFERENCE if held + _DIFFERENCE <= high[k] else -_DIFFERENCE
         if low[k] < high[k]:
-            point[k] = held + nudge
+            point[k] = held + offset
             value_at(problem, point, scores)
             point[k] = held
         for i in range(count):
             scores[i] = (
-                clip((scores[i] - work[i]) * (1.0 / nudge), -_SCORE_MOST, _SCORE_MOST) if low[k] < high[k] else 0.0
+                clip((scores[i] - work[i]) * (1.0 / offset), -_SCORE_MOST, _SCORE_MOST) if low[k] < high[k] else 0.0
             )
             total = add(total, weights[i] * scores[i])
         for j in range(k + 1):
@@ -61,7 +61,7 @@ def _differentiate(problem: Problem, box: Box, point: Pointer, gradient: Pointer
             for i in range(count):
                 product = add(product, weights[i] * scores[i] * others[i])
             curvature[3 * k + j] = curvature[3 * j + k] = product
-        gradient[k] = total + nudge / 2.0 * curvature[4 * k]  # the difference is the slope half a nudge away
+        gradient[k] = total + offset / 2.0 * curvature[4 * k]  # the difference is the slope half an offset away
         curvature[4 * k] = curvature[4 * k] * (1.0 + 1e-7) + 1e-9
 
 
@@ -123,8 +123,8 @@ def _newton_step(box: Box, point: Pointer, gradient: Pointer, curvature: Pointer
 
 
 @helper
-def climb(problem: Problem, box: Box, point: Pointer, value: float, bar: float, tolerance: float) -> float:
-    """Move the point uphill until less than ``tolerance`` is left to gain, or ``bar`` is out of reach.
+def maximise(problem: Problem, box: Box, point: Pointer, value: float, to_beat: float, tolerance: float) -> float:
+    """Move the point uphill until less than ``tolerance`` is left to gain, or ``to_beat`` is out of reach.
 
     ``value`` is the last result of `value_at`, at the start. Returns the log-likelihood at the end.
     """
@@ -133,11 +133,11 @@ def climb(problem: Problem, box: Box, point: Pointer, value: float, bar: float, 
     trial[0], trial[1], trial[2] = point[0], point[1], point[2]
     for attempt in range(_STEPS_MOST):
         _differentiate(problem, box, point, gradient, curvature)
-        hope = _newton_step(box, point, gradient, curvature, trial)
+        plain_gain = _newton_step(box, point, gradient, curvature, trial)
         if attempt:
             _correct(curvature, size, step, before, gradient)
         gain = _newton_step(box, point, gradient, curvature, step)
-        if not (gain > tolerance and value + CLIMB_OPTIMISM * max(gain, hope) + HOPE_MARGIN > bar):
+        if not (gain > tolerance and value + OPTIMISM * max(gain, plain_gain) + GIVE_UP_MARGIN > to_beat):
             break
         rise = 0.0
         for _ in range(_HALVINGS_MOST):
@@ -154,6 +154,6 @@ def climb(problem: Problem, box: Box, point: Pointer, value: float, bar: float, 
         for k in range(size):
             point[k], before[k] = trial[k], gradient[k]
         left = abs(rise - gain) + gain / 10.0  # a step that went as foreseen leaves little
-        if left < tolerance or value + CLIMB_OPTIMISM * left + HOPE_MARGIN < bar:
+        if left < tolerance or value + OPTIMISM * left + GIVE_UP_MARGIN < to_beat:
             break
     return value
