@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pvc_lasso._api.functions import fit_vinecop, mbic, select_path, select_path_from_corr, select_structure
     from pvc_lasso._api.gaussian_sem import GaussianSem, gaussian_sem
     from pvc_lasso._api.path import VinePath
+    from pvc_lasso._api.probability import Probability
     from pvc_lasso._api.raw_fit import copula_data
     from pvc_lasso._api.scan import Scan
     from pvc_lasso._api.selection import Selection
@@ -38,6 +39,7 @@ __all__ = [
     "LassoVineImputer",
     "LassoVinecop",
     "LassoVinedist",
+    "Probability",
     "Scan",
     "Selection",
     "Sem",
@@ -67,6 +69,7 @@ _MODULE_OF = {
     "LassoVineImputer": "_api.estimators.imputer",
     "LassoVinecop": "_api.vinecop",
     "LassoVinedist": "_api.vinedist",
+    "Probability": "_api.probability",
     "Scan": "_api.scan",
     "Selection": "_api.selection",
     "Sem": "_api.sem",

@@ -85,6 +85,7 @@ def test_wrong_fitting_arguments_are_refused(u):
             LassoVinecop.from_data(u, **arguments)
 
 
+@pytest.mark.filterwarnings("ignore:.*`cdf` rests on")
 @pytest.mark.parametrize(
     "method", ["logpdf", "pdf", "loglik", "aic", "bic", "mbicv", "cdf", "rosenblatt", "inverse_rosenblatt", "mbic"]
 )

@@ -56,6 +56,7 @@ def assert_agree(host, method, *args, **kwargs):
     np.testing.assert_allclose(ours, theirs, atol=1e-5, rtol=1e-5 if method == "pdf" else 1e-7, err_msg=method)
 
 
+@pytest.mark.filterwarnings("ignore:.*`cdf` rests on")
 @given(vines(), st.booleans())
 def test_the_same_seeds_give_the_hosts_scenarios(host, qrng):
     assert_agree(host, "sample", 40, qrng, seeds=[3, 4])

@@ -17,6 +17,7 @@ from pvc_lasso._api import storage
 from pvc_lasso._api.controls import EstimatorControls, LassoControls, host_controls, merged
 from pvc_lasso._api.cross_validation import CrossValidation
 from pvc_lasso._api.fitting import fit_table
+from pvc_lasso._api.probability import Probability
 from pvc_lasso._api.views import frames
 from pvc_lasso._api.views.text import vine_summary
 from pvc_lasso._data.columns import Names
@@ -24,14 +25,17 @@ from pvc_lasso._data.options import check_count
 from pvc_lasso._data.points import Points, as_points, read_values
 from pvc_lasso._host import conditioning, labels, r_copulas, what_if
 from pvc_lasso._host.memo import Memo
+from pvc_lasso._host.probability import probabilities
 from pvc_lasso._host.programs import for_densities, for_inverse, for_rosenblatt
 from pvc_lasso._host.vinecop import assign, check_vine, uniforms
 from pvc_lasso._runtime.errors import warn
+from pvc_lasso._runtime.limits import U_MARGIN
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate import cdf, transforms
 from pvc_lasso._simulate.dask_array import lazy_scenarios
-from pvc_lasso._simulate.what_if.cases import Cases, as_mapping, read_cases
+from pvc_lasso._simulate.probability.events import Condition, read_event
+from pvc_lasso._simulate.what_if.cases import Cases, as_mapping, read_cases, with_common_rows
 
 Array = NDArray[np.float64]
 Seeds = Sequence[int] | None
@@ -285,12 +289,59 @@ class LassoVinecop(pv.Vinecop):
         return self.bic(u, num_threads=num_threads) + super().mbicv(row, psi0) - super().bic(row)
 
     def cdf(self, u: Any, N: int = 10_000, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
-        """The share of ``N`` quasi-random scenarios below each row."""
+        """The share of ``N`` quasi-random scenarios below each row. It warns where these are few: see `probability`."""
         check_count(N, "N", 1, optional=False)
         points = self._points(u, with_limits=False)
         scenarios = self.sample(N, True, num_threads=num_threads, seeds=seeds)
         with workers_for(num_threads) as workers:
-            return cdf.share_below(scenarios.T, points, workers)
+            return cdf.share_below(scenarios.T, points, workers, lowest=U_MARGIN)
+
+    def probability(
+        self,
+        event: Any,
+        *,
+        given: Any = None,
+        at_least: int | None = None,
+        precision: float = 0.01,
+        seeds: Seeds = None,
+        num_threads: int | None = 1,
+    ) -> Probability:
+        """The probability of an event, however rare, with its standard error.
+
+        Parameters
+        ----------
+        event : dict
+            Maps variables, by label or name, to ranges of the copula scale: ``slice(low, high)``. An end may be None,
+            or an array, which gives one probability for each of its rows. A discrete level is ``slice(F(x-), F(x))``.
+        given : dict or frame, default None
+            Values or ranges that are known to hold, as in `sample`.
+        at_least : int, default None
+            How many conditions of ``event`` must hold. None means all.
+        precision : float, default 0.01
+            The relative standard error to reach. Half of it takes four times as long.
+        seeds : list of int, default None
+            With the same seeds, the result repeats for any ``num_threads``.
+        num_threads : int or None, default 1
+            None uses every core.
+
+        Returns
+        -------
+        Probability
+            Its ``value`` and ``error``. A `DataWarning` says where they cannot be relied on, and why.
+
+        Examples
+        --------
+        >>> vine = LassoVinecop.from_dimension(3)
+        >>> vine.probability({1: slice(0, 0.001), 3: slice(0.99, None)}, given={2: 0.5})
+        1e-05 ± 0
+        """
+        event, given, rows = with_common_rows(event, given)
+        names, n = self._var_names, rows or 1
+        conditions = read_event(event, self.dim, names, n)
+        known = Condition(read_cases(given, self.var_types, names, n)) if given else None
+        with workers_for(num_threads) as workers:
+            values, errors = probabilities(self, names, conditions, known, n, at_least, precision, seeds, workers)
+        return Probability._of(values, errors, rows)
 
     # The host's own evaluations, for frames too
 

@@ -16,12 +16,13 @@ from pyvinecopulib.margins import resolve_margin_controls
 
 from pvc_lasso._api import raw_fit, storage
 from pvc_lasso._api.controls import LassoControls, merged
+from pvc_lasso._api.probability import Probability
 from pvc_lasso._api.raw_fit import VarTypes
 from pvc_lasso._api.vinecop import LassoVinecop, Seeds, workers_for
 from pvc_lasso._data.columns import Names, library_of, read_matrix
 from pvc_lasso._data.options import check_count
 from pvc_lasso._data.points import Points
-from pvc_lasso._frames import grid, labels, reading, stored, writing
+from pvc_lasso._frames import events, grid, labels, reading, stored, writing
 from pvc_lasso._frames.categories.splits import Splits
 from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.column import Column, new_column
@@ -31,10 +32,12 @@ from pvc_lasso._frames.model import TableModel
 from pvc_lasso._frames.summary import summarise
 from pvc_lasso._frames.weights import Rows, measure_weighted, warn_of_unweighted, without_zero_weights
 from pvc_lasso._host import conditioning
+from pvc_lasso._host.probability import probabilities
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._simulate import cdf
+from pvc_lasso._simulate.what_if.cases import with_common_rows
 
 #: Scenarios are held so many times on their way from the copula to a table.
 _COPIES = 3.5
@@ -205,6 +208,58 @@ class LassoVinedist(pv.Vinedist):
         with workers_for(num_threads) as workers:
             tables = list(self._model(self._copula()).imputed(x, draws, seeds, workers))
         return tables if draws else tables[0]
+
+    def probability(
+        self,
+        event: Any,
+        *,
+        given: Any = None,
+        at_least: int | None = None,
+        precision: float = 0.01,
+        seeds: Seeds = None,
+        num_threads: int | None = None,
+    ) -> Probability:
+        """The probability of an event on the data's scale, however rare, with its standard error.
+
+        Parameters
+        ----------
+        event : dict or frame
+            Maps columns to a ``slice(low, high)`` with both ends included, to a level, or to a point mass such as
+            no rain. An end may be None. Arrays give one probability for each of their rows.
+        given : dict or frame, default None
+            Values, levels or ranges that are known to hold, as in `sample_frame`.
+        at_least : int, default None
+            How many conditions of ``event`` must hold. None means all.
+        precision : float, default 0.01
+            The relative standard error to reach. Half of it takes four times as long.
+        seeds : list of int, default None
+            With the same seeds, the result repeats for any ``num_threads``.
+        num_threads : int or None, default None
+            None uses every core.
+
+        Returns
+        -------
+        Probability
+            Its ``value`` and ``error``. A `DataWarning` says where they cannot be relied on, and why.
+            Values beyond the data have a probability only after a fit with ``tails="pareto"``.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> flows = pd.DataFrame(rng.gamma(2, size=(500, 1)) + rng.gamma(2, size=(500, 3)), columns=["a", "b", "c"])
+        >>> dist = LassoVinedist.from_data(flows, tails="pareto")
+        >>> flood = dict.fromkeys(flows, slice(9, None))
+        >>> float(dist.probability(flood, seeds=[1])) < float(dist.probability(flood, at_least=1, seeds=[1]))
+        True
+        """
+        event, given, rows = with_common_rows(event, given)
+        coding, names, n, vine = self._coding(), self._names(), rows or 1, self._copula()
+        conditions = events.read_event(event, coding, names, n)
+        known = events.condition_of(read_given(given, coding.columns, names, n)[0], coding)
+        with workers_for(num_threads) as workers:
+            names = vine.var_names or names
+            values, errors = probabilities(vine, names, conditions, known, n, at_least, precision, seeds, workers)
+        return Probability._of(values, errors, rows)
 
     def _draw(
         self,

@@ -34,46 +34,54 @@ def read_given(given: Any, columns: Sequence[Column], names: Names, n: int) -> t
     for key, condition in by_name.items():
         if (place := place_of(key, names, len(columns), "given")) in conditions:
             raise InputError(f"`given` has {key!r} twice. Keep one condition for each column.")
-        read = _read_range if isinstance(condition, slice) else _read_values
+        read = _read_range if isinstance(condition, slice) else read_values
         conditions[place] = read(condition, columns[place], key, n)
     if sum(not isinstance(condition, Range) for condition in conditions.values()) == len(columns):
         raise InputError("`given` holds all columns. Leave out those that are to be drawn.")
     return conditions, index
 
 
-def _numbers(values: Any, column: Column, key: Any, n: int, side: int = 0) -> Floats:
+def _numbers(values: Any, column: Column, key: Any, n: int, argument: str, side: int = 0) -> Floats:
     """``side`` is -1 or 1 for the lower or upper end of a range."""
     if np.ndim(values) > 1 or (np.ndim(values) and not len(values)):
-        check_rows(np.empty(0), key, n)
+        check_rows(np.empty(0), key, n, argument)
     cells = values if np.ndim(values) else [values]
-    row = reading.to_range_end(cells, column, "given", side) if side else reading.to_numbers(cells, column, "given")
-    check_rows(row, key, n)
+    row = reading.to_range_end(cells, column, argument, side) if side else reading.to_numbers(cells, column, argument)
+    check_rows(row, key, n, argument)
     return row
 
 
-def _read_values(values: Any, column: Column, key: Any, n: int) -> Floats:
-    row = _numbers(values, column, key, n)
+def read_values(values: Any, column: Column, key: Any, n: int, argument: str = "given") -> Floats:
+    row = _numbers(values, column, key, n, argument)
     if np.isinf(row).any() or (column["type"] == "number" and not number.holds(row, column)):
         beside = " exactly beside the fitted ones" if integers.is_counted(column) else ""
-        raise InputError(f"`given` has a value for {key!r} that its type {column['dtype']} cannot hold{beside}.")
+        raise InputError(f"`{argument}` has a value for {key!r} that its type {column['dtype']} cannot hold{beside}.")
     return row
+
+
+def read_ends(condition: slice, column: Column, key: Any, n: int, argument: str) -> Range:
+    """An open end is infinite."""
+    if not category.has_order(column):
+        raise InputError(f"The levels of {key!r} have no order, so `{argument}` takes no range of them. Pass a level.")
+    start, stop = ends_of(condition, key, argument)
+    low = np.array([-np.inf]) if start is None else _numbers(start, column, key, n, argument, side=-1)
+    high = np.array([np.inf]) if stop is None else _numbers(stop, column, key, n, argument, side=1)
+    return Range(low, high)
+
+
+def within_data(ends: Range, column: Column) -> Range:
+    """The part of a range that the model draws. Where there is none, its ends cross."""
+    low, high = np.maximum(ends.low, column["low"]), np.minimum(ends.high, column["high"])
+    if column["codes"] is None:
+        low, high = grid.snapped(low, column, 1), grid.snapped(high, column, -1)
+    return Range(low, high)
 
 
 def _read_range(condition: slice, column: Column, key: Any, n: int) -> Range:
-    """The part of it that is within the data."""
-    if not category.has_order(column):
-        raise InputError(f"The levels of {key!r} have no order, so `given` takes no range of them. Pass a level.")
-    start, stop = ends_of(condition, key)
-    low, high = np.array([column["low"]]), np.array([column["high"]])
-    if start is not None:
-        low = np.maximum(low, _numbers(start, column, key, n, side=-1))
-    if stop is not None:
-        high = np.minimum(high, _numbers(stop, column, key, n, side=1))
-    if column["codes"] is None:
-        low, high = grid.snapped(low, column, 1), grid.snapped(high, column, -1)
-    if (low > high).any():
+    ends = within_data(read_ends(condition, column, key, n, "given"), column)
+    if (ends.low > ends.high).any():
         raise empty_range(column)
-    return Range(low, high)
+    return ends
 
 
 def empty_range(column: Column) -> InputError:
@@ -92,7 +100,7 @@ def interval(condition: Floats | Range, margin: Any, column: Column) -> tuple[Fl
     inside = condition[seen].clip(column["low"], column["high"])
     low, high = np.zeros(len(seen)), np.ones(len(seen))
     if seen.any():
-        low[seen], high[seen] = np.clip(_probabilities(inside, inside, margin), U_MARGIN, 1 - U_MARGIN)
+        low[seen], high[seen] = np.clip(probabilities(inside, inside, margin), U_MARGIN, 1 - U_MARGIN)
     return low, high
 
 
@@ -105,21 +113,26 @@ def is_beyond(condition: Floats | Range, column: Column, reach: float) -> bool:
     return bool(((condition < column["low"] - slack) | (condition > column["high"] + slack)).any())
 
 
-def _probabilities(low: Floats, high: Floats, margin: Any) -> tuple[Floats, Floats]:
+def probabilities(low: Floats, high: Floats, margin: Any) -> tuple[Floats, Floats]:
     """F(low-) and F(high)."""
     if isinstance(margin, RankMargin):
         return margin.limits(low)[0], margin.limits(high)[1]
     return (margin.cdf if margin.var_type == "c" else margin.cdf_left)(low), margin.cdf(high)
 
 
-def _range_interval(ends: Range, margin: Any, column: Column) -> tuple[Floats, Floats]:
+def range_limits(ends: Range, margin: Any, column: Column) -> tuple[Floats, Floats]:
     """It holds all that rounds into the range. At the data's ends, it also holds what a margin spills beyond them."""
     low, high = (np.array(end) for end in np.broadcast_arrays(*ends))
     half = grid.step_of(column) / 2
-    below, upto = (margin.cdf(low - half), margin.cdf(high + half)) if half else _probabilities(low, high, margin)
+    below, upto = (margin.cdf(low - half), margin.cdf(high + half)) if half else probabilities(low, high, margin)
     below = np.where(low > column["low"] + half, below, 0.0)
     upto = np.where(high < column["high"] - half, upto, 1.0)
-    needs_mass = (low < high) | (margin.var_type == "d")
+    return below, upto
+
+
+def _range_interval(ends: Range, margin: Any, column: Column) -> tuple[Floats, Floats]:
+    below, upto = range_limits(ends, margin, column)
+    needs_mass = (ends.low < ends.high) | (margin.var_type == "d")
     if ((upto <= below) & needs_mass).any():
         raise empty_range(column)
     return below, upto

@@ -161,21 +161,28 @@ def entropy_of(seeds: Any, *, fresh: bool = True) -> list[int]:
     return [int(np.size(seeds)), *(int(seed) % 2**32 for seed in np.ravel(seeds))]
 
 
+def which_rows(flagged: Bools, n: int, rows: Ints | None = None) -> str:
+    """For a message. ``flagged`` has an entry for each of the ``rows``, or of all ``n``."""
+    places = listing((np.flatnonzero(flagged) if rows is None else rows[flagged]).astype(str).tolist(), 5)
+    return (
+        " for all rows" if flagged.sum() == n else f" for {flagged.sum():,} of {n:,} rows (counting from 0: {places})"
+    )
+
+
 def warn_of(flags: SamplerFlags, rows: Ints, n: int, cause: str) -> None:
     def which(flagged: Bools) -> str:
-        places = listing(rows[flagged].astype(str).tolist(), 5)
-        return "all rows" if flagged.sum() == n else f"{flagged.sum():,} of {n:,} rows (counting from 0: {places})"
+        return which_rows(flagged, n, rows)
 
     if flags.unmixed.any():
         warn(
-            f"The sampler did not mix for {which(flags.unmixed)}, so their draws may be off. {cause} leave the "
+            f"The sampler did not mix{which(flags.unmixed)}, so their draws may be off. {cause} leave the "
             "other variables several separate explanations, or a very narrow one. Give fewer or less extreme values, "
             "pass fewer rows at a time, drop variables that nearly repeat others, or fit with the given ones as "
             "`ordering`."
         )
     if flags.clipped.any():
         warn(
-            f"{cause} are all but impossible under this vine for {which(flags.clipped)}: a conditional probability "
+            f"{cause} are all but impossible under this vine{which(flags.clipped)}: a conditional probability "
             "is within 1e-10 of 0 or 1, where pair copulas are cut off. The draws may be off. Give values that are "
             "less extreme or pull less against each other."
         )

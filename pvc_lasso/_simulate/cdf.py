@@ -8,16 +8,19 @@ from pvc_lasso._data.points import Points
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Vector
 from pvc_lasso._runtime.compiled.intrinsics import at
+from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.workers import Workers
 
 #: Scenarios that are compared at once. The first few variables usually rule them all out.
 _CHUNK = 64
 #: Comparisons in one task, at most.
 _TASK_CELLS = 500_000_000
+#: Fewer scenarios than this give a share with a relative error of over 30 %.
+_FEW = 10
 
 
-def share_below(scenarios: Floats, points: Points, workers: Workers) -> Floats:
-    """``scenarios`` has shape (d, N). A point with a missing value gets NaN."""
+def share_below(scenarios: Floats, points: Points, workers: Workers, lowest: float = -math.inf) -> Floats:
+    """``scenarios`` has shape (d, N). A point with a missing value gets NaN. Nothing can lie below ``lowest``."""
     out = np.empty(points.rows)
 
     def count(rows: slice) -> None:
@@ -25,6 +28,12 @@ def share_below(scenarios: Floats, points: Points, workers: Workers) -> Floats:
         out[rows][points.missing(rows).any(axis=0)] = np.nan
 
     workers.map(count, [(rows,) for rows in workers.split(points.rows, _TASK_CELLS // scenarios.size)], "Counting")
+    total = scenarios.shape[1]
+    if few := np.count_nonzero((out * total < _FEW - 0.5) & (points.u.min(axis=0) > lowest)):
+        warn(
+            f"For {few:,} of {points.rows:,} rows, `cdf` rests on fewer than {_FEW} of its {total:,} scenarios, so it "
+            "may be far off, or 0. `probability` gives small probabilities with their errors."
+        )
     return out
 
 

@@ -55,20 +55,22 @@ class Cases(NamedTuple):
         return self.only(firsts), numbers
 
 
-def as_mapping(given: Any) -> Mapping[Any, Any]:
+def as_mapping(given: Any, argument: str = "given") -> Mapping[Any, Any]:
     """From a dict, a frame or one row of a pandas frame."""
     if library_of(given) != "numpy":
         if len(set(given.columns)) < len(given.columns):
-            raise InputError("`given` has several columns of one name. Keep one of each.")
+            raise InputError(f"`{argument}` has several columns of one name. Keep one of each.")
         return dict(zip(given.columns, series_of(given), strict=True))
     if hasattr(given, "index") and hasattr(given, "to_dict"):
         return dict(given.to_dict())
     if not isinstance(given, Mapping | None):
-        raise InputError(f"`given` must be a dict or a frame of values by column name, not {type(given).__name__}.")
+        raise InputError(
+            f"`{argument}` must be a dict or a frame of values by column name, not {type(given).__name__}."
+        )
     return given or {}
 
 
-def in_one_order(given: Mapping[Any, Any], n: int) -> tuple[Mapping[Any, Any], Any]:
+def in_one_order(given: Mapping[Any, Any], n: int, argument: str = "given") -> tuple[Mapping[Any, Any], Any]:
     """The conditions with every Series in the order of the first that has ``n`` rows, and that one's index or None."""
     parts = [part for condition in given.values() for part in _parts_of(condition)]
     indexes = [index for index in map(index_of, parts) if index is not None]
@@ -80,11 +82,11 @@ def in_one_order(given: Mapping[Any, Any], n: int) -> tuple[Mapping[Any, Any], A
     def matched(part: Any, key: Any) -> Any:
         if index_of(part) is None or len(part) == 1:
             return part
-        ordered = aligned(part, rows, f"{key!r} in `given`", "the first Series there")
+        ordered = aligned(part, rows, f"{key!r} in `{argument}`", "the first Series there")
         if has_plain_rows and ordered is not part:
             raise InputError(
-                "`given` has Series in different orders beside a list or an array, whose own order is then unknown. "
-                "Make that a Series too."
+                f"`{argument}` has Series in different orders beside a list or an array, whose own order is then "
+                "unknown. Make that a Series too."
             )
         return ordered
 
@@ -95,21 +97,32 @@ def in_one_order(given: Mapping[Any, Any], n: int) -> tuple[Mapping[Any, Any], A
     return conditions, rows
 
 
+def with_common_rows(event: Any, given: Any) -> tuple[Mapping[Any, Any], Mapping[Any, Any], int | None]:
+    """Both as mappings whose Series are in one order, and the length of their arrays, or None without any."""
+    both = {("event", key): condition for key, condition in as_mapping(event, "event").items()}
+    both |= {("given", key): condition for key, condition in as_mapping(given).items()}
+    lengths = [len(part) for condition in both.values() for part in _parts_of(condition) if np.ndim(part)]
+    rows = max(*lengths, 1) if lengths else None
+    ordered, _ = in_one_order(both, rows or 1, "event` or `given")
+    event, given = ({key: own for (side, key), own in ordered.items() if side == name} for name in ("event", "given"))
+    return event, given, rows
+
+
 def _parts_of(condition: Any) -> tuple[Any, ...]:
     return (condition.start, condition.stop) if isinstance(condition, slice) else (condition,)
 
 
-def ends_of(condition: Any, key: Any) -> tuple[Any, Any]:
+def ends_of(condition: Any, key: Any, argument: str) -> tuple[Any, Any]:
     """A range's ends, with None for an open one."""
     if condition.step is not None:
-        raise InputError(f"The range for {key!r} in `given` has a step. Write it as `slice(low, high)`.")
+        raise InputError(f"The range for {key!r} in `{argument}` has a step. Write it as `slice(low, high)`.")
     return condition.start, condition.stop
 
 
-def check_rows(values: Floats, key: Any, n: int) -> None:
+def check_rows(values: Floats, key: Any, n: int, argument: str) -> None:
     if values.ndim != 1 or len(values) not in (1, n) or np.isnan(values).any():
         raise InputError(
-            f"`given` must have one value for {key!r}, or one for each of the {n} rows, and no missing values. "
+            f"`{argument}` must have one value for {key!r}, or one for each of the {n} rows, and no missing values. "
             "A range is a `slice(low, high)`."
         )
 
@@ -141,26 +154,31 @@ def read_cases(given: Mapping[Any, Any], var_types: Sequence[str], names: Names,
                     f"{key!r} is discrete, so `given` needs the interval of its level: `slice(F(x-), F(x))`. "
                     "`LassoVinedist.sample_frame` takes the level itself."
                 )
-            intervals[variable] = (_on_copula_scale(condition, key, n),) * 2
+            intervals[variable] = (_on_copula_scale(condition, key, n, "given"),) * 2
             continue
-        start, stop = ends_of(condition, key)
-        low = _on_copula_scale(0.0 if start is None else start, key, n)
-        high = _on_copula_scale(1.0 if stop is None else stop, key, n)
+        low, high = read_range(condition, key, n, "given")
         if (low > high).any() or (high < U_MARGIN).any() or (low > 1 - U_MARGIN).any():
             raise InputError(f"The range for {key!r} in `given` is empty. Pass `slice(low, high)` with low < high.")
         intervals[variable] = low, high
     return Cases.of(intervals)
 
 
-def _on_copula_scale(values: Any, key: Any, n: int) -> Floats:
+def read_range(condition: slice, key: Any, n: int, argument: str) -> tuple[Floats, Floats]:
+    start, stop = ends_of(condition, key, argument)
+    low = _on_copula_scale(0.0 if start is None else start, key, n, argument)
+    return low, _on_copula_scale(1.0 if stop is None else stop, key, n, argument)
+
+
+def _on_copula_scale(values: Any, key: Any, n: int, argument: str) -> Floats:
     try:
         row = np.atleast_1d(np.asarray(values, float))
     except (TypeError, ValueError):
-        raise InputError(f"`given` must have numbers between 0 and 1 for {key!r}, or a `slice` of them.") from None
-    check_rows(row, key, n)
+        raise InputError(f"`{argument}` must have numbers between 0 and 1 for {key!r}, or a `slice` of them.") from None
+    check_rows(row, key, n, argument)
     if ((row < 0) | (row > 1)).any():
+        method = "sample_frame" if argument == "given" else "probability"
         raise InputError(
-            f"`given` has values for {key!r} outside [0, 1]. A copula takes probabilities; "
-            "`LassoVinedist.sample_frame` takes values on the data's scale."
+            f"`{argument}` has values for {key!r} outside [0, 1]. A copula takes probabilities; "
+            f"`LassoVinedist.{method}` takes values on the data's scale."
         )
     return row

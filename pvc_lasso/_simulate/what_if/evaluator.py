@@ -57,26 +57,33 @@ class Evaluator:
         edges, numbers, self._inverse = edges[sequence], numbers[sequence], inverse[sequence]
 
         discrete = np.zeros(len(free) + 2 * len(order.numbers), bool)
-        self._program = program_of(
+        self.program = program_of(
             model, order.trees[edges], order.columns[edges], numbers, discrete, starts[variables], variables
         )
-        self._hosted = Callbacks(self._program.hosted)
-        self._calls = slopes.recipes_of(self._program.pairs, self._inverse, order.exchanged[edges], self._hosted)
+        self.hosted = Callbacks(self.program.hosted)
+        self._exchanged = order.exchanged[edges]
+        self.calls = slopes.recipes_of(self.program.pairs, self._inverse, self._exchanged, self.hosted)
+        #: Where each variable's edges start in the program, and where the last one's end.
+        self.first_edge = np.searchsorted(order.ranks[owners], np.arange(dim + 1))
         self._thread = threading.local()
         self.dim = dim
         self.edges = len(edges)
 
     def scores(self, inputs: Floats, workers: Workers) -> tuple[Floats, Bools]:
         """All variables' normal scores, and the rows in which a pair copula had to clip its input."""
-        _, clipped, scores = self._run(inputs, self._calls, workers, gradient=False)
+        _, clipped, scores = self._run(inputs, self.calls, workers, gradient=False)
         return scores, clipped
 
     def evaluate(self, inputs: Floats, workers: Workers) -> Evaluation:
-        return Evaluation(*self._run(inputs, self._calls, workers, gradient=True))
+        return Evaluation(*self._run(inputs, self.calls, workers, gradient=True))
+
+    def opposite_calls(self) -> Records:
+        """Each edge in the direction that `calls` does not take."""
+        return slopes.recipes_of(self.program.pairs, ~self._inverse, self._exchanged, self.hosted)
 
     def gaussian_curvature(self, workers: Workers) -> Floats:
         """K, where the log-weight is ``-x' K x / 2`` for Gaussian pairs with the same τ."""
-        taus = taus_of(self._program.pairs, self._program.hosted)
+        taus = taus_of(self.program.pairs, self.program.hosted)
         pairs = np.zeros(self.edges, PAIR)
         pairs["family"] = CODES["gaussian"]
         pairs["parameters"][:, 0] = np.sin(np.pi / 2 * taus).clip(-_MAX_CORRELATION, _MAX_CORRELATION)
@@ -88,7 +95,7 @@ class Evaluator:
 
     def _run(self, inputs: Floats, calls: Records, workers: Workers, *, gradient: bool) -> tuple[Floats, Bools, Floats]:
         """The log-weights, the clipped rows, and either the gradients or the scores."""
-        program, slots = self._program, len(self._program.left)
+        program, slots = self.program, len(self.program.left)
         log_weight, clipped, out = np.empty(len(inputs)), np.empty(len(inputs), bool), np.empty(inputs.shape)
         taped_edges = self.edges if gradient else 0
         floats_per_row = slots + 6 * taped_edges
@@ -103,7 +110,7 @@ class Evaluator:
             values[program.starts, rows:] = 0.0
             tape = self._tape(taped_edges, width)
             slopes.sweep(values, program.edges, calls, work, sums, tape)
-            self._hosted.check()
+            self.hosted.check()
             if gradient:
                 values[:] = 0.0
                 slopes.sweep_back(values, program.edges, calls, work, tape)

@@ -36,13 +36,14 @@ class DrawingOrder(NamedTuple):
         return np.argsort(self.variables)
 
 
-def drawing_order(model: Model, given: Bools) -> DrawingOrder:
+def drawing_order(model: Model, given: Bools | Ints) -> DrawingOrder:
+    """Where ``given`` has numbers, the variables with the larger ones come earlier."""
     numbers, _ = number_edges(model)
     trees, columns = np.nonzero(model.dependent)
     conditioned = model.trees.order[np.column_stack([columns, model.trees.regressors[trees, columns]])]
     variables = _last_to_first(numbers, conditioned, given, np.argsort(model.trees.order))[::-1]
     ranks = np.argsort(variables)
-    core = int(ranks[given].max()) + 1 if given.any() else 0
+    core = int(ranks[given > 0].max()) + 1 if given.any() else 0
 
     exchanged = ranks[conditioned[:, 1]] > ranks[conditioned[:, 0]]
     owners = np.where(exchanged, conditioned[:, 1], conditioned[:, 0])
@@ -51,7 +52,7 @@ def drawing_order(model: Model, given: Bools) -> DrawingOrder:
     return DrawingOrder(variables, core, trees[edges], columns[edges], numbers[edges], owners[edges], exchanged[edges])
 
 
-def _last_to_first(numbers: Ints, conditioned: Ints, given: Bools, positions: Ints) -> Ints:
+def _last_to_first(numbers: Ints, conditioned: Ints, given: Bools | Ints, positions: Ints) -> Ints:
     """Take the variables off one by one: free ones before given ones, and otherwise in the vine's own order."""
     d = len(given)
     edges_of: list[list[int]] = [[] for _ in range(d)]

@@ -1,0 +1,114 @@
+"""An event on raw columns, as conditions on the copula scale. Unlike those in `given`, they may be impossible."""
+
+from typing import Any
+
+import numpy as np
+
+from pvc_lasso._data.columns import Names
+from pvc_lasso._frames import given, grid
+from pvc_lasso._frames.categories.splits import Splits
+from pvc_lasso._frames.coding import Coding
+from pvc_lasso._frames.column import Column, place_of
+from pvc_lasso._frames.given import Conditions, Range
+from pvc_lasso._frames.question import Question
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints
+from pvc_lasso._runtime.errors import InputError, listing, warn
+from pvc_lasso._simulate.probability.events import Condition
+from pvc_lasso._simulate.what_if.cases import Cases
+
+
+def read_event(event: Any, coding: Coding, names: Names, n: int) -> list[Condition]:
+    """One condition for each entry of the mapping."""
+    conditions: dict[int, Condition] = {}
+    groups = {place: group for group in coding.groups for place in group.columns}
+    beyond = []
+    for key, stated in event.items():
+        if (place := place_of(key, names, len(coding.columns), "event")) in conditions:
+            raise InputError(f"`event` has {key!r} twice. Keep one condition for each column.")
+        column, margin = coding.columns[place], coding.margins[place]
+        if isinstance(stated, slice):
+            ends = given.read_ends(stated, column, key, n, "event")
+        else:
+            ends = Range(*(given.read_values(stated, column, key, n, "event"),) * 2)
+        ends = Range(*np.broadcast_arrays(*ends))
+        if place in groups:
+            conditions[place] = _on_levels(groups[place], place, ends)
+            continue
+        if not isinstance(stated, slice):
+            _check_point_mass(ends.low, margin, column, key)
+        if _is_beyond_margin(ends, column):
+            beyond.append(repr(key))
+        conditions[place] = Condition(Cases.of({place: _interval(ends, margin, column)}))
+    if beyond:
+        warn(
+            f"`event` asks for values of {listing(beyond)} beyond the end of the fitted margin, where the model has no "
+            'probability. So the result may be too low. Fit with `tails="pareto"` to reach beyond the data. If the '
+            "margin has such a tail, the data suggest that it ends there."
+        )
+    return list(conditions.values())
+
+
+def condition_of(conditions: Conditions, coding: Coding) -> Condition | None:
+    """All of `given` as one."""
+    if not conditions:
+        return None
+    question = Question(coding, conditions, "given")
+    if not question.needs_rejection:
+        return Condition(question.cases)
+    # The test reads all splits of a category, even those that the box leaves free.
+    splits = [variable for group in coding.groups if conditions.keys() & group.columns for variable in group.variables]
+    intervals = dict.fromkeys(splits, (np.zeros(1), np.ones(1)))
+    variables, low, high = question.cases
+    intervals |= zip(variables.tolist(), zip(low.T, high.T, strict=True), strict=True)
+    return Condition(Cases.of(intervals), question.admits)
+
+
+def _interval(ends: Range, margin: Any, column: Column) -> tuple[Floats, Floats]:
+    """From 1 to 0 where it is empty."""
+    inside = given.within_data(ends, column)
+    below, upto, possible = np.ones(len(ends.low)), np.zeros(len(ends.low)), inside.low <= inside.high
+    possible &= (inside.low < np.inf) & (inside.high > -np.inf)
+    if possible.any():
+        below[possible], upto[possible] = given.range_limits(Range(*(end[possible] for end in inside)), margin, column)
+    return below, upto
+
+
+def _check_point_mass(values: Floats, margin: Any, column: Column, key: Any) -> None:
+    below, upto = given.probabilities(values, values, margin)
+    is_smooth = upto <= below
+    if margin.var_type != "c":  # a value that a discrete variable does not take is merely impossible
+        is_inside = (column["low"] <= values) & (values <= column["high"])
+        is_smooth &= is_inside & (margin.pdf(values) > 0) & (not grid.step_of(column))
+    if is_smooth.any():
+        raise InputError(
+            f"{key!r} is continuous there, so a single value of it in `event` has no probability. Pass a range, as "
+            "`slice(low, high)` with None for an open end, or move the value to `given`."
+        )
+
+
+def _is_beyond_margin(ends: Range, column: Column) -> bool:
+    """Whether some range holds values that the column could have, and the model never draws."""
+    if column["codes"] is not None or column["boolean"]:
+        return False
+    least, most = np.array(column["support"] or (None, None), float)
+    low, high = np.fmax(ends.low, least), np.fmin(ends.high, most)
+    is_below = (high < column["low"]) & (column["low"] != 0)  # a column that starts at 0 is taken to end there
+    return bool(((low <= high) & ((low > column["high"]) | is_below)).any())
+
+
+def _on_levels(group: Splits, place: int, ends: Range) -> Condition:
+    """The box around each case's levels, with a test if any case has several."""
+    values = group.values[:, group.columns.index(place)]
+    allowed = (ends.low[:, None] <= values) & (values <= ends.high[:, None]) & group.drawn
+    lows, highs = (end[:, : len(values)] for end in group.boxes())
+    needs_test = bool((allowed.sum(axis=1) > 1).any())
+    intervals: dict[int, tuple[Floats, Floats]] = {}
+    for variable, low, high in zip(group.variables, lows, highs, strict=True):
+        around = np.where(allowed, low, 1.0).min(axis=1), np.where(allowed, high, 0.0).max(axis=1)
+        if needs_test or not intervals or (around[1] - around[0] < 1).any():
+            intervals[variable] = around
+
+    def admits(cases: Ints, u: Floats) -> Bools:
+        return allowed[cases % len(allowed), group.levels_at(u)]
+
+    return Condition(Cases.of(intervals), admits if needs_test else None)
