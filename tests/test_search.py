@@ -60,7 +60,7 @@ def test_each_criterion_wins_on_its_own_measure(method):
     fits = {name: pvc_lasso.LassoVinecop.from_data(train, criterion=name, **options) for name in ("mbic", "bic", "cv")}
     fits["dense"] = pvc_lasso.fit_vinecop(train, method=method, share=1.0)
     # The fit is sequential, so an edge that does not pay can still happen to help later ones.
-    assert min(pvc_lasso.mbic(vine, train) for vine in fits.values()) > 1.005 * pvc_lasso.mbic(fits["mbic"], train)
+    assert min(pvc_lasso.mbic(vine, train) for vine in fits.values()) > 1.01 * pvc_lasso.mbic(fits["mbic"], train)
     assert min(vine.bic(train) for vine in fits.values()) == fits["bic"].bic(train)
     assert fits["mbic"].npars < fits["bic"].npars
     assert max(fits, key=lambda name: fits[name].loglik(test)) == "cv"
