@@ -32,14 +32,17 @@ _NEEDLESS_PASSES = (
     typed_passes.IRLegalization,  # it marks where references are dropped
 )
 
-
 _SCALARS = types.float64, types.intp
+_PLAIN = types.Number, types.Boolean, types.CPointer, types.Array
 #: numba has quicker code for these if the exponent is a constant.
 _POWERS = operator.pow, operator.ipow
 
 
 class _Typing:
-    """numba's typing context, with a memory for operators on numbers. Looking one up takes a millisecond."""
+    """numba's typing context, with a memory of calls.
+
+    Looking one up takes a millisecond, and numba would compile a helper again for each kind of caller.
+    """
 
     _known: ClassVar[dict[object, Any]] = {}
 
@@ -50,13 +53,13 @@ class _Typing:
         return getattr(self._context, name)
 
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords or not isinstance(function, BuiltinFunctionType):
+        if keywords:
             return self._context.resolve_function_type(function, arguments, keywords)
-        if not all(isinstance(kind, types.Number | types.Boolean | types.CPointer) for kind in arguments):
-            return self._context.resolve_function_type(function, arguments, keywords)
+        if isinstance(function, BuiltinFunctionType) and all(isinstance(kind, _PLAIN) for kind in arguments):
+            arguments = [types.unliteral(kind) for kind in arguments]  # numba makes each constant a type of its own
         key = function, tuple(arguments)
         if key not in self._known:
-            self._known[key] = self._context.resolve_function_type(function, arguments, keywords)
+            self._known[key] = self._context.resolve_function_type(function, tuple(arguments), keywords)
         return self._known[key]
 
 
@@ -93,7 +96,7 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         loops = analysis.compute_cfg_from_blocks(self.blocks).loops()
         self._hints = {}
         for header, loop in loops.items():
-            hints = [["llvm.loop.unroll.runtime.disable"]]  # much code for little gain
+            hints = [["llvm.loop.unroll.disable"]]  # much code for little gain
             if len(loop.body & loops.keys()) == 1 and any(map(self._calls_formula, loop.body)):
                 hints.append(["llvm.loop.interleave.count", ir.IntType(32)(_INTERLEAVED)])
                 if "alwaysinline" not in self.function.attributes:
