@@ -12,11 +12,11 @@ import numpy as np
 
 from pvc_lasso._pairs.applying import cells
 from pvc_lasso._pairs.families import FAMILIES
-from pvc_lasso._pairs.families.scales import NORMAL, make_scores, on_scale, store
+from pvc_lasso._pairs.families.scales import NORMAL, make_scores, on_scale, sign_of, store
 from pvc_lasso._pairs.pair import EdgeArray, Pair, PairArray, mirrored_by
 from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records, aligned_empty
-from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Pointer, Vector, helper, inline
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Pointer, Vector, helper
 from pvc_lasso._runtime.compiled.intrinsics import add, at, call, clip, scratch
 
 #: The host keeps each edge's density above the least positive float.
@@ -87,12 +87,6 @@ def kernels_for(codes: Ints, discrete_codes: Ints, inverse: bool) -> Ints:
     return table
 
 
-@inline
-def _sign(mirrored: int, side: int) -> float:
-    """-1 if the variable on this side is mirrored, and else 1."""
-    return -1.0 if mirrored >> side & 1 else 1.0
-
-
 @helper
 def _loglik(densities: Pointer, weights: Pointer, n: int) -> float:
     total = rows = mass = 0.0
@@ -138,8 +132,8 @@ def apply_pair(
     missing, density = at(work, _MISSING_RUN * n), at(work, _DENSITY_RUN * n)
     results = at(work, _FIRST_RUN * n), at(work, _SECOND_RUN * n)
     _mark_missing(a, b, n, missing)
-    x = _rescaled(a, False, _sign(mirrored, 0), scale, n, work, _X_RUN)
-    y = _rescaled(b, False, _sign(mirrored, 1), scale, n, work, _Y_RUN)
+    x = _rescaled(a, False, sign_of(mirrored, 0), scale, n, work, _X_RUN)
+    y = _rescaled(b, False, sign_of(mirrored, 1), scale, n, work, _Y_RUN)
     call(kernels[pair.family, _ADDRESS], (x, y, n, at(pair.parameters, 0), density, results[0], results[1]))
     for i in range(n):
         density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + missing[i]
@@ -147,7 +141,7 @@ def apply_pair(
     for side in range(2):
         if scale != NORMAL:
             make_scores(results[side], n)
-        store(results[side], False, _sign(mirrored, side), missing, n, second if side else first)
+        store(results[side], False, sign_of(mirrored, side), missing, n, second if side else first)
 
 
 @helper
@@ -155,6 +149,28 @@ def _add_densities(density: Pointer, missing: Pointer, n: int, total: Pointer) -
     for i in range(n):
         density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + missing[i]
         total[i] += density[i]
+
+
+@helper
+def _store_result(
+    values: Pointer,
+    probabilities: bool,
+    sign: float,
+    missing: Pointer,
+    scores: Matrix,
+    slot: int,
+    left: IntVector,
+    uniform: IntVector,
+) -> None:
+    """For a discrete variable, the left limits follow the ``values``. Without flags, all is stored as scores."""
+    n, flagged = scores.shape[1], len(uniform) > 0
+    for limit in range(1 if left[slot] == slot else 2):
+        run, target = at(values, limit * n), left[slot] if limit else slot
+        if flagged:
+            uniform[target] = probabilities
+        elif probabilities:
+            make_scores(run, n)
+        store(run, flagged and probabilities, sign, missing, n, at(scores, target * n))
 
 
 @Kernel
@@ -178,7 +194,8 @@ def _apply(
         edge, pair = edges[index], pairs[index]
         address, scale = kernels[pair.family, _ADDRESS], kernels[pair.family, _SCALE]
         mirrored, own = mirrored_by(pair.rotation), at(pair.parameters, 0)
-        swap = kernels[pair.family, _ASYMMETRIC] & (mirrored ^ mirrored >> 1)  # a quarter turn mirrors just one
+        quarter_turn = (mirrored ^ mirrored >> 1) & 1  # it mirrors just one variable
+        swap = kernels[pair.family, _ASYMMETRIC] & quarter_turn
         parameters[0], parameters[1], parameters[2] = own[swap], own[1 - swap], own[2]
 
         slots = edge.first, left[edge.first], edge.second, left[edge.second]
@@ -189,23 +206,23 @@ def _apply(
                     make_scores(at(scores, slot * n), n)
                     uniform[slot] = 0
         a, b = at(scores, edge.first * n), at(scores, edge.second * n)
-        _mark_missing(a, b, n, missing)
 
         if discrete:
             a_left, b_left = at(scores, slots[1] * n), at(scores, slots[3] * n)
-            for i in range(n):
-                missing[i] += 0.0 * (a_left[i] + b_left[i])
             cdf = kernels[pair.family, _CDF]
             arguments = a, a_left, b, b_left, n, address, cdf, scale, mirrored, parameters, cell_space, density
             call(kernels[0, _ADDRESS], arguments)
             mirrored = 0  # its results are turned back already
+            for i in range(n):
+                missing[i] = 0.0 * (a[i] + a_left[i] + b[i] + b_left[i])
         else:
-            x = _rescaled(a, flagged and uniform[edge.first] > 0, _sign(mirrored, 0), scale, n, work, _X_RUN)
-            y = _rescaled(b, flagged and uniform[edge.second] > 0, _sign(mirrored, 1), scale, n, work, _Y_RUN)
+            x = _rescaled(a, flagged and uniform[edge.first] > 0, sign_of(mirrored, 0), scale, n, work, _X_RUN)
+            y = _rescaled(b, flagged and uniform[edge.second] > 0, sign_of(mirrored, 1), scale, n, work, _Y_RUN)
             if inverse:
                 call(address, (x, y, n, parameters, first, second, 1 if edge.second_out >= 0 else 0))
             else:
                 call(address, (x, y, n, parameters, density, first, second))
+            _mark_missing(a, b, n, missing)  # only now, when the inputs are in the processor's cache
 
         if not inverse:
             _add_densities(density, missing, n, at(sums, 0))
@@ -214,14 +231,7 @@ def _apply(
             reports[1, index] = cell_space[cells.DOUBTFUL] if discrete else 0.0
 
         probabilities = discrete or scale != NORMAL
-        for result in range(4):
-            side, is_limit = result >> 1, result & 1
-            slot = edge.second_out if side else edge.first_out
-            if slot < 0 or (is_limit and left[slot] == slot):
-                continue
-            values, slot = at(first, result * n), left[slot] if is_limit else slot
-            if flagged:
-                uniform[slot] = probabilities
-            elif probabilities:
-                make_scores(values, n)
-            store(values, flagged and probabilities, _sign(mirrored, side), missing, n, at(scores, slot * n))
+        for side in range(2):
+            slot, sign = edge.second_out if side else edge.first_out, sign_of(mirrored, side)
+            if slot >= 0:
+                _store_result(second if side else first, probabilities, sign, missing, scores, slot, left, uniform)

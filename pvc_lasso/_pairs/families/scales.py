@@ -10,6 +10,12 @@ from pvc_lasso._runtime.limits import U_MARGIN, Z_LIMIT
 NORMAL, UNIFORM, MINUS_LOG, MINUS_LOG_COMPLEMENT = range(SCALES := 4)
 
 
+@inline
+def sign_of(mirrored: int, side: int) -> float:
+    """-1 if the variable on this side is mirrored, and else 1. ``mirrored`` has one bit a side."""
+    return -1.0 if mirrored >> side & 1 else 1.0
+
+
 @helper
 def copy_scores(z: Pointer, sign: float, n: int, space: Pointer) -> None:
     """Fill the scale `NORMAL`. The sign -1 turns u into 1 - u. A missing value becomes 0."""

@@ -27,8 +27,8 @@ def _factors(fisher: float) -> tuple[float, float]:
 
 @helper
 def _maximise_rho(x: Pointer, y: Pointer, weights: Pointer, n: int, state: Pointer) -> None:
-    """Newton's method. The reach of its steps shrinks, so that they cannot cycle."""
-    mass, half, reach = state[MASS], 0.5 / state[SECOND] + 1.0, 1.0
+    """Newton's method. Its trust region shrinks, so that the steps cannot cycle."""
+    mass, half, radius = state[MASS], 0.5 / state[SECOND] + 1.0, 1.0
     for _ in range(_RHO_STEPS if state[LOW] < state[HIGH] else 0):
         fisher = state[FIRST]
         along, across = _factors(fisher)
@@ -41,12 +41,11 @@ def _maximise_rho(x: Pointer, y: Pointer, weights: Pointer, n: int, state: Point
             squares = add(squares, weights[i] * (rising - falling) * (rising - falling))
         rho = math.tanh(fisher)
         curvature = clip(half * (2.0 * bends - squares) - mass * (1.0 - rho * rho), mass / 50.0, math.inf)
-        state[FIRST] = clip(
-            fisher + clip((mass * rho - half * slopes) / curvature, -reach, reach), state[LOW], state[HIGH]
-        )
+        step = clip((mass * rho - half * slopes) / curvature, -radius, radius)
+        state[FIRST] = clip(fisher + step, state[LOW], state[HIGH])
         if abs(state[FIRST] - fisher) < 2e-3:  # the error left is about its square
             break
-        reach *= 0.9
+        radius *= 0.9
 
 
 @Kernel
@@ -88,14 +87,12 @@ def forward(
     for i in range(n):
         x, y = first[i], second[i]
         x_margin, y_margin = 1.0 + x * x, 1.0 + y * y
-        density[i] = x_margin * y_margin
+        x_residual, y_residual = (x - rho * y) * scale, (y - rho * x) * scale
+        form = y_margin + x_residual * x_residual  # 1 + Q
+        density[i] = constant + 0.5 * (nu + 1.0) * log(x_margin * y_margin) - 0.5 * (nu + 2.0) * log(form)
         x_root, y_root = math.sqrt(x_margin), math.sqrt(y_margin)
-        shared = scale / (x_root * y_root)
-        first[i], second[i] = (x - rho * y) * x_root * shared, (y - rho * x) * y_root * shared
-    for i in range(n):
-        x_form, y_form = 1.0 + first[i] * first[i], 1.0 + second[i] * second[i]
-        # Each of these times the other variable's margin is 1 + Q.
-        density[i] = constant + 0.25 * (nu * log(density[i]) - (nu + 2.0) * log(x_form * y_form))
+        shared = 1.0 / (x_root * y_root)  # one division serves both
+        first[i], second[i] = x_residual * x_root * shared, y_residual * y_root * shared
     student_t.to_scores(first, n, nu + 1.0)
     student_t.to_scores(second, n, nu + 1.0)
 
