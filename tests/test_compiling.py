@@ -224,7 +224,7 @@ from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._runtime.compiled import intervals, normal
 sys.modules["ipykernel"] = sys
 half, zero = np.full((1, 2), 0.5), np.zeros((1, 2))
-for work in [lambda: normal.to_scores(half), lambda: intervals.step_means(half, zero)] * 2:
+for work in [lambda: normal.to_scores(half), lambda: intervals.interval_means(half, zero)] * 2:
     with Workers():
         work()
 """

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
-from pvc_lasso._runtime.compiled.intervals import step_means
+from pvc_lasso._runtime.compiled.intervals import interval_means
 from pvc_lasso._runtime.compiled.normal import map_in_place
 from pvc_lasso._runtime.limits import U_MARGIN
 
@@ -40,9 +40,9 @@ class Scores:
         values = np.empty((d + k + spare, padded(n)))
         values[:d, :n], values[d : d + k, :n], values[: d + k, n:] = u, left[discrete], np.nan
         map_in_place(values[: d + k].reshape(-1), False)
-        # On few levels the host's preselection hangs on the last bits, so steps must come back to it unchanged.
-        steps = np.vstack([u[discrete], left[discrete]]).clip(U_MARGIN, 1 - U_MARGIN)
-        values[np.append(np.flatnonzero(discrete), d + np.arange(k)), :n] = ndtri(steps)
+        # On few levels the host's preselection hangs on the last bits, so limits must come back to it unchanged.
+        limits = np.vstack([u[discrete], left[discrete]]).clip(U_MARGIN, 1 - U_MARGIN)
+        values[np.append(np.flatnonzero(discrete), d + np.arange(k)), :n] = ndtri(limits)
         slots, filled = np.arange(len(values)), np.zeros(padded(n))
         slots[:d][discrete], filled[:n] = d + np.arange(k), 1.0 if weights is None else weights
         return cls(values, slots, filled)
@@ -54,13 +54,13 @@ class Scores:
         return ~(self.is_discrete(edges["first"]) | self.is_discrete(edges["second"]))
 
     def as_continuous(self, edges: Records) -> tuple[Floats, Records]:
-        """Values with each discrete one at the mean of its step, and the edges' inputs in these."""
+        """Values with each discrete one at the mean of its interval, and the edges' inputs in these."""
         if self.is_continuous(edges).all():
             return self.values, edges
         slots, places = np.unique([edges["first"], edges["second"]], return_inverse=True)
         renamed = np.full(len(edges), -1, edges.dtype)
         renamed["first"], renamed["second"] = places.reshape(2, -1)
-        return step_means(self.values[slots], self.values[self.left[slots]]), renamed
+        return interval_means(self.values[slots], self.values[self.left[slots]]), renamed
 
     def allocate(self, discrete: Bools, busy: Ints) -> Ints:
         """A slot for each of some new variables. Only ``busy`` slots keep their content."""

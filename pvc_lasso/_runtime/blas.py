@@ -34,10 +34,10 @@ def limit_this_thread() -> Any:
 
 
 class _Calls:
-    """The first running call sets the limit, and the last to leave lifts it. That is one ``spell``."""
+    """The first running call sets the limit, and the last to leave lifts it. ``period`` counts these spans."""
 
     def __init__(self) -> None:
-        self.spell, self._lock = 0, threading.Lock()
+        self.period, self._lock = 0, threading.Lock()
         self._threads: list[int] = []
         self._before: list[tuple[Any, int]] = []
 
@@ -46,7 +46,7 @@ class _Calls:
         with self._lock:
             if not self._threads:
                 counts = [(library, library.num_threads) for library in _libraries().lib_controllers]
-                self._before, self.spell = [entry for entry in counts if entry[1] != 1], self.spell + 1
+                self._before, self.period = [entry for entry in counts if entry[1] != 1], self.period + 1
                 _set_for_process([(library, 1) for library, _ in self._before])
             self._threads.append(threading.get_ident())
         try:

@@ -18,10 +18,10 @@ from pvc_lasso._simulate.program import Program
 
 #: A block has at most this many rows and cells. Its size does not depend on the threads, so neither do results.
 _ROWS_MOST, _CELLS_MOST = 512, 4_000_000
-#: Steps in one call of the kernel, which then takes about a tenth of a second.
-_STEPS_A_CALL = 4_000
-#: Steps times rows that are worth a task.
-_TASK_CELLS = 500_000
+#: Edges in one call of the kernel, which then returns soon enough for Ctrl-C to be seen.
+_EDGES_A_CALL = 4_000
+#: Edges times rows that are worth a task. An edge that the host evaluates counts as many.
+_TASK_CELLS, _HOSTED_COST = 500_000, 30
 
 
 class Results(NamedTuple):
@@ -54,8 +54,10 @@ def run_blocks(
             values = thread.space[: slots * width].reshape(slots, -1)
             store(rows, _run_block(program, values, points.u[:, rows], points.left[:, rows], inverse))
 
-    step = size * max(_TASK_CELLS // (size * (len(program.edges) + 30 * len(program.hosted) + slots)), 1)
-    workers.map(run, [(start, min(start + step, points.rows)) for start in range(0, points.rows, step)], label)
+    cost_of_row = len(program.edges) + _HOSTED_COST * len(program.hosted) + slots
+    task_rows = size * max(_TASK_CELLS // (size * cost_of_row), 1)
+    starts = range(0, points.rows, task_rows)
+    workers.map(run, [(start, min(start + task_rows, points.rows)) for start in starts], label)
 
 
 def _run_block(program: Program, values: Floats, u: Floats, left: Floats, inverse: bool) -> Results:
@@ -71,29 +73,35 @@ def _run_block(program: Program, values: Floats, u: Floats, left: Floats, invers
     values[:, count:] = np.nan
     for slots, given in ((program.starts, u), (limits_of(program.starts), left)):
         values[slots, :count] = np.clip(given, U_MARGIN, 1 - U_MARGIN, dtype=float)
-    densities = _run_steps(program, Scores(values, program.left, np.empty(0)), uniform, inverse)
+    densities = _run_edges(program, Scores(values, program.left, np.empty(0)), uniform, inverse)
     return Results(read(program.ends), read(limits_of(program.ends)), densities[:count])
 
 
-def _run_steps(program: Program, scores: Scores, uniform: Ints, inverse: bool) -> Floats:
+def _run_edges(program: Program, scores: Scores, uniform: Ints, inverse: bool) -> Floats:
+    """The kernel takes all edges up to the next one that needs the host."""
     densities, start = np.zeros(scores.values.shape[1]), 0
     kernels = evaluate.kernels_for(program.families, program.discrete_families, inverse)
     for stop in (*program.hosted, len(program.edges)):
-        for first in range(start, stop, _STEPS_A_CALL):
+        for first in range(start, stop, _EDGES_A_CALL):
             checkpoint()
-            part = slice(first, min(first + _STEPS_A_CALL, stop))
+            part = slice(first, min(first + _EDGES_A_CALL, stop))
             edges, pairs = program.edges[part], program.pairs[part]
             densities += evaluate.run(scores, edges, pairs, kernels, inverse=inverse, uniform=uniform)
         if stop in program.hosted:
             checkpoint()
-            edge = program.edges[stop]
-            for slot in (edge["first"], edge["second"], scores.left[edge["first"]], scores.left[edge["second"]]):
-                if uniform[slot]:
-                    scores.values[slot], uniform[slot] = to_scores(scores.values[slot]), 0
-            if inverse:
-                hosted.inverse(scores, edge, program.hosted[stop])
-            else:
-                densities += hosted.forward(scores, edge, program.hosted[stop])
-            uniform[scores.written(program.edges[stop : stop + 1])] = 0
+            densities += _run_hosted(program, stop, scores, uniform, inverse)
         start = stop + 1
     return densities
+
+
+def _run_hosted(program: Program, index: int, scores: Scores, uniform: Ints, inverse: bool) -> Floats | float:
+    """Such an edge reads and writes normal scores."""
+    edge, bicop = program.edges[index], program.hosted[index]
+    for slot in (edge["first"], edge["second"], scores.left[edge["first"]], scores.left[edge["second"]]):
+        if uniform[slot]:
+            scores.values[slot], uniform[slot] = to_scores(scores.values[slot]), 0
+    uniform[scores.written(program.edges[index : index + 1])] = 0
+    if inverse:
+        hosted.inverse(scores, edge, bicop)
+        return 0.0
+    return hosted.forward(scores, edge, bicop)

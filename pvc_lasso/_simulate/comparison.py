@@ -16,7 +16,8 @@ from pvc_lasso._simulate.transforms import inverse_rosenblatt
 #: The levels of the portfolio's quantiles, and the shares of the variables that are extreme together.
 LEVELS = np.array([0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5])
 SHARES = np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75])
-_ROWS_A_STEP = 500
+#: Scenarios that are summarised at once, which bounds the memory.
+_BATCH = 500
 
 
 class Estimate(NamedTuple):
@@ -39,8 +40,8 @@ def compare(model: Model, table: Table, count: int, seed: int, workers: Workers)
     rng, likeness = np.random.default_rng(seed), Likeness(table)
     u = rng.random((table.dim, count))
     inverse_rosenblatt(model, Points.continuous(u), u, workers)
-    likeness.step(u)
-    parts = [likeness.scenarios(u[:, start : start + _ROWS_A_STEP], rng) for start in range(0, count, _ROWS_A_STEP)]
+    likeness.discretise(u)
+    parts = [likeness.scenarios(u[:, start : start + _BATCH], rng) for start in range(0, count, _BATCH)]
     estimates = []
     for rows in (likeness.data(), joined(parts)):
         estimates.append((_figures(rows), np.std([_figures(again) for again in rows.resamples(rng)], axis=0)))

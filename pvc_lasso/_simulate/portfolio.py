@@ -58,7 +58,7 @@ class Rows(NamedTuple):
 
 
 class Likeness:
-    """Gives scenarios the steps and the missing values of a table. Its constant columns count as missing values."""
+    """Gives scenarios the discrete levels and the missing values of a table. A constant column counts as missing."""
 
     def __init__(self, table: Table) -> None:
         self._table, self.present = table, table.present & ~table.constant[:, None]
@@ -70,8 +70,8 @@ class Likeness:
     def data(self) -> Rows:
         return Rows.of(self._table.as_continuous().u, self.present, self._table.weights)
 
-    def step(self, u: Floats) -> None:
-        """Move each discrete variable's scenarios to the middle of their steps."""
+    def discretise(self, u: Floats) -> None:
+        """Move each discrete variable's scenarios to the middle of their intervals."""
         for variable, limits in self._limits.items():
             above = np.searchsorted(limits, u[variable])
             u[variable] = (limits[above - 1] + limits[above]) / 2

@@ -53,7 +53,7 @@ def _prepare(model: Model, table: Table, workers: Workers) -> Callable[[], float
     parts = dict[int, Rows]()
 
     def store(rows: slice, results: Results) -> None:
-        likeness.step(results.u)
+        likeness.discretise(results.u)
         parts[rows.start] = likeness.scenarios(results.u, np.random.default_rng(rows.start))
 
     def simulate() -> float:

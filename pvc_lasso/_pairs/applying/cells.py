@@ -1,8 +1,8 @@
 """An edge whose variables may be discrete, as a list of its distinct rows, and any family's formulas on these.
 
-A discrete value is a step from its left limit up to it. As in the host, a narrow step stands at its middle, like
-a continuous value. So a cell is of one of four kinds, with bit 0 or 1 set where the first or second step is wide.
-Cells are sorted by kind, so that each call of a family's kernel takes one run of them.
+A discrete value is an interval from its left limit up to it. As in the host, a narrow interval stands at its middle,
+like a continuous value. So a cell is of one of four kinds, with bit 0 or 1 set where the first or second interval is
+wide. Cells are sorted by kind, so that each call of a family's kernel takes one run of them.
 """
 
 import math
@@ -12,7 +12,7 @@ from pvc_lasso._runtime.compiled import normal
 from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, helper, inline
 from pvc_lasso._runtime.compiled.elementary import log
 from pvc_lasso._runtime.compiled.intrinsics import add, at, call, clip, to_bits
-from pvc_lasso._runtime.limits import NARROW_STEP
+from pvc_lasso._runtime.limits import NARROW_INTERVAL
 
 #: An edge's scores: the first variable, its left limit, the second and its left limit.
 Inputs = tuple[Pointer, Pointer, Pointer, Pointer]
@@ -30,7 +30,7 @@ _MIX = 0x2545F4914F6CDD1D
 #: second. Below the third, the host's result may differ from ours.
 _ROUGH, _LOST, _DOUBTFUL = 1e-13, 2e-15, 1e-10
 #: What a fit is penalised for such a row, in log-likelihood: about what the host may count.
-_LOST_PRICE = 680.0
+_LOST_PENALTY = 680.0
 
 
 def space_for(rows: int) -> int:
@@ -52,16 +52,16 @@ def _points(space: Pointer, side: int, place: int, scale: int) -> Pointer:
     return at(_run(space, _POINTS), ((side * _PLACES + place) * SCALES + scale) * int(space[COUNT]))
 
 
+@inline
+def _is_cell(cell: Pointer, n: int, a: float, b: float, c: float, d: float) -> bool:
+    return cell[0] == a and cell[n] == b and cell[2 * n] == c and cell[3 * n] == d
+
+
 @helper
 def _find_distinct(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> int:
     """Number the rows' cells, by hashing, and gather these where the corners go later. A row left out gets -1."""
-    cell_of_row, table, gathered, size, count = (
-        _run(space, _CELL_OF_ROW),
-        _run(space, _POINTS),
-        _run(space, _CORNER),
-        2,
-        0,
-    )
+    cell_of_row, table, gathered = _run(space, _CELL_OF_ROW), _run(space, _POINTS), _run(space, _CORNER)
+    size, count = 2, 0
     while size < 2 * n:
         size *= 2
     for place in range(size):
@@ -72,12 +72,7 @@ def _find_distinct(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> 
         if weights[row] > 0.0 and a + b + c + d == a + b + c + d:
             place = (to_bits(a + 1.37 * b + 2.113 * c + 3.019 * d) * _MIX >> 32) & (size - 1)
             cell = int(table[place])
-            while cell >= 0 and (a, b, c, d) != (
-                gathered[cell],
-                gathered[n + cell],
-                gathered[2 * n + cell],
-                gathered[3 * n + cell],
-            ):
+            while cell >= 0 and not _is_cell(at(gathered, cell), n, a, b, c, d):
                 place = (place + 1) & (size - 1)
                 cell = int(table[place])
             if cell < 0:
@@ -88,55 +83,69 @@ def _find_distinct(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> 
 
 
 @helper
-def load(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> float:
-    """Fill the space from the complete rows that have a weight, and return their number. Their weights get mean 1."""
-    space[_ROWS], space[DOUBTFUL] = n, 0.0
-    space[COUNT] = count = _find_distinct(inputs, weights, n, space)
-    gathered, u, places = _run(space, _CORNER), _run(space, _RESULT), _run(space, _SPARE)
-    for run in range(4):
-        for i in range(count):
-            u[run * n + i] = normal.cdf(gathered[run * n + i])
+def _sort_by_kind(space: Pointer, u: Pointer, n: int, places: Pointer) -> None:
+    """Give each cell its place, and note where each kind begins. ``u`` has the four `Inputs` as probabilities."""
     position = 0
     for kind in range(4):
         space[kind] = position
-        for i in range(count):
-            if (abs(u[i] - u[n + i]) > NARROW_STEP) + 2 * (abs(u[2 * n + i] - u[3 * n + i]) > NARROW_STEP) == kind:
+        for i in range(int(space[COUNT])):
+            first_wide = abs(u[i] - u[n + i]) > NARROW_INTERVAL
+            second_wide = abs(u[2 * n + i] - u[3 * n + i]) > NARROW_INTERVAL
+            if first_wide + 2 * second_wide == kind:
                 places[i], position = position, position + 1
-    for side in range(2):
-        high, low, middle = (
-            _points(space, side, _HIGH, 0),
-            _points(space, side, _LOW, 0),
-            _points(space, side, _MIDDLE, 0),
-        )
-        widths, first = _run(space, _WIDTH + side), 2 * side * n
-        for i in range(count):
-            place, width = int(places[i]), abs(u[first + i] - u[first + n + i])
-            high[place], low[place] = gathered[first + i], gathered[first + n + i]
-            middle[place], widths[place] = (
-                (u[first + i] + u[first + n + i]) / 2.0,
-                width if width > NARROW_STEP else 1.0,
-            )
-        for i in range(count):
-            middle[i] = high[i] if high[i] == low[i] else normal.score(middle[i])
-        for points in (high, low, middle):
-            fill_scales(points, count)
 
-    own, cell_of_row, rows, mass = weights_of(space), _run(space, _CELL_OF_ROW), 0.0, 0.0
+
+@helper
+def _place_intervals(space: Pointer, side: int, z: Pointer, u: Pointer, n: int, places: Pointer) -> None:
+    """One variable's ends and middles on all scales, and its widths. In ``z`` and ``u`` the left limits start at n."""
+    count, widths = int(space[COUNT]), _run(space, _WIDTH + side)
+    high, low = _points(space, side, _HIGH, NORMAL), _points(space, side, _LOW, NORMAL)
+    middle = _points(space, side, _MIDDLE, NORMAL)
     for i in range(count):
-        own[i] = 0.0
+        place, width = int(places[i]), abs(u[i] - u[n + i])
+        high[place], low[place], middle[place] = z[i], z[n + i], (u[i] + u[n + i]) / 2.0
+        widths[place] = width if width > NARROW_INTERVAL else 1.0
+    for i in range(count):
+        middle[i] = high[i] if high[i] == low[i] else normal.score(middle[i])
+    for points in (high, low, middle):
+        fill_scales(points, count)
+
+
+@helper
+def _sum_weights(space: Pointer, weights: Pointer, n: int, places: Pointer) -> float:
+    """Point each row to its cell's place, and add its weight there. Returns the number of rows that count."""
+    count, sums, cell_of_row = int(space[COUNT]), weights_of(space), _run(space, _CELL_OF_ROW)
+    rows = mass = 0.0
+    for i in range(count):
+        sums[i] = 0.0
     for row in range(n):
         if cell_of_row[row] >= 0.0:
             cell_of_row[row] = places[int(cell_of_row[row])]
-            own[int(cell_of_row[row])] += weights[row]
+            sums[int(cell_of_row[row])] += weights[row]
             rows, mass = rows + 1.0, mass + weights[row]
     for i in range(count):
-        own[i] *= rows / mass
+        sums[i] *= rows / mass
     return rows
 
 
 @helper
+def load(inputs: Inputs, weights: Pointer, n: int, space: Pointer) -> float:
+    """Fill the space from the complete rows that have a weight, and return their number. Their weights get mean 1."""
+    space[_ROWS], space[DOUBTFUL] = n, 0.0
+    space[COUNT] = count = _find_distinct(inputs, weights, n, space)
+    z, u, places = _run(space, _CORNER), _run(space, _RESULT), _run(space, _SPARE)
+    for run in range(4):
+        for i in range(count):
+            u[run * n + i] = normal.cdf(z[run * n + i])
+    _sort_by_kind(space, u, n, places)
+    for side in range(2):
+        _place_intervals(space, side, at(z, 2 * side * n), at(u, 2 * side * n), n, places)
+    return _sum_weights(space, weights, n, places)
+
+
+@helper
 def _seen(space: Pointer, family: Rotated, side: int, place: int, start: int) -> Pointer:
-    """Only families on a logarithmic scale rotate. Mirroring exchanges these scales, and the ends of a step."""
+    """Only families on a logarithmic scale rotate. Mirroring exchanges these scales, and the ends of an interval."""
     scale = family[2]
     if family[3] >> side & 1:
         scale, place = MINUS_LOG + MINUS_LOG_COMPLEMENT - scale, place if place == _MIDDLE else _HIGH + _LOW - place
@@ -152,7 +161,7 @@ def _fill_corners(space: Pointer, family: Rotated, parameters: Pointer, start: i
 
 @helper
 def _condition(space: Pointer, family: Rotated, parameters: Pointer, kind: int, side: int) -> None:
-    """The ends of one variable's step given the other. If that one's step is wide, the corners must be filled."""
+    """The ends of one variable's interval given the other. If that one's is wide, the corners must be filled."""
     start, count, spare = int(space[kind]), int(space[kind + 1] - space[kind]), _run(space, _SPARE)
     for place in (_HIGH, _LOW):
         out = at(_run(space, _RESULT + 1 + 2 * side + place), start)
@@ -184,11 +193,11 @@ def _kind_densities(
     _condition(space, family, parameters, kind, side)
     high, low = at(_run(space, _RESULT + 1 + 2 * side), start), at(_run(space, _RESULT + 2 + 2 * side), start)
     widths, others = at(_run(space, _WIDTH + side), start), at(_run(space, _WIDTH + 1 - side), start)
-    absolute, floor, price = kind == 3 and family[2] == NORMAL, _ROUGH if strict else 1e-16, _LOST_PRICE * strict
+    absolute, floor, penalty = kind == 3 and family[2] == NORMAL, _ROUGH if strict else 1e-16, _LOST_PENALTY * strict
     densities, doubtful = at(out, start), 0
     for i in range(count):
         mass, size = abs(high[i] - low[i]), 1.0 / others[i] if absolute else high[i] + 1e-280
-        densities[i] = log(clip(mass, floor * size, math.inf) / widths[i]) - (price if mass < _LOST * size else 0.0)
+        densities[i] = log(clip(mass, floor * size, math.inf) / widths[i]) - (penalty if mass < _LOST * size else 0.0)
         doubtful += 1 if mass < (_LOST if strict else _DOUBTFUL) * size else 0
     space[DOUBTFUL] += doubtful
 

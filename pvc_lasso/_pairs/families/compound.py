@@ -103,21 +103,14 @@ def from_formula(
     ) -> None:
         """The logit of h is nearly linear in that of u. So take Newton steps there, within a shrinking bracket."""
         theta = parameters[0], parameters[1], parameters[2]
-        target, low, high, reach, x, density, log_h = (
-            scratch(),
-            scratch(),
-            scratch(),
-            scratch(),
-            scratch(),
-            scratch(),
-            scratch(),
-        )
+        target, x, density, log_h = scratch(), scratch(), scratch(), scratch()
+        low, high, radius = scratch(), scratch(), scratch()  # the bracket, and the longest next step
         for start in range(0, n, SCRATCH):
             count, given, logit, other = min(SCRATCH, n - start), at(y, start), at(first, start), at(second, start)
             for i in range(count):
                 target[i] = turn * log(expm1(p[start + i]))
                 logit[i], low[i], high[i] = (target[i] + turn * log(expm1(given[i]))) / 2.0, -_LOGIT_LIMIT, _LOGIT_LIMIT
-                reach[i] = math.inf
+                radius[i] = math.inf
             for _ in range(_STEPS_MOST):
                 for i in range(count):
                     x[i] = _softplus(turn * logit[i])
@@ -129,10 +122,10 @@ def from_formula(
                     error = log_h[i] - log_rest - target[i]
                     step = -error * exp(log_h[i] + log_rest - density[i] + 2.0 * x[i] - turn * now)
                     low[i], high[i] = (low[i], now) if error > 0.0 else (now, high[i])
-                    inside = (low[i] <= now + step) & (now + step <= high[i]) & (abs(step) <= reach[i])
+                    inside = (low[i] <= now + step) & (now + step <= high[i]) & (abs(step) <= radius[i])
                     step = step if inside else (low[i] + high[i]) / 2.0 - now
-                    step = step if (reach[i] > 0.0) & (abs(step) > _SETTLED) else 0.0  # a settled row stays
-                    logit[i], reach[i] = now + step, 0.8 * abs(step) if inside else 2.0 * abs(step)
+                    step = step if (radius[i] > 0.0) & (abs(step) > _SETTLED) else 0.0  # a settled row stays
+                    logit[i], radius[i] = now + step, 0.8 * abs(step) if inside else 2.0 * abs(step)
                     moving += 1 if step != 0.0 else 0
                 if moving == 0:
                     break

@@ -1,4 +1,4 @@
-"""A discrete variable's steps on the normal scale."""
+"""A discrete variable's intervals on the normal scale."""
 
 import math
 
@@ -11,7 +11,7 @@ from pvc_lasso._runtime.compiled.elementary import exp
 from pvc_lasso._runtime.compiled.intrinsics import at
 
 
-def step_means(high: Floats, low: Floats) -> Floats:
+def interval_means(high: Floats, low: Floats) -> Floats:
     """The mean of a standard normal variable between two scores. NaN stays NaN."""
     means = np.array(high, order="C")
     _average(means.reshape(-1), np.ascontiguousarray(low).reshape(-1))

@@ -47,7 +47,7 @@ def log_once(fault: str) -> None:
 class Store:
     """For one kernel from this source file. numba calls `load_overload`, and then `save_overload` if it found none."""
 
-    #: The last spell of calls in which a wait was explained.
+    #: The last period of calls in which a wait was explained.
     explained = -1
 
     def __init__(self, source: str, name: str) -> None:
@@ -132,8 +132,8 @@ def _write_checked(file: Path, data: bytes) -> None:
 
 
 def _explain_wait() -> None:
-    if Store.explained != calls.spell:
-        Store.explained = calls.spell
+    if Store.explained != calls.period:
+        Store.explained = calls.period
         _logger.info(_NOTICE)
         if is_interactive():
             print(f"pvc_lasso: {_NOTICE}", file=sys.stderr)

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.compiled.normal import to_scores
-from pvc_lasso._runtime.limits import NARROW_STEP
+from pvc_lasso._runtime.limits import NARROW_INTERVAL
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS, BLOCK_CHAINS
@@ -72,7 +72,7 @@ class _ParticleFilter:
 
     def _extend(self, particles: Particles, rank: int, low: Floats, high: Floats) -> Floats:
         """Draw one variable within its interval, given the earlier ones. Return its mean log-density there."""
-        is_interval = high - low > NARROW_STEP
+        is_interval = high - low > NARROW_INTERVAL
         score, log_mean = to_scores((low + high) / 2), np.zeros(len(low))
         if is_interval.any():
             # The host's layout has moved 0 and 1 inwards.

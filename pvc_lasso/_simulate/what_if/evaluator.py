@@ -62,7 +62,7 @@ class Evaluator:
         )
         self.hosted = Callbacks(self.program.hosted)
         self._exchanged = order.exchanged[edges]
-        self.calls = slopes.recipes_of(self.program.pairs, self._inverse, self._exchanged, self.hosted)
+        self.calls = slopes.calls_for(self.program.pairs, self._inverse, self._exchanged, self.hosted)
         #: Where each variable's edges start in the program, and where the last one's end.
         self.first_edge = np.searchsorted(order.ranks[owners], np.arange(dim + 1))
         self._thread = threading.local()
@@ -79,7 +79,7 @@ class Evaluator:
 
     def opposite_calls(self) -> Records:
         """Each edge in the direction that `calls` does not take."""
-        return slopes.recipes_of(self.program.pairs, ~self._inverse, self._exchanged, self.hosted)
+        return slopes.calls_for(self.program.pairs, ~self._inverse, self._exchanged, self.hosted)
 
     def gaussian_curvature(self, workers: Workers) -> Floats:
         """K, where the log-weight is ``-x' K x / 2`` for Gaussian pairs with the same τ."""
@@ -87,7 +87,7 @@ class Evaluator:
         pairs = np.zeros(self.edges, PAIR)
         pairs["family"] = CODES["gaussian"]
         pairs["parameters"][:, 0] = np.sin(np.pi / 2 * taus).clip(-_MAX_CORRELATION, _MAX_CORRELATION)
-        calls = slopes.recipes_of(pairs, self._inverse, np.zeros(self.edges, bool), None)
+        calls = slopes.calls_for(pairs, self._inverse, np.zeros(self.edges, bool), None)
         # The gradient is linear, so its values at the unit vectors and at zero give the matrix.
         *_, gradients = self._run(np.eye(self.dim + 1, self.dim), calls, workers, gradient=True)
         curvature = gradients[-1] - gradients[:-1]
