@@ -10,7 +10,7 @@ import numpy as np
 from pvc_lasso._data.correlation import Moments
 from pvc_lasso._lasso import gaussian, other_orderings
 from pvc_lasso._lasso.criteria import Criterion
-from pvc_lasso._lasso.search import search_trees
+from pvc_lasso._lasso.search import search_trees, tree_weights
 from pvc_lasso._lasso.structure import Path
 from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.workers import Workers
@@ -72,7 +72,7 @@ class Candidates:
     def _scored(self, path: Path) -> Candidate:
         """The gain is rounded, so that two orderings of one vine tie and the input's last bits do not decide."""
         gains = gaussian.gains_by_tree(path.trees, self._source, self.penalty)
-        return Candidate(path, round(float(gains.sum()), 4))
+        return Candidate(path, round(float(gains @ tree_weights(len(gains))), 4))
 
     def _varied(self, best: Candidate, count: int, rng: np.random.Generator) -> Candidate:
         """Move the variables that serve most as regressors forwards, and keep each change that gains."""

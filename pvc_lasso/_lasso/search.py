@@ -35,9 +35,8 @@ from pvc_lasso._runtime.pool import checkpoint
 #: A step that does not pay still counts this share of its likelihood ratio. That steers the
 #: column towards edges which the real fit may yet keep.
 UNPAID_SHARE = 0.1
-#: Gains fall by this share a tree. Every tree below an edge blurs its
-#: inputs, by misfit and by noise, so strong dependence is worth most in the first trees.
-TREE_DISCOUNT = 0.02
+#: Gains fall by this share a tree.
+_TREE_DISCOUNT = 0.02
 #: Added to the diagonal, so that dependent columns leave a positive residual variance.
 _RIDGE = 1e-10
 #: Nodes that one call of the kernel scores, which takes a tenth of a second.
@@ -57,6 +56,11 @@ _LOG_VARIANCE, _VALUE, _BESIDE_LOG_VARIANCE, _BESIDE_VALUE, _BESIDE_VARIANCE, _B
 _Links = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
 
 
+def tree_weights(depth: int) -> Floats:
+    """Every tree blurs the inputs of the next, by misfit and by noise. So dependence is worth most in the first."""
+    return np.exp(-_TREE_DISCOUNT * np.arange(depth))
+
+
 def search_trees(corr: Floats, order: Ints, depth: int, n: float, penalty: float, anchors: Ints | None = None) -> Path:
     """Build ``depth`` trees for one ordering. Λ is each edge's absolute partial correlation.
 
@@ -64,7 +68,7 @@ def search_trees(corr: Floats, order: Ints, depth: int, n: float, penalty: float
     ``anchors`` fixes the first tree: the position of each column's first regressor.
     """
     d, trees = len(order), np.arange(depth)
-    rows = np.maximum(n - trees, 1.0) * np.exp(-TREE_DISCOUNT * trees)
+    rows = np.maximum(n - trees, 1.0) * tree_weights(depth)
     nodes, rolling = np.zeros((depth + 1, _RUNS, d + _LANES)), np.ones((_ROLLING_RUNS, d + _LANES))
     links, regressors = np.zeros((depth + 1, d), np.uint32), np.full((depth + 1, d), -1)
     anchors = np.full(d, -1) if anchors is None else anchors

@@ -1,6 +1,6 @@
 """Iterated local search: take moves while they gain, then force one that loses and search on from there.
 
-What a move gains in the next two trees predicts its whole gain, and costs a fraction of it. So each move first gets
+What a move gains in the next few trees predicts its whole gain, and costs a fraction of it. So each move first gets
 such a preview, and the best previews get a full trial.
 """
 
@@ -16,7 +16,7 @@ from pvc_lasso._fit.local_search.scoring import FIT_WORK
 from pvc_lasso._runtime.arrays import Ints, Records
 
 #: A preview looks so many trees above the move's own.
-_PREVIEW_TREES = 2
+_PREVIEW_TREES = 3
 #: Previews and full trials take turns, each with this many fits and one more for each variable.
 _BATCH_FITS = 60
 #: A gain or a loss of log-likelihood up to this size may well be chance.
@@ -112,7 +112,10 @@ class Neighbourhood:
         evaluator.try_out(moves, self.state, reach, work_most)
         complete = moves["complete"] > 0
         self._proposals["stage"][chosen] = np.where(complete | (reach == UNLIMITED), FINISHED, PREVIEWED)
-        self._proposals["expected_gain"][chosen], self._proposals["cost"][chosen] = moves["gain"], moves["work"]
+        self._proposals["expected_gain"][chosen] = moves["gain"]
+        # A full trial goes through more trees than a preview, but they have ever fewer dependent edges.
+        times_as_many_trees = np.maximum((len(self.state) - moves["level"]) / (reach + 1), 1)
+        self._proposals["cost"][chosen] = moves["work"] * np.sqrt(times_as_many_trees)
         return chosen[complete & (moves["gain"] > GAIN_LEAST)]
 
 

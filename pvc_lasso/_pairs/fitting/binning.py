@@ -11,10 +11,10 @@ from pvc_lasso._runtime.compiled.compiler import Pointer, helper
 from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 from pvc_lasso._runtime.limits import Z_LIMIT
 
-#: Of a cell, in standard deviations. A fit to the points falls short of the maximum by about 1 part in 10,000.
-_WIDTH = 0.4
+#: Of a cell, in standard deviations. Fits to the points cost a vine up to 0.2 % of its mBIC, and mostly far less.
+_WIDTH = 0.25
 #: Cells along each axis. The outermost also take all that lies beyond.
-_SIDE = 32
+_SIDE = 40
 _CELLS = _SIDE * _SIDE
 #: Floats in the grid: for each cell its weight and two weighted sums.
 GRID_SIZE = 3 * _CELLS

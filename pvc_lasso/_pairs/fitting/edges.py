@@ -6,7 +6,7 @@ import pyvinecopulib as pv
 from pvc_lasso._pairs.applying import evaluate, hosted
 from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
 from pvc_lasso._pairs.fitting import concordance, nonparametric, screen
-from pvc_lasso._pairs.fitting.continuous import choose
+from pvc_lasso._pairs.fitting.continuous import BINNED_FROM_ROWS, choose
 from pvc_lasso._pairs.fitting.general import improve_pairs
 from pvc_lasso._pairs.fitting.tasks import new_tasks
 from pvc_lasso._pairs.options import PairOptions
@@ -127,6 +127,8 @@ def choose_edges(
 def _rescore(scores: Scores, edges: Records, pairs: Records, tasks: Records) -> None:
     """A log-likelihood from binned rows is a little too high to be compared with one from all rows."""
     fitted = np.flatnonzero(pairs["family"])
+    if not len(fitted) or len(scores.weights) < BINNED_FROM_ROWS:
+        return
     inputs = edges[fitted]
     inputs["first_out"] = inputs["second_out"] = -1
     pairs["loglik"][fitted] = evaluate.scored(scores, inputs, pairs[fitted]).logliks

@@ -9,7 +9,7 @@ from pvc_lasso._pairs.fitting.screen import SCREEN_TAILS
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
 from pvc_lasso._pairs.slots import Scores
-from pvc_lasso._runtime.arrays import Bools, Floats, Records
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
 
 #: Against an elliptical target, another family may still gain this share of what the correlation gains.
 FAMILY_SHARE = 0.2
@@ -29,22 +29,32 @@ def fit_shrunk(
         fits.pairs[~live] = np.zeros(1, PAIR)
     summaries["evidence"] -= _explained(summaries, pairs) * scores.is_continuous(edges)
     tried = np.flatnonzero(live & deserves_fit(summaries, options))
-    trial, trial_edges, summaries = scores, edges[tried], summaries[tried]
-    trial_edges["first_out"] = trial_edges["second_out"] = -1
-    if seen is not None:
-        trial, trial_edges = _observed(scores, trial_edges, seen[tried])
-        summaries = summarise_edges(trial, trial_edges, options)
-        enough = deserves_fit(summaries, options)
-        tried, trial_edges, summaries = tried[enough], trial_edges[enough], summaries[enough]
-
-    target = fits.pairs[tried]
-    dependent = target["family"] != INDEPENDENT
-    target["loglik"][dependent] = evaluate.scored(trial, trial_edges[dependent], target[dependent]).logliks
-    free = choose_edges(trial, trial_edges, summaries, options, 0, target)
-    won = free.pairs["family"] != INDEPENDENT
-    fits.pairs[tried[won]] = _drawn_back(free.pairs[won], target[won], options.penalty or 0)
-    fits.hosted.update((int(tried[index]), bicop) for index, bicop in free.hosted.items())
+    if len(tried):
+        _try_free_fits(scores, edges, summaries, tried, seen, fits, options)
     return fits, write_results(scores, edges, fits, rescore=True)
+
+
+def _try_free_fits(
+    scores: Scores, edges: Records, summaries: Records, tried: Ints, seen: Bools | None, fits: Fits, options: PairOptions
+) -> None:
+    """Replace the targets in ``fits`` on those ``tried`` edges where a free fit pays."""
+    edges, summaries = edges[tried], summaries[tried]
+    edges["first_out"] = edges["second_out"] = -1
+    if seen is not None:
+        scores, edges = _observed(scores, edges, seen[tried])
+        summaries = summarise_edges(scores, edges, options)
+        enough = deserves_fit(summaries, options)
+        tried, edges, summaries = tried[enough], edges[enough], summaries[enough]
+
+    targets = fits.pairs[tried]
+    dependent = targets["family"] != INDEPENDENT
+    if dependent.any():
+        targets["loglik"][dependent] = evaluate.scored(scores, edges[dependent], targets[dependent]).logliks
+    free = choose_edges(scores, edges, summaries, options, 0, targets)
+    won = free.pairs["family"] != INDEPENDENT
+    if won.any():
+        fits.pairs[tried[won]] = _drawn_back(free.pairs[won], targets[won], options.penalty or 0)
+        fits.hosted.update((int(tried[index]), bicop) for index, bicop in free.hosted.items())
 
 
 def _drawn_back(winners: Records, targets: Records, penalty: float) -> Records:
