@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvc_lasso._runtime.arrays import Floats, Ints
-from pvc_lasso._runtime.compiled.compiler import AllocatingKernel, IntVector, Matrix, Pointer, Vector, helper
+from pvc_lasso._runtime.compiled.compiler import IntVector, Kernel, Matrix, Pointer, Vector, helper
 from pvc_lasso._runtime.compiled.intrinsics import at, clip
 
 #: Single precision halves the memory that each gradient reads.
@@ -59,10 +59,14 @@ def solve(gram: Gram, responses: Ints, penalties: Floats, ridge: float, toleranc
 
     ``coefs`` has one row a response, and holds the start. The Gram matrix has a unit diagonal.
     """
-    _solve(gram, responses, penalties, ridge, tolerance, coefs, np.empty(4 * len(gram)), np.empty(len(gram), np.intp))
+    space, members = np.empty(4 * len(gram)), np.empty(len(gram), np.intp)
+    block, done = np.empty(16 * len(gram)), 0
+    while done < len(responses):
+        done = _solve(gram, responses, penalties, ridge, tolerance, coefs, space, members, block, done)
+        block = np.empty(4 * len(block))
 
 
-@AllocatingKernel
+@Kernel
 def _solve(
     gram: Gram,
     responses: IntVector,
@@ -72,10 +76,13 @@ def _solve(
     coefs: Matrix,
     space: Vector,
     members: IntVector,
-) -> None:
-    d, block = gram.shape[0], np.empty(0)
+    block: Vector,
+    start: int,
+) -> int:
+    """Returns the number of rows that are solved. It stops early at a working set that ``block`` is too small for."""
+    d = gram.shape[0]
     gradient, sizes, part_gradient, part_coef = at(space, 0), at(space, d), at(space, 2 * d), at(space, 3 * d)
-    for row in range(len(responses)):
+    for row in range(start, len(responses)):
         response, penalty, coef, converged = responses[row], penalties[row], at(coefs, row * d), False
         for _ in range(_ROUNDS_MOST):
             size = waiting = 0
@@ -99,7 +106,7 @@ def _solve(
                     members[size], size = k, size + 1
 
             if len(block) < size * size:
-                block = np.empty(2 * size * size)
+                return row
             for k in range(size):
                 part_gradient[k], part_coef[k] = gradient[members[k]], coef[members[k]]
                 for i in range(size):
@@ -107,3 +114,4 @@ def _solve(
             converged = _descend(at(block, 0), part_gradient, part_coef, size, penalty, ridge * penalty, tolerance)
             for k in range(size):
                 coef[members[k]] = part_coef[k]
+    return len(responses)

@@ -123,11 +123,12 @@ def _add_columns(
 ) -> None:
     run, rolling = nodes.shape[2], at(rolling_runs, 0)
     for column in range(start, stop):
-        top, first = min(len(rows), column), at(nodes, 0)
+        top, first = column if column < len(rows) else len(rows), at(nodes, 0)
         for node in range(column):
             first[_OWN * run + node] = corr[order[column], order[node]] * (1.0 - _RIDGE)
         for node in range(column):
-            first[_VARIANCE * run + node] = variance = clip(1.0 - first[_OWN * run + node] ** 2, _RIDGE, 1.0)
+            rho = first[_OWN * run + node]
+            first[_VARIANCE * run + node] = variance = clip(1.0 - rho * rho, _RIDGE, 1.0)
             rolling[node], rolling[_VALUE * run + node] = log(variance), _gain(-rows[0] * log(variance), penalty)
         if anchors[column] >= 0:  # more than any column can gain otherwise
             rolling[_VALUE * run + anchors[column]] -= 2.0 * rows[0] * math.log(_RIDGE)

@@ -35,7 +35,13 @@ def fit_shrunk(
 
 
 def _try_free_fits(
-    scores: Scores, edges: Records, summaries: Records, tried: Ints, seen: Bools | None, fits: Fits, options: PairOptions
+    scores: Scores,
+    edges: Records,
+    summaries: Records,
+    tried: Ints,
+    seen: Bools | None,
+    fits: Fits,
+    options: PairOptions,
 ) -> None:
     """Replace the targets in ``fits`` on those ``tried`` edges where a free fit pays."""
     edges, summaries = edges[tried], summaries[tried]
