@@ -89,12 +89,14 @@ class LocalSearch:
         return to_model(state, start.trees.order) if gain > gain_least else None
 
     def _budget(self, edges: int, gain: float) -> float:
-        """Half a fit for each dependent edge and one unit. A search that finds much earns up to d more units:
+        """Half a fit for each dependent edge, and one unit.
 
-        one for each 1 of log-likelihood that it has gained per variable.
+        A search that finds much earns a further unit for each 1 of log-likelihood that it has gained per variable.
+        Those are limited to two a variable, and to fewer where many rows make each fit slow.
         """
-        d = self.table.dim
-        units = 1 + min(gain / self._sample.inflation / d, d)
+        d, sample = self.table.dim, self._sample
+        earned_most = d * min(2, _ROWS_MOST / sample.rows)
+        units = 1 + min(gain / sample.inflation / d, earned_most)
         return float(FIT_WORK * self.effort * (edges / 2 + _BUDGET_FITS * units))
 
     def _state(self, model: Model) -> Records:
