@@ -15,12 +15,17 @@ from llvmlite import ir
 from numba.core import analysis, codegen, compiler, lowering, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import register_pass
 
-#: A formula is a long chain of dependent operations. The processor is kept busy by this many vectors of rows at once.
+from pvc_lasso._runtime.compiled.intrinsics import add
+
+#: A formula or a sum is a chain of dependent operations. This many vectors of rows at once keep the processor busy.
 _INTERLEAVED = 4
-#: For parts of Python that kernels do not use: `with`, closures, `literal_unroll`, `raise` and whole-array expressions.
+#: For parts of Python that kernels do not use: `with`, closures, `literal_unroll`, `raise`, whole-array expressions and
+#: branches on an argument's type.
 _NEEDLESS_PASSES = (
     untyped_passes.WithLifting,
     untyped_passes.InlineClosureLikes,
+    untyped_passes.RewriteSemanticConstants,
+    untyped_passes.DeadBranchPrune,
     untyped_passes.RewriteDynamicRaises,
     untyped_passes.MakeFunctionToJitFunction,
     untyped_passes.InlineInlinables,
@@ -30,6 +35,7 @@ _NEEDLESS_PASSES = (
     typed_passes.InlineOverloads,
     typed_passes.NopythonRewrites,
     typed_passes.IRLegalization,  # it marks where references are dropped
+    typed_passes.AnnotateTypes,  # a listing for people
 )
 
 _SCALARS = types.float64, types.intp
@@ -68,12 +74,15 @@ class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
+        """LLVM's first level vectorises these loops as well as its third does, and sooner."""
         for function in self._final_module.functions:
-            is_wrapper = function.name.startswith(("_ZN7cpython", "cfunc."))
-            if not (function.is_declaration or is_wrapper):
+            if function.name.startswith("_ZN7cpython"):  # it only unpacks Python's arguments
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+            elif not (function.is_declaration or function.name.startswith("cfunc.")):
                 function.linkage = llvm.Linkage.internal  # so none is kept beside its inlined copy
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        builder = self._codegen._pass_builder(opt=1)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _HelperLibrary(_KernelLibrary):
@@ -96,12 +105,12 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         loops = analysis.compute_cfg_from_blocks(self.blocks).loops()
         self._hints = {}
         for header, loop in loops.items():
-            hints = [["llvm.loop.unroll.disable"]]  # much code for little gain
-            if len(loop.body & loops.keys()) == 1 and any(map(self._calls_formula, loop.body)):
-                hints.append(["llvm.loop.interleave.count", ir.IntType(32)(_INTERLEAVED)])
-                if "alwaysinline" not in self.function.attributes:
-                    self.function.attributes.add("noinline")  # the loop is too long to compile for each call
-            identity = self._loop_identity(header, hints)
+            is_innermost = len(loop.body & loops.keys()) == 1
+            called = [function for label in loop.body for function in self._called_in(label)] if is_innermost else []
+            has_formula = any(hasattr(function, "compiler_options") for function in called)
+            if has_formula and "alwaysinline" not in self.function.attributes:
+                self.function.attributes.add("noinline")  # the loop is too long to compile for each call
+            identity = self._loop_identity(header, _INTERLEAVED if has_formula or add in called else 1)
             for label in loop.body:
                 end = self.blocks[label].terminator
                 if header in end.get_targets():
@@ -125,12 +134,13 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         value = self.context.get_function(operator, signature)(self.builder, operands)
         return self.context.cast(self.builder, value, signature.return_type, result)
 
-    def _calls_formula(self, label: int) -> bool:
-        called = (self.typeof(call.func.name) for call in self.blocks[label].find_exprs("call"))
-        return any(hasattr(getattr(kind, "typing_key", None), "compiler_options") for kind in called)
+    def _called_in(self, label: int) -> list[Any]:
+        kinds = (self.typeof(call.func.name) for call in self.blocks[label].find_exprs("call"))
+        return [getattr(kind, "typing_key", None) for kind in kinds]
 
-    def _loop_identity(self, header: int, hints: list[list[Any]]) -> Any:
-        """LLVM wants a node that lists itself first."""
+    def _loop_identity(self, header: int, interleaved: int) -> Any:
+        """LLVM wants a node that lists itself first. Unrolling would make much code for little gain."""
+        hints = ["llvm.loop.unroll.disable"], ["llvm.loop.interleave.count", ir.IntType(32)(interleaved)]
         node = self.module.add_metadata([f"loop {header}"])
         node.operands = (node, *map(self.module.add_metadata, hints))
         return node
