@@ -1,7 +1,6 @@
 """Rows that are copies of others. They may differ in their missing values, and in a tenth of their values."""
 
 import numpy as np
-from scipy import sparse
 
 from pvc_lasso._data.table import Table
 from pvc_lasso._runtime.arrays import Floats, Ints
@@ -51,6 +50,10 @@ def _by_rare_values(u: Floats, rarities: Floats) -> Ints:
         rare = (agree * rarities[:, first]).sum(axis=0) > np.log(n * n / 2 / _CHANCE)
         pairs.append(np.array([first, second])[:, rare & (agree.sum(axis=0) >= _AGREEMENT * common.sum(axis=0))])
     links = np.hstack(pairs)
+    if not links.size:
+        return np.arange(n)
+    from scipy import sparse  # most tables have no copies, and need not wait for this import
+
     graph = sparse.coo_array((np.ones(links.shape[1]), tuple(links)), (n, n))
     return np.asarray(sparse.csgraph.connected_components(graph, directed=False)[1], np.intp)
 
