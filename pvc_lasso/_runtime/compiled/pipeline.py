@@ -12,15 +12,16 @@ from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
 from llvmlite import ir
-from numba.core import analysis, codegen, compiler, lowering, typed_passes, types, untyped_passes
+from numba.core import analysis, cgutils, codegen, compiler, lowering, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import register_pass
 
 from pvc_lasso._runtime.compiled.intrinsics import add
 
-#: A formula or a sum is a chain of dependent operations. This many vectors of rows at once keep the processor busy.
-_INTERLEAVED = 4
-#: For parts of Python that kernels do not use: `with`, closures, `literal_unroll`, `raise`, whole-array expressions and
-#: branches on an argument's type.
+#: A formula is a long chain of dependent operations. This many vectors of rows at once keep the processor busy.
+#: A loop that sums does as well with fewer, and any other with one. Each is a further copy of the loop to compile.
+_INTERLEAVED, _INTERLEAVED_SUMS = 4, 2
+#: For parts of Python that kernels do not use: `with`, closures, `literal_unroll`, `raise`, whole-array expressions,
+#: branches on an argument's type, and variables that change their type.
 _NEEDLESS_PASSES = (
     untyped_passes.WithLifting,
     untyped_passes.InlineClosureLikes,
@@ -31,7 +32,9 @@ _NEEDLESS_PASSES = (
     untyped_passes.InlineInlinables,
     untyped_passes.FindLiterallyCalls,
     untyped_passes.LiteralUnroll,
+    untyped_passes.ReconstructSSA,
     untyped_passes.LiteralPropagationSubPipelinePass,
+    typed_passes.PreLowerStripPhis,
     typed_passes.InlineOverloads,
     typed_passes.NopythonRewrites,
     typed_passes.IRLegalization,  # it marks where references are dropped
@@ -98,7 +101,7 @@ class _HelperLibrary(_KernelLibrary):
 
 
 class _Lower(lowering.Lower):  # type: ignore[misc]
-    """Gives LLVM hints on each loop."""
+    """Gives LLVM hints on each loop, and less code than numba would."""
 
     def pre_lower(self) -> None:
         super().pre_lower()
@@ -110,7 +113,8 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
             has_formula = any(hasattr(function, "compiler_options") for function in called)
             if has_formula and "alwaysinline" not in self.function.attributes:
                 self.function.attributes.add("noinline")  # the loop is too long to compile for each call
-            identity = self._loop_identity(header, _INTERLEAVED if has_formula or add in called else 1)
+            interleaved = _INTERLEAVED_SUMS if add in called else _INTERLEAVED if has_formula else 1
+            identity = self._loop_identity(header, interleaved)
             for label in loop.body:
                 end = self.blocks[label].terminator
                 if header in end.get_targets():
@@ -120,6 +124,38 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         super().lower_inst(statement)
         if id(statement) in self._hints:
             self.builder.block.terminator.set_metadata("llvm.loop", self._hints[id(statement)])
+
+    def lower_expr(self, result: Any, expression: Any) -> Any:
+        if expression.op == "getiter" and result == types.range_iter64_type:
+            return self._start_range(self.loadvar(expression.value.name))
+        if expression.op == "iternext" and self.typeof(expression.value.name) == types.range_iter64_type:
+            return self._advance_range(self.loadvar(expression.value.name), result)
+        return super().lower_expr(result, expression)
+
+    def _start_range(self, bounds: Any) -> Any:
+        """A plain counter. numba's general iterator would be a quarter of all the code."""
+        start, stop, step = self._fields(types.range_state64_type, bounds, "start", "stop", "step")
+        counter = cgutils.alloca_once_value(self.builder, start)
+        return self._struct(types.range_iter64_type, iter=counter, stop=stop, step=step)
+
+    def _advance_range(self, iterator: Any, result: Any) -> Any:
+        """The next value, and whether it is within the range."""
+        builder = self.builder
+        counter, stop, step = self._fields(types.range_iter64_type, iterator, "iter", "stop", "step")
+        value, rising = builder.load(counter), builder.icmp_signed(">", step, step.type(0))
+        within = builder.select(rising, builder.icmp_signed("<", value, stop), builder.icmp_signed(">", value, stop))
+        builder.store(builder.add(value, step, flags=["nsw"]), counter)
+        return self._struct(result, first=value, second=within)
+
+    def _fields(self, kind: Any, struct: Any, *names: str) -> list[Any]:
+        return [self.context.data_model_manager[kind].get(self.builder, struct, name) for name in names]
+
+    def _struct(self, kind: Any, **fields: Any) -> Any:
+        model = self.context.data_model_manager[kind]
+        struct = model.get_value_type()(None)
+        for name, value in fields.items():
+            struct = model.set(self.builder, struct, value, name)
+        return struct
 
     def lower_binop(self, result: Any, expression: Any, operator: Any) -> Any:
         """numba would look for the operator's types again, among all of NumPy's too."""
