@@ -51,10 +51,9 @@ dist = pvc_lasso.LassoVinedist.from_data(frame)
 dist.sample_frame(9), dist.impute(frame), dist.logpdf(frame)
 print("done")
 """
-#: One for other kernels, one that calls it, and one that allocates.
+#: One for other kernels, one that calls it, and one that stands alone.
 THREE_KERNELS = """
-import numpy as np
-from pvc_lasso._runtime.compiled.compiler import AllocatingKernel, Kernel, Pointer, Vector
+from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, Vector
 from pvc_lasso._runtime.compiled.intrinsics import at, call
 
 @Kernel
@@ -66,9 +65,9 @@ def apply(address: int, x: Vector) -> float:
     call(address, (at(x, 0),))
     return x[0]
 
-@AllocatingKernel
+@Kernel
 def count(n: int) -> float:
-    return float(len(np.empty(n)))
+    return float(n)
 """
 #: Calls those kernels, and then runs the command on them, under a numba that was changed before our import.
 AFTER_A_CHANGE = """

@@ -18,7 +18,7 @@ from pvc_lasso._pairs.fitting import concordance, screen
 from pvc_lasso._pairs.pair import CODES, EDGE, PAIR
 from pvc_lasso._pairs.slots import Scores
 from pvc_lasso._runtime.compiled import elementary, normal, student_t
-from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix
+from pvc_lasso._runtime.compiled.compiler import IntVector, Kernel, Matrix
 from pvc_lasso._runtime.compiled.intrinsics import at
 from pvc_lasso._runtime.limits import Z_LIMIT
 from pvc_lasso._runtime.workers import Workers
@@ -43,6 +43,20 @@ def test_exponentials_and_logarithms():
     expected = [function(row) for function, row in zip((np.exp, np.expm1, np.log, np.log1p, np.arctan), x, strict=True)]
     elementary_functions(x)
     np.testing.assert_allclose(x, expected, rtol=1e-14)
+
+
+@Kernel
+def fill_range(start: int, stop: int, step: int, out: IntVector) -> int:
+    count = 0
+    for value in range(start, stop, step):
+        out[count], count = value, count + 1
+    return count
+
+
+@given(start=st.integers(-20, 20), stop=st.integers(-20, 20), step=st.integers(-7, 7).filter(bool))
+def test_a_kernels_range_is_pythons(start, stop, step):
+    out = np.empty(40, np.intp)
+    assert out[: fill_range(start, stop, step, out)].tolist() == list(range(start, stop, step))
 
 
 @Kernel

@@ -70,10 +70,10 @@ def _jit_enabled() -> Iterator[None]:
 
 
 class Kernel(Generic[P, T]):
-    """A function that runs compiled and without the GIL. Python calls it, or other kernels do, by its `address`."""
+    """A function that runs compiled and without the GIL. Python calls it, or other kernels do, by its `address`.
 
-    #: One that works in its caller's arrays need not count references, which threads would contend for.
-    allocates = False
+    It works in its caller's arrays and allocates none. So it counts no references, which threads would contend for.
+    """
 
     #: All that were defined, in order.
     every: ClassVar[list["Kernel[..., Any]"]] = []
@@ -137,11 +137,9 @@ class Kernel(Generic[P, T]):
     def _build_cached(self, signature: Any) -> Any:
         from pvc_lasso._runtime.compiled import pipeline
 
-        options = _OPTIONS | {"_nrt": self.allocates}
+        options = _OPTIONS | {"_nrt": False}
         function = _named_by_digest(self._function, str(signature), options, _machine())
-        own = numba.core.compiler.Compiler
-        if not self.allocates:
-            own, Kernel._helper_pipeline = pipeline.KernelPipeline, pipeline.HelperPipeline
+        own, Kernel._helper_pipeline = pipeline.KernelPipeline, pipeline.HelperPipeline
         if _takes_pointers(signature):
             from numba.core.ccallback import CFunc
 
@@ -163,10 +161,6 @@ class Kernel(Generic[P, T]):
         if _takes_pointers(signature):
             return numba.cfunc(signature, **_OPTIONS)(function)
         return numba.njit(signature, nogil=True, **_OPTIONS)(function)
-
-
-class AllocatingKernel(Kernel[P, T]):
-    allocates = True
 
 
 def _takes_pointers(signature: Any) -> bool:

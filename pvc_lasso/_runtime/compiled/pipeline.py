@@ -1,4 +1,4 @@
-"""A shorter way through numba's compiler, for kernels that count no references.
+"""A shorter way through numba's compiler.
 
 numba optimises each helper three times and makes machine code of it, and then does all that again in each caller. Here
 a helper is only translated, and a kernel is optimised once, together with its helpers.
