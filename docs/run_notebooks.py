@@ -1,12 +1,13 @@
-"""Run the notebooks and store their output, without progress bars and the paths of this machine."""
+"""Run the named notebooks, or all, and store their output, without progress bars and the paths of this machine."""
 
 import re
+import sys
 from pathlib import Path
 
 import nbclient
 import nbformat
 
-for file in sorted(Path(__file__).parent.glob("*.ipynb")):
+for file in [Path(name) for name in sys.argv[1:]] or sorted(Path(__file__).parent.glob("*.ipynb")):
     notebook = nbformat.read(file, as_version=4)
     nbclient.execute(notebook, cwd=file.parent, record_timing=False)
     notebook.metadata.language_info = {"name": "python"}
