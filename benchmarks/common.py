@@ -92,7 +92,7 @@ def controls(**options: Any) -> pv.FitControlsVinecop:
 
 
 def peer(u: np.ndarray, setting: str, var_types: Sequence[str] = ()) -> pv.Vinecop:
-    """The host's Dissmann fit. "auto" picks its own truncation. "sparse" is tuned by hand, and "quick" for speed."""
+    """pyvinecopulib's Dissmann fit. "auto" picks its own truncation. "sparse" is tuned for fit, "quick" for speed."""
     sparse = {"selection_criterion": "bic", "threshold": 2.2 / np.sqrt(len(u))}
     options = {
         "auto": {"selection_criterion": "mbicv", "select_trunc_lvl": True},
@@ -103,7 +103,7 @@ def peer(u: np.ndarray, setting: str, var_types: Sequence[str] = ()) -> pv.Vinec
 
 
 def tested_dissmann(u: np.ndarray, trees: int) -> pv.Vinecop:
-    """The paper's rival: Dissmann with AIC and a 5 % test on Kendall's τ, which is a threshold to the host."""
+    """The paper's rival: Dissmann with AIC and a 5 % test on Kendall's τ, which is a threshold to pyvinecopulib."""
     n = len(u)
     critical = 1.959964 * np.sqrt(2 * (2 * n + 5) / (9 * n * (n - 1)))
     return pv.Vinecop.from_data(u, controls(trunc_lvl=trees, threshold=critical))

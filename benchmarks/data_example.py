@@ -34,7 +34,7 @@ def point(setting: str, vine: pv.Vinecop, u: np.ndarray) -> Point:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trees", type=int, default=30, help="the host is truncated at each level up to this")
+    parser.add_argument("--trees", type=int, default=30, help="pyvinecopulib is truncated at each level up to this")
     parser.add_argument("--figure", default=FIGURES / "data_example.png")
     options = parser.parse_args()
     name, u = load("stocks249")
@@ -51,7 +51,7 @@ def main() -> None:
     for trees in range(vine.trunc_lvl, 0, -1):
         vine.truncate(trees)
         levels.append(point(f"{trees} trees", vine, u))
-    curves["host, truncated"] = levels, seconds
+    curves["pyvinecopulib, truncated"] = levels, seconds
 
     figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
     header(name, "least mBIC", "at", "parameters", "least BIC", "at", "seconds, all models")

@@ -1,4 +1,4 @@
-"""Fit and simulation next to the host's, on simulated returns and on scikit-learn's breast-cancer table."""
+"""Fit and simulation next to pyvinecopulib's, on simulated returns and on scikit-learn's breast-cancer table."""
 
 import pyvinecopulib as pv
 from common import THREADS, controls, header, market, peer, row, timed

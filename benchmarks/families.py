@@ -1,4 +1,4 @@
-"""Discrete data, all of the host's families, and given first variables: what each costs."""
+"""Discrete data, all of pyvinecopulib's families, and given first variables: what each costs."""
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ def discrete() -> None:
         for label, (vine, seconds) in {
             "default": timed(LassoVinecop.from_data, train, controls(), var_types=types),
             "cv": timed(LassoVinecop.from_data, train, controls(), var_types=types, criterion="cv"),
-            "the host, quick": timed(peer, train, "quick", types),
+            "pyvinecopulib, quick": timed(peer, train, "quick", types),
         }.items():
             row(
                 [name, label, f"{seconds:.2f}", f"{pvc_lasso.mbic(vine, train):.0f}", f"{vine.logpdf(test).mean():.3f}"]

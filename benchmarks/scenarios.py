@@ -1,4 +1,4 @@
-"""Simulation and evaluation against the host's on the same vine, with two threads each."""
+"""Simulation and evaluation against pyvinecopulib's on the same vine, with two threads each."""
 
 import threading
 from importlib.util import find_spec
@@ -18,7 +18,7 @@ def methods() -> None:
     name, u = load("stocks249")
     vine = LassoVinecop.from_data(u)
     host, rows = vine.to_host(), vine.sample(ROWS, seeds=[2])
-    header(f"{name}, {ROWS:,} rows", "seconds", "the host's", "ratio", "largest difference")
+    header(f"{name}, {ROWS:,} rows", "seconds", "pyvinecopulib's", "ratio", "largest difference")
     for method, argument in (("sample", ROWS), ("logpdf", rows), ("rosenblatt", rows)):
         options = {"num_threads": THREADS} | ({"seeds": [1]} if method == "sample" else {})
         theirs, slow = timed(getattr(host, method), argument, **options)

@@ -31,7 +31,7 @@ def replicate(truth: pv.Vinecop, seed: int) -> dict[str, tuple[float, float, flo
     for name, sparsity in PAPER_SETTINGS.items():
         vine, fitting = timed(path.select(**sparsity).fit, u, controls(), indep_test=0.05)
         fits[name] = vine, selecting + fitting
-    fits["host, auto"] = timed(peer, u, "auto")
+    fits["pyvinecopulib, auto"] = timed(peer, u, "auto")
     return {name: (pvc_lasso.mbic(vine, u), vine.npars, seconds) for name, (vine, seconds) in fits.items()}
 
 
@@ -46,7 +46,7 @@ def main() -> None:
     warm_up()
     figure, axes = plt.subplots(1, 3, figsize=(11, 3.4), sharey=True, layout="constrained")
     print(f"True vines from {name}; means of {options.replications} replications.\n")
-    header("trees", "method", "mBIC", "above the true model's (sd)", "below the host's in", "parameters", "seconds")
+    header("trees", "method", "mBIC", "above the true model's (sd)", "beats Dissmann in", "parameters", "seconds")
     for trees, ax in zip((2, 5, 10), axes, strict=True):
         truth = pv.Vinecop.from_json(full)
         truth.truncate(trees)
@@ -58,7 +58,7 @@ def main() -> None:
         excess = {method: mbic - results["true model"][0] for method, (mbic, _, _) in results.items()}
         for method, (mbic, npars, seconds) in results.items():
             above = f"{excess[method].mean():.0f} ({excess[method].std():.0f})"
-            wins = f"{(mbic < results['host, auto'][0]).sum()} of {len(mbic)}"
+            wins = f"{(mbic < results['pyvinecopulib, auto'][0]).sum()} of {len(mbic)}"
             row([trees, method, f"{mbic.mean():.0f}", above, wins, f"{npars.mean():.0f}", f"{seconds.mean():.1f}"])
         del excess["true model"]
         ax.boxplot(list(excess.values()), orientation="horizontal")

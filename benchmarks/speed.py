@@ -1,4 +1,4 @@
-"""Our fits and scenarios beside those of the host's Dissmann fit, all on two threads in one run."""
+"""Our fits and scenarios beside those of pyvinecopulib's Dissmann fit, all on two threads in one run."""
 
 import argparse
 from functools import partial
@@ -21,13 +21,13 @@ def compare(case: str, host_settings: list[str]) -> None:
     for setting in host_settings:
         vine, fitting = timed(peer, u, setting)
         drawing = timed(vine.sample, SCENARIOS, num_threads=THREADS)[1]
-        row([name, f"the host, {setting}", f"{fitting:.2f}", f"{drawing:.2f}", f"{pvc_lasso.mbic(vine, u):.0f}"])
+        row([name, f"pyvinecopulib, {setting}", f"{fitting:.2f}", f"{drawing:.2f}", f"{pvc_lasso.mbic(vine, u):.0f}"])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="*", default=CASES, help=", ".join(SHAPES))
-    parser.add_argument("--quick", action="store_true", help="leave out the host's automatic fit, which takes minutes")
+    parser.add_argument("--quick", action="store_true", help="leave out the automatic fit, which takes minutes")
     arguments = parser.parse_args()
     warm_up()
     header("case", "fit", "seconds", f"{SCENARIOS:,} scenarios, seconds", "mBIC")
