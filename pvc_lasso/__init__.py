@@ -99,7 +99,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _MODULE_OF:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        with collector_paused():
+        with collector_paused(long_lived=True):
             found = getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
         found.__module__ = __name__  # pickles name the public place
         globals()[name] = found

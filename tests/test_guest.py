@@ -1,5 +1,6 @@
 """In someone else's process: BLAS, threads, forks and memory limits."""
 
+import gc
 import os
 import sys
 import textwrap
@@ -84,6 +85,23 @@ def test_a_child_can_fit_when_it_is_forked_during_a_fit():
         stop.set()
     """)
     assert said == ["0"] * 6
+
+
+@pytest.mark.parametrize(("enabled", "frozen"), [(True, False), (True, True), (False, False)])
+def test_loading_a_name_leaves_the_collector_as_it_was(enabled, frozen, monkeypatch):
+    assert pvc_lasso.InputError
+    monkeypatch.delitem(vars(pvc_lasso), "InputError")  # so that it is loaded again
+    try:
+        if frozen:
+            gc.freeze()
+        if not enabled:
+            gc.disable()
+        had_frozen = gc.get_freeze_count() > 0
+        assert issubclass(pvc_lasso.InputError, ValueError)
+        assert (gc.isenabled(), gc.get_freeze_count() > 0) == (enabled, had_frozen)
+    finally:
+        gc.unfreeze()
+        gc.enable()
 
 
 @pytest.mark.filterwarnings("ignore:.*spread")
