@@ -43,6 +43,12 @@ def _run(space: Pointer, run: int) -> Pointer:
 
 
 @inline
+def _conditioned(space: Pointer, side: int, place: int) -> Pointer:
+    """One end of a variable's interval, given the other variable. These results follow the log-densities."""
+    return _run(space, _RESULT + 1 + 2 * side + place)
+
+
+@inline
 def weights_of(space: Pointer) -> Pointer:
     return _run(space, _WEIGHT)
 
@@ -164,7 +170,7 @@ def _condition(space: Pointer, family: Rotated, parameters: Pointer, kind: int, 
     """The ends of one variable's interval given the other. If that one's is wide, the corners must be filled."""
     start, count, spare = int(space[kind]), int(space[kind + 1] - space[kind]), _run(space, _SPARE)
     for place in (_HIGH, _LOW):
-        out = at(_run(space, _RESULT + 1 + 2 * side + place), start)
+        out = at(_conditioned(space, side, place), start)
         if kind & (2 >> side):
             upper, lower = _run(space, _CORNER + (place << side)), _run(space, _CORNER + (place << side) + (2 >> side))
             widths = at(_run(space, _WIDTH + 1 - side), start)
@@ -183,7 +189,9 @@ def _condition(space: Pointer, family: Rotated, parameters: Pointer, kind: int, 
 def _kind_densities(
     space: Pointer, family: Rotated, parameters: Pointer, kind: int, strict: bool, out: Pointer
 ) -> None:
-    start, count, side = int(space[kind]), int(space[kind + 1] - space[kind]), 1 - (kind & 1)
+    """The conditional probability of a wide interval, over its width. ``strict`` penalises one that is lost."""
+    start, count = int(space[kind]), int(space[kind + 1] - space[kind])
+    side = 0 if kind & 1 else 1  # one whose interval is wide
     if kind == 0:
         x, y = _seen(space, family, 0, _MIDDLE, 0), _seen(space, family, 1, _MIDDLE, 0)
         call(family[0], (x, y, count, parameters, out, _run(space, _SPARE), _run(space, _SPARE + 1)))
@@ -191,14 +199,16 @@ def _kind_densities(
     if kind == 3:
         _fill_corners(space, family, parameters, start, count)
     _condition(space, family, parameters, kind, side)
-    high, low = at(_run(space, _RESULT + 1 + 2 * side), start), at(_run(space, _RESULT + 2 + 2 * side), start)
-    widths, others = at(_run(space, _WIDTH + side), start), at(_run(space, _WIDTH + 1 - side), start)
-    absolute, floor, penalty = kind == 3 and family[2] == NORMAL, _ROUGH if strict else 1e-16, _LOST_PENALTY * strict
+    high, low = at(_conditioned(space, side, _HIGH), start), at(_conditioned(space, side, _LOW), start)
+    widths, other_widths = at(_run(space, _WIDTH + side), start), at(_run(space, _WIDTH + 1 - side), start)
+    absolute = kind == 3 and family[2] == NORMAL  # these distribution functions have no relative precision
+    floor, penalty, doubtful_below = (_ROUGH, _LOST_PENALTY, _LOST) if strict else (1e-16, 0.0, _DOUBTFUL)
     densities, doubtful = at(out, start), 0
     for i in range(count):
-        mass, size = abs(high[i] - low[i]), 1.0 / others[i] if absolute else high[i] + 1e-280
+        mass = abs(high[i] - low[i])
+        size = 1.0 / other_widths[i] if absolute else high[i] + 1e-280  # what its rounding error is a share of
         densities[i] = log(clip(mass, floor * size, math.inf) / widths[i]) - (penalty if mass < _LOST * size else 0.0)
-        doubtful += 1 if mass < (_LOST if strict else _DOUBTFUL) * size else 0
+        doubtful += 1 if mass < doubtful_below * size else 0
     space[DOUBTFUL] += doubtful
 
 
@@ -216,6 +226,15 @@ def loglik(space: Pointer, family: Rotated, parameters: Pointer, densities: Poin
     for i in range(int(space[COUNT])):
         total = add(total, weights[i] * densities[i])
     return total
+
+
+@helper
+def _to_rows(space: Pointer, results: Pointer, complement: bool, n: int, out: Pointer) -> None:
+    """Each row gets its cell's result. One that was left out gets ½."""
+    cell_of_row = _run(space, _CELL_OF_ROW)
+    for row in range(n):
+        value = results[int(cell_of_row[row])] if cell_of_row[row] >= 0.0 else 0.5
+        out[row] = 1.0 - value if complement else value
 
 
 @Kernel
@@ -247,10 +266,9 @@ def forward(
             for side in range(2):
                 if kind == 0 or side == kind & 1:  # the density took the other
                     _condition(space, family, parameters, kind, side)
-    cell_of_row = _run(space, _CELL_OF_ROW)
-    for run in range(5):
-        turned = run > 0 and mirrored >> ((run - 1) >> 1) & 1 == 1
-        results = _run(space, _RESULT + (((run - 1) ^ 1) + 1 if turned else run))
-        for row in range(n):
-            value = results[int(cell_of_row[row])] if cell_of_row[row] >= 0.0 else 0.5
-            out[run * n + row] = 1.0 - value if turned else value
+    _to_rows(space, _run(space, _RESULT), False, n, out)
+    for side in range(2):
+        is_mirrored = mirrored >> side & 1 == 1  # then the ends of the interval change places
+        for place in (_HIGH, _LOW):
+            results = _conditioned(space, side, _HIGH + _LOW - place if is_mirrored else place)
+            _to_rows(space, results, is_mirrored, n, at(out, (1 + 2 * side + place) * n))
