@@ -1,11 +1,12 @@
 """The keyword arguments of a fit, and `LassoControls`, which carries them through the host's estimators."""
 
 import copy
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, Unpack
 
 import pyvinecopulib as pv
 
+from pvc_lasso._api.keywords import AllFitOptions
 from pvc_lasso._runtime.errors import InputError
 
 #: The keyword arguments of `fit_vinecop`.
@@ -33,10 +34,71 @@ _ESTIMATORS_DEFAULT = [pv.families.tll], 20
 
 
 class LassoControls:
-    """The host's ``controls`` and the options of `fit_vinecop` in one object, for a ``controls`` argument.
+    """The options of a fit and pyvinecopulib's controls in one object, to pass as ``controls``.
 
-    With it, ``VineDensity(distribution=LassoVinedist, controls=LassoControls(criterion="cv"))`` passes our options
-    on, and a grid search can vary ``controls__criterion``. The estimator's ``n_jobs`` and ``random_state`` apply.
+    `fit_vinecop`, `LassoVinecop.from_data` and `LassoVinedist.from_data` take it, and so do the estimators in
+    ``pyvinecopulib.sklearn``, which have no other place for these options. A grid search can then vary
+    ``controls__criterion``, and the estimator's ``n_jobs`` and ``random_state`` apply. Each option is an attribute
+    too. An option that is set both here and in the call is refused.
+
+    Parameters
+    ----------
+    controls : pyvinecopulib.FitControlsVinecop, default None
+        Families, weights, truncation and the like. None means the families ``pyvinecopulib.families.itau``
+        and every core. A plain ``FitControlsVinecop()`` means all families and one thread, which is slower.
+    threshold : float, default None
+        Keep the edges whose Lasso penalty λ is at least this. The paper's method uses 0.25⁴ unless told
+        otherwise. Pass at most one of ``threshold``, ``share`` and ``criterion``.
+    share : float from 0 to 1, default None
+        Keep this share of all d (d - 1) / 2 edges: those with the largest λ.
+    criterion : {"mbic", "bic", "cv"}, default None
+        How edges, families and the number of trees are chosen. "mbic", the modified BIC, gives a sparse vine
+        that is easy to read, and "bic" a less sparse one. Use "cv" to simulate or predict: it also keeps weak
+        edges, shrunk as cross-validation finds best. If nothing sets the sparsity, not even the
+        ``selection_criterion`` of the controls, the search uses "mbic", and the fit warns if its scenarios
+        have too little spread.
+    effort : float from 0 to 10,000, default 1.0
+        How long a better structure is sought. 0 is the fastest fit. 10 allows the search ten times the
+        default's work, and the fit can then take up to about thirty times as long. It counts work, not seconds, so
+        results repeat. A given structure and the paper's method are left alone.
+    indep_test : float, default None
+        The level, such as 0.05, of a test on Kendall's τ that a kept edge must also pass.
+    method : {"search", "paper"}, default "search"
+        "paper" is the method of Müller and Czado. "search" builds on it and compares several orderings.
+    ordering : list of int or of str, default None
+        The first few variables or all, by label (from 1) or column name, first equation first. The rest is
+        selected. Simulation given the first few is exact and fastest.
+    trunc_lvl : int, default None
+        The most trees that the vine may have. With None, the search builds as many as improve the model, and
+        the paper's method all.
+    weights : array, shape (n,), default None
+        A weight for each row. Only the ratios matter. A pandas Series is matched to a frame by its index.
+    var_types : list of {"c", "d"}, default None
+        Whether each variable is continuous or discrete. None means that all are continuous.
+    l1_ratio : float above 0 and at most 1, default 1.0
+        Below 1, the elastic net replaces the Lasso.
+    cv_rule : {"1se", "min"}, default None
+        Cross-validate the λ that orders the variables, by this rule. With None, the paper's method uses "1se"
+        and the search the fixed λ = √(2 log d / n). It has nothing to do with ``criterion="cv"``.
+    seed : int, default 0
+        For folds, ties and varied orderings.
+    num_threads : int, default None
+        None takes that of pyvinecopulib's controls if you pass any, or else joblib's ``n_jobs`` if you have
+        configured it, or else every core. Inside a joblib or Dask worker it is one thread.
+    progress : bool, default None
+        Whether to show progress bars. With None, a terminal or notebook gets one for stages that take over two
+        seconds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> controls = pvc_lasso.LassoControls(criterion="bic", trunc_lvl=1)
+    >>> pvc_lasso.fit_vinecop(u, controls).trunc_lvl
+    1
+    >>> controls.set_params(effort=0)
+    LassoControls(criterion='bic', trunc_lvl=1, effort=0)
     """
 
     __module__ = "pvc_lasso"  # pickles name the public place
@@ -46,9 +108,10 @@ class LassoControls:
     #: The estimators pass their ``random_state`` on, as ``seeds``, only to an algorithm with such a name.
     tree_algorithm = "random_state"
 
-    def __init__(self, controls: pv.FitControlsVinecop | None = None, **options: Any) -> None:
+    def __init__(self, controls: pv.FitControlsVinecop | None = None, **options: Unpack[AllFitOptions]) -> None:
         _check_names(options)
-        self._controls, self._options = controls, options
+        self._controls = controls
+        self._options: dict[str, Any] = dict(options)
 
     def __setattr__(self, name: str, value: Any) -> None:
         """An attribute is an option too. Shallow copies share the dict, so it is replaced and not changed."""
@@ -68,7 +131,7 @@ class LassoControls:
 
     @property
     def num_threads(self) -> int:
-        """Those that the estimators evaluate on."""
+        """The number of threads on which pyvinecopulib's estimators evaluate the model: 1 unless it was set."""
         return self._threads or self._options.get("num_threads") or 1
 
     @num_threads.setter
@@ -76,18 +139,46 @@ class LassoControls:
         self._threads = count
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """As in scikit-learn."""
+        """Get the settings, as scikit-learn's ``clone`` and grid searches do.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Ignored.
+
+        Returns
+        -------
+        dict
+            ``controls`` and the options that were given.
+        """
         return {"controls": self._controls} | self._options
 
     def set_params(self, **parameters: Any) -> Self:
-        """As in scikit-learn."""
+        """Change settings in place, as scikit-learn's grid searches do.
+
+        Parameters
+        ----------
+        **parameters
+            ``controls``, or any option of `LassoControls`.
+
+        Returns
+        -------
+        LassoControls
+            This object.
+        """
         self._controls = parameters.pop("controls", self._controls)
         for name, value in parameters.items():
             self._set(name, value)
         return self
 
     def to_dict(self) -> dict[str, Any]:
-        """The options that were given."""
+        """Get the options that were given.
+
+        Returns
+        -------
+        dict
+            Without ``controls``.
+        """
         return dict(self._options)
 
     def __repr__(self) -> str:
@@ -188,7 +279,7 @@ def merged(controls: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]
     return controls, DEFAULTS | carried | chosen
 
 
-def _check_names(options: dict[str, Any]) -> None:
+def _check_names(options: Mapping[str, Any]) -> None:
     if unknown := sorted(options.keys() - DEFAULTS.keys()):
         raise InputError(
             f"`{unknown[0]}` is not an option of `fit_vinecop`. The host's own, such as `family_set`, go into "

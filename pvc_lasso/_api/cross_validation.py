@@ -12,9 +12,19 @@ from pvc_lasso._fit.cross_validation.choice import Outcome
 
 
 class CrossValidation:
-    """The report in `LassoVinecop.cross_validation`. A score is the mean log-density of a held-out row.
+    """Which candidate model ``criterion="cv"`` chose, and why. Get it from `LassoVinecop.cross_validation`.
 
-    Missing and discrete values are first drawn as continuous ones. Then the scores only compare the candidates.
+    A candidate's score is the mean log-density of a held-out row, so higher is better. Missing and discrete values
+    are first replaced by continuous draws; the scores then only serve to compare the candidates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> report = pvc_lasso.LassoVinecop.from_data(u, criterion="cv").cross_validation
+    >>> report.to_frame().query("chosen")["plan"].tolist() == [report.chosen]
+    True
     """
 
     __module__ = "pvc_lasso"  # pickles name the public place
@@ -38,15 +48,30 @@ class CrossValidation:
         return self._chosen
 
     def to_frame(self) -> Any:
-        """One row a candidate ("plan"): its folds and their trees, its score, and how far it is behind the chosen one.
+        """List the candidates.
 
-        That difference is taken row by row in the folds that both ran, so its error is the one to judge by.
+        Returns
+        -------
+        pandas.DataFrame
+            One row a candidate: ``plan`` (its name), the numbers of its ``folds`` and ``trees``, its ``score``
+            with the standard ``error``, how far it is ``behind`` the chosen one with ``behind_error``, and whether
+            it was ``chosen``. Compare by ``behind``, which is taken row by row in the folds that both ran.
         """
         names = "plan", "folds", "trees", "score", "error", "behind", "behind_error", "chosen"
         return frames.frame({name: [row[place] for row in self._rows] for place, name in enumerate(names)})
 
     def plot(self, ax: Any = None) -> Any:
-        """Each candidate's score against the number of trees, with a band of one standard error."""
+        """Draw each candidate's score against the number of trees, with a band of one standard error.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return plots.fold_curves(self._curves, self._chosen, ax)
 
     def _summary(self) -> Summary:

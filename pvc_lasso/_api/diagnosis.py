@@ -7,6 +7,8 @@ import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
+from pvc_lasso._api.controls import LassoControls
+from pvc_lasso._api.docstrings import parameters_from
 from pvc_lasso._api.views import diagnosis_plot, frames
 from pvc_lasso._api.views.text import Summary
 from pvc_lasso._data.columns import Names
@@ -23,6 +25,7 @@ from pvc_lasso._simulate.rank_correlations import RankCorrelations
 _PAIRS_SHOWN = 3
 
 
+@parameters_from(LassoControls)
 def diagnose(
     vine: pv.Vinecop,
     u: Any,
@@ -33,9 +36,42 @@ def diagnose(
     num_threads: int | None = None,
     progress: bool | None = None,
 ) -> "Diagnosis":
-    """Set the scenarios of any vine beside data ``u``, shape (n, d): its own, or rows that it has not seen.
+    """Check whether the scenarios of a vine look like the data.
 
-    The portfolio is the mean of a row's normal scores. The scenarios get the data's missing values and discrete levels.
+    It compares the spread and quantiles of an equal-weight portfolio (the mean of a row's normal scores), how
+    often many variables are extreme together, and the rank correlations of all pairs. The scenarios first get the
+    data's missing values and discrete levels.
+
+    Parameters
+    ----------
+    vine : pyvinecopulib.Vinecop
+        Any vine, such as a `LassoVinecop`.
+    u : array or frame, shape (n, d)
+        More than 10 rows on the copula scale: those of the fit, or rows that the vine has not seen.
+    weights
+        As in `LassoControls`.
+    scenarios : int, default 10000
+        How many to draw; at least 100.
+    seed : int, default 0
+        For the scenarios and the standard errors.
+    num_threads : int or None, default None
+        None uses every core.
+    progress
+        As in `LassoControls`.
+
+    Returns
+    -------
+    Diagnosis
+        Print it, or call its ``plot``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> diagnosis = pvc_lasso.diagnose(pvc_lasso.fit_vinecop(u), u)
+    >>> 0.9 < diagnosis.spread < 1.1
+    True
     """
     model = from_vinecop(vine, continuous=True)
     check_count(scenarios, "scenarios", 100, optional=False)
@@ -51,7 +87,7 @@ def diagnose(
 
 
 class Diagnosis:
-    """A vine's scenarios beside data, with standard errors; made by `diagnose`."""
+    """A vine's scenarios beside the data, with standard errors. Get it from `diagnose`."""
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
@@ -60,7 +96,7 @@ class Diagnosis:
 
     @property
     def spread(self) -> float:
-        """The standard deviation of an equal-weight portfolio in the scenarios, over that in the data. 1 is right."""
+        """The standard deviation of an equal-weight portfolio in the scenarios, over that in the data. 1 is ideal."""
         data, vine = self._comparison.spread.values
         return float(vine / data) if data > 0 else np.inf
 
@@ -86,15 +122,25 @@ class Diagnosis:
         ]
 
     def to_frame(self) -> Any:
-        """A pandas frame with one row a measure: data, vine and the standard error of their difference.
+        """List the measures.
 
-        The portfolio comes first, then how often many variables are in their extreme 5 %, then the worst pairs.
+        Returns
+        -------
+        pandas.DataFrame
+            One row a measure: its value in the ``data`` and under the ``vine``, and the standard ``error`` of the
+            difference. The portfolio comes first, then how often many variables are in their extreme 5 %, then the
+            pairs whose rank correlation is furthest off.
         """
         columns = "measure", "data", "vine", "error"
         return frames.frame(dict(zip(columns, zip(*self._rows(), strict=True), strict=True))).set_index("measure")
 
     def plot(self) -> Any:
-        """Draw the quantiles, joint extremes, rank correlations and worst pairs, and return the 2 × 2 axes."""
+        """Draw four panels: the portfolio's quantiles, joint extremes, all rank correlations, and the worst pairs.
+
+        Returns
+        -------
+        array of matplotlib.axes.Axes, shape (2, 2)
+        """
         return diagnosis_plot.draw(self._comparison, self._verdict(), lambda variable: str(self._label(variable)))
 
     def _verdict(self) -> str:

@@ -1,13 +1,15 @@
 """The entry points."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
 from pvc_lasso._api.controls import LassoControls, merged
+from pvc_lasso._api.docstrings import parameters_from
 from pvc_lasso._api.fitting import fit_table
+from pvc_lasso._api.keywords import StructureControls
 from pvc_lasso._api.path import VinePath
 from pvc_lasso._api.selection import Selection
 from pvc_lasso._data.correlation import Moments
@@ -27,6 +29,7 @@ from pvc_lasso._runtime.workers import Workers
 Ordering = Sequence[int] | Sequence[str] | None
 
 
+@parameters_from(LassoControls)
 def select_path(
     u: Any,
     *,
@@ -41,33 +44,34 @@ def select_path(
     num_threads: int | None = None,
     progress: bool | None = None,
 ) -> VinePath:
-    """Select a vine structure and its regularisation path Λ.
+    """Select a vine structure and each edge's Lasso penalty λ, from which any sparsity follows.
+
+    No pair copula is kept yet. Use this to try several thresholds on one structure, or to follow the paper step by
+    step. For a fitted vine in one call, use `fit_vinecop`.
 
     Parameters
     ----------
     u : array, list of rows, or pandas or polars frame, shape (n, d)
-        Data on the copula scale, with NaN for missing values. Discrete variables add columns as in the host.
-    method : "search" or "paper"
-        The whole-column search over several orderings, or the method of Müller and Czado.
-    ordering : 1-based labels or column names, optional
-        The first variables, or all; first equation first. The vine can simulate given any first few.
-    trunc_lvl : int, optional
-        The number of trees. By default the search builds as many as pay, the paper's method all.
-    weights : array, shape (n,), optional
-        Observation weights. A pandas Series is matched to a frame by its index.
-    var_types : list of "c" and "d", optional
-        Continuous or discrete, for each variable.
-    l1_ratio : float in (0, 1]
-        Below 1, the elastic net replaces the Lasso.
-    cv_rule : "1se" or "min", optional
-        Cross-validate the ordering's λ by this rule. By default the paper's method uses "1se" and
-        the search the fixed λ = sqrt(2 log d / n).
-    seed : int
-        For folds, tie-breaks and varied orderings.
-    num_threads : int, optional
-        Every core by default.
-    progress : bool, optional
-        By default a bar appears on long work in a terminal or notebook.
+        Data on the copula scale, with NaN for missing values. The left limits of discrete variables follow the
+        d columns, as in pyvinecopulib. `copula_data` makes all this from a raw table.
+    method, ordering, trunc_lvl, weights, var_types, l1_ratio, cv_rule, seed, num_threads, progress
+        As in `LassoControls`.
+
+    Returns
+    -------
+    VinePath
+        The structure, and the matrix Λ of all its edges' λ.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> path = pvc_lasso.select_path(u, method="paper")
+    >>> path.lambdas.shape
+    (4, 4)
+    >>> vine = path.select(threshold=0.25**4).fit(u, indep_test=0.05)
+    >>> best = path.scan(u).best
     """
     options = StructureOptions(
         method=method, ordering=ordering, trunc_lvl=trunc_lvl, l1_ratio=l1_ratio, cv_rule=cv_rule, seed=seed
@@ -80,6 +84,7 @@ def select_path(
     return VinePath(path, Origin.of(table, path.trees, method, source.moments.n))
 
 
+@parameters_from(LassoControls)
 def select_path_from_corr(
     corr: Any,
     n: float,
@@ -93,10 +98,31 @@ def select_path_from_corr(
     num_threads: int | None = None,
     progress: bool | None = None,
 ) -> VinePath:
-    """`select_path` from the (d, d) correlation matrix of the normal scores of ``n`` rows.
+    """Select a path as `select_path` does, from a correlation matrix alone.
 
-    Without rows there is no cross-validation and no trial fit: the ordering uses the fixed λ, and
-    the search ranks its candidates by their Gaussian mBIC.
+    Without rows there is no cross-validation and no trial fit: the ordering uses the fixed λ = √(2 log d / n), and
+    the search ranks its candidates as Gaussian vines.
+
+    Parameters
+    ----------
+    corr : array or frame, shape (d, d)
+        The correlations of the normal scores. It must be symmetric, with a unit diagonal and no negative
+        eigenvalue, each within 1e-5.
+    n : float
+        The number of rows behind ``corr``; above 10.
+    method, ordering, trunc_lvl, var_types, l1_ratio, seed, num_threads, progress
+        As in `LassoControls`.
+
+    Returns
+    -------
+    VinePath
+
+    Examples
+    --------
+    >>> import pvc_lasso
+    >>> corr = [[1, 0.6, 0.36], [0.6, 1, 0.6], [0.36, 0.6, 1]]
+    >>> pvc_lasso.select_path_from_corr(corr, 500).select().trunc_lvl
+    1
     """
     options = StructureOptions(method=method, ordering=ordering, trunc_lvl=trunc_lvl, l1_ratio=l1_ratio, seed=seed)
     check_running(num_threads, progress)
@@ -109,6 +135,7 @@ def select_path_from_corr(
     return VinePath(path, Origin(method, float(n), names, types, None, has_twins))
 
 
+@parameters_from(LassoControls)
 def select_structure(
     u: Any,
     *,
@@ -126,14 +153,52 @@ def select_structure(
     seed: int = 0,
     num_threads: int | None = None,
     progress: bool | None = None,
-    **controls: Any,
+    **controls: Unpack[StructureControls],
 ) -> tuple[pv.RVineStructure, pv.FitControlsVinecop]:
-    """A structure and controls for ``pv.Vinecop.from_data(u, controls, structure=structure)``.
+    """Select a structure and its dependent edges, and leave the fit to pyvinecopulib.
 
-    The mask is a threshold on Λ. A ``criterion`` picks the one that is best with Gaussian pairs, and adds the
-    edges whose real fit pays. Controls cannot carry parameters, so here "cv" runs no folds and shrinks nothing:
-    it is only a lower penalty.
-    The arguments are those of `fit_vinecop`, and further ones go to `pv.FitControlsVinecop`.
+    Pass both results to ``pyvinecopulib.Vinecop.from_data``. `LassoVinecop.from_data` takes them too, and is much
+    faster.
+
+    Parameters
+    ----------
+    u : array, list of rows, or pandas or polars frame, shape (n, d)
+        Data on the copula scale, with NaN for missing values. The left limits of discrete variables follow the
+        d columns, as in pyvinecopulib. `copula_data` makes all this from a raw table.
+    threshold, share
+        As in `LassoControls`.
+    criterion : {"mbic", "bic", "cv"}, default None
+        Choose the threshold that is best with Gaussian pairs, and add the edges whose real fit is good enough. The
+        search uses "mbic" if nothing sets the sparsity. Here "cv" only lowers the penalty. For a cross-validated
+        model, use `LassoVinecop.from_data`.
+    effort, method, ordering, trunc_lvl, weights, var_types, l1_ratio, cv_rule, seed, num_threads, progress
+        As in `LassoControls`.
+    family_set : list of pyvinecopulib.BicopFamily, default ``pyvinecopulib.families.itau``
+        The pair copulas to choose from.
+    **controls
+        Further settings of ``pyvinecopulib.FitControlsVinecop``, with its defaults:
+        ``parametric_method="mle"``, ``nonparametric_method="constant"``, ``nonparametric_mult=1.0``,
+        ``nonparametric_grid_size=30``, ``selection_criterion="aic"``, ``psi0=0.9``, ``preselect_families=True``,
+        ``allow_rotations=True``, ``show_trace=False``, ``tree_algorithm="mst_prim"``, ``conditioning_set=[]``,
+        ``seeds=[]``, ``select_trunc_lvl=False`` and ``select_threshold=False``. Under the mBIC and the BIC, the
+        ``selection_criterion`` is "bic" unless you pass one.
+
+    Returns
+    -------
+    structure : pyvinecopulib.RVineStructure
+        The trees, up to the last one with a dependent edge.
+    controls : pyvinecopulib.FitControlsVinecop
+        They tell pyvinecopulib which edges to fit, and work only together with ``structure``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyvinecopulib as pv
+    >>> import pvc_lasso
+    >>> u = pv.to_pseudo_obs(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> structure, controls = pvc_lasso.select_structure(u, share=0.4, family_set=[pv.families.gaussian])
+    >>> pv.Vinecop.from_data(u, controls, structure=structure).npars
+    4.0
     """
     options = StructureOptions(
         threshold=threshold,
@@ -149,22 +214,24 @@ def select_structure(
     )
     check_running(num_threads, progress)
     table = read_table(u, weights, var_types)
-    controls |= {"weights": read_weights(aligned_weights(weights, u), len(u)), "num_threads": num_threads}
-    plain = plain_controls(controls)
+    settings: dict[str, Any] = {**controls, "num_threads": num_threads}
+    settings["weights"] = read_weights(aligned_weights(weights, u), len(u))
+    plain = plain_controls(settings)
     options, pair_options = read_controls(plain, options)
     rule = selection_rule(options, pair_options)
     with workers_from(plain, num_threads, progress) as workers:
         source = Source.from_table(table, options, workers)
         path, mask = select_mask(source, table, options, rule, workers)
     if isinstance(rule, ByHostCriterion):
-        controls["selection_criterion"] = rule.pair_options.selection_criterion
+        settings["selection_criterion"] = rule.pair_options.selection_criterion
     elif isinstance(rule, ByInformationCriterion):
-        controls.setdefault("selection_criterion", "bic")
-    controls |= {"select_trunc_lvl": None, "select_threshold": None}  # the mask has seen to them
+        settings.setdefault("selection_criterion", "bic")
+    settings |= {"select_trunc_lvl": None, "select_threshold": None}  # the mask has seen to them
     selection = Selection(path, Origin.of(table, path.trees, method, source.moments.n), mask)
-    return selection.structure, selection.controls(**controls)
+    return selection.structure, selection.controls(**settings)
 
 
+@parameters_from(LassoControls)
 def fit_vinecop(
     u: Any,
     controls: pv.FitControlsVinecop | LassoControls | None = None,
@@ -185,32 +252,40 @@ def fit_vinecop(
     num_threads: int | None = None,
     progress: bool | None = None,
 ) -> pv.Vinecop:
-    """Select and fit a sparse vine copula, in place of ``pv.Vinecop.from_data(u, controls)``.
+    """Select and fit a sparse vine copula, in place of ``pyvinecopulib.Vinecop.from_data``.
 
     Parameters
     ----------
     u : array, list of rows, or pandas or polars frame, shape (n, d)
-        Data on the copula scale, with NaN for missing values.
-    controls : pv.FitControlsVinecop or LassoControls, optional
-        Families, weights, truncation, threads and the like. Without it the families are
-        ``pv.families.itau`` and every core is used.
-    threshold : float, optional
-        Keep the edges with ``λ ≥ threshold``. The paper's method defaults to 0.25⁴.
-    share : float in [0, 1], optional
-        Keep this share of all d (d - 1) / 2 edges, those with the largest λ.
-    criterion : "mbic", "bic" or "cv", optional
-        Select each edge by its real fit, and choose families and truncation by this criterion.
-        "cv" is for simulation and prediction: it shrinks edges as cross-validation finds best, and
-        is seldom sparse. The search defaults to "mbic", and then warns if the scenarios lack spread.
-    effort : float
-        How long a better structure is sought: 0 is the fastest fit, and 10 about ten times the default's
-        search. It counts work, not seconds, so results repeat. Real fits improve the structure only under a
-        criterion; a given structure and the paper's method are left alone.
-    indep_test : float, optional
-        The level of a test on Kendall's τ that an edge must also pass.
+        Data on the copula scale, with NaN for missing values. The left limits of discrete variables follow the
+        d columns, as in pyvinecopulib. `copula_data` makes all this from a raw table.
+    controls : pyvinecopulib.FitControlsVinecop or LassoControls, default None
+        Families, weights, truncation and the like. None means the families ``pyvinecopulib.families.itau`` and
+        every core. A plain ``FitControlsVinecop()`` means all families and one thread, which is slower.
+    threshold, share, criterion, effort, indep_test, method, ordering, trunc_lvl, weights, var_types
+    l1_ratio, cv_rule, seed, num_threads, progress
+        As in `LassoControls`.
 
-    At most one of ``threshold``, ``share`` and ``criterion`` may be given. The other arguments are
-    those of `select_path`.
+    Returns
+    -------
+    pyvinecopulib.Vinecop
+        The fitted vine. It needs only pyvinecopulib to be used or stored.
+
+    See Also
+    --------
+    LassoVinecop.from_data : The same fit, in a class that simulates and evaluates much faster.
+    LassoVinedist.from_data : Margins and copula of a raw table.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> vine = pvc_lasso.fit_vinecop(u)
+    >>> vine.dim
+    5
+    >>> pvc_lasso.fit_vinecop(u, criterion="bic", trunc_lvl=1).trunc_lvl
+    1
     """
     options: dict[str, Any] = dict(
         threshold=threshold,
@@ -234,10 +309,32 @@ def fit_vinecop(
 
 
 def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float:
-    """The paper's modified BIC of a vine on ``u``; lower is better.
+    """Compute the paper's modified BIC of any vine. Lower is better.
 
-    ``-2 loglik + p log(n q²) - 2 log p! - Σ log log(n q² / j)`` with ``q = d (d - 1)``. With missing values,
-    each edge counts the rows that it has. With weights, n is the effective number of rows.
+    For p parameters, n rows and q = d (d - 1), it is
+    ``-2 loglik + p log(n q²) - 2 log p! - Σ log log(n q² / j)``, with the sum over j from 1 to p.
+
+    Parameters
+    ----------
+    vine : pyvinecopulib.Vinecop
+        The model.
+    u : array or frame, shape (n, d)
+        Data on the copula scale. With missing values, each edge counts the rows that it has.
+    weights : array, shape (n,), default None
+        A weight for each row. n is then the effective number of rows, (Σw)² / Σw².
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> vine, independence = pvc_lasso.fit_vinecop(u), pvc_lasso.LassoVinecop.from_dimension(5)
+    >>> pvc_lasso.mbic(vine, u) < pvc_lasso.mbic(independence, u)
+    True
     """
     check_vine(vine)
     table = read_table_like(u, weights, vine.var_types, getattr(vine, "var_names", None), fitting=False)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pvc_lasso._api.controls import LassoControls
+from pvc_lasso._api.docstrings import parameters_from
 from pvc_lasso._data.options import check_number, check_running
 from pvc_lasso._data.table import read_table
 from pvc_lasso._fit.options import StructureOptions
@@ -20,10 +22,28 @@ from pvc_lasso._runtime.workers import Workers
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GaussianSem:
-    """``z = coefficients @ z + psi * noise`` for the standardised normal scores z.
+    """A sparse Gaussian structural equation model. Get it from `gaussian_sem`.
 
-    ``coefficients`` has shape (d, d) and ``psi`` shape (d,), both in the data's order of columns.
-    ``loglik`` is on the copula scale, so it and the criteria compare with a vine's.
+    The model is ``z = coefficients @ z + psi * noise`` for the standardised normal scores z.
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (d, d)
+        Row j holds the equation of column j of the data.
+    psi : ndarray, shape (d,)
+        The standard deviation of each equation's noise.
+    ordering : tuple of int
+        The variables' labels (from 1), first equation first.
+    names : tuple of str or None
+        The column names, if the data had any.
+    npars : int
+        The number of coefficients that are not 0.
+    loglik : float
+        The log-likelihood on the copula scale, so that it and the criteria compare with a vine's.
+    bic : float
+        The Bayesian information criterion.
+    mbic : float
+        The paper's modified BIC.
     """
 
     coefficients: NDArray[np.float64]
@@ -45,6 +65,7 @@ class GaussianSem:
 GaussianSem.__module__ = "pvc_lasso"  # pickles name the public place
 
 
+@parameters_from(LassoControls)
 def gaussian_sem(
     u: Any,
     *,
@@ -55,10 +76,38 @@ def gaussian_sem(
     num_threads: int | None = None,
     progress: bool | None = None,
 ) -> GaussianSem:
-    """Regress each variable of ``u``, shape (n, d), on the earlier ones in the paper's Lasso ordering.
+    """Fit the paper's baseline: a sparse Gaussian structural equation model that need not be a vine.
 
-    The Lasso at ``λ = threshold`` picks the regressors and least squares fits them. The other
-    arguments are those of `select_path`.
+    Each variable is regressed on the earlier ones in the paper's ordering. The Lasso picks the regressors, and least
+    squares fits them.
+
+    Parameters
+    ----------
+    u : array, list of rows, or pandas or polars frame, shape (n, d)
+        Continuous data on the copula scale, with NaN for missing values.
+    threshold : float, default 0.00390625
+        The Lasso's penalty λ. The default is the paper's 0.25⁴.
+    ordering : list of int or of str, default None
+        The first few variables or all, by label (from 1) or column name, first equation first.
+    weights, seed
+        As in `LassoControls`.
+    num_threads : int or None, default None
+        None uses every core.
+    progress
+        As in `LassoControls`.
+
+    Returns
+    -------
+    GaussianSem
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> sem = pvc_lasso.gaussian_sem(u, threshold=0.2, ordering=[1, 2, 3, 4, 5])
+    >>> np.flatnonzero(sem.coefficients[1]).tolist()  # the second column depends on the first
+    [0]
     """
     options = StructureOptions(method="paper", ordering=ordering, seed=seed)
     check_number(threshold, "threshold")

@@ -10,6 +10,8 @@ import pyvinecopulib as pv
 from numpy.typing import ArrayLike, NDArray
 
 from pvc_lasso._api import storage
+from pvc_lasso._api.controls import LassoControls
+from pvc_lasso._api.docstrings import parameters_from
 from pvc_lasso._api.scan import Scan
 from pvc_lasso._api.selection import Selection, fit_on_path
 from pvc_lasso._api.views import frames, plots
@@ -26,7 +28,20 @@ _SEARCH_GRID = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.0, 8.0)
 
 
 class VinePath:
-    """A vine structure and each edge's λ, from which any sparsity follows. Immutable; made by `select_path`."""
+    """A vine structure with each edge's Lasso penalty λ, from which any sparsity follows.
+
+    Get it from `select_path` or `select_path_from_corr`. An edge with a larger λ stays in the model longer as the
+    threshold rises. A path cannot be changed, and can be pickled.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> path = pvc_lasso.select_path(u, method="paper")
+    >>> int(path.select(share=0.4).mask.sum())  # of 10 edges
+    4
+    """
 
     __module__ = "pvc_lasso"  # pickles name the public place
     __slots__ = ("_origin", "_path")
@@ -36,17 +51,21 @@ class VinePath:
 
     @property
     def structure(self) -> pv.RVineStructure:
-        """All trees of the path."""
+        """The ``pyvinecopulib.RVineStructure`` with all trees of the path."""
         return labels.to_structure(self._path.trees)
 
     @property
     def lambdas(self) -> NDArray[np.float64]:
-        """Λ, shape (trees, d - 1), indexed like ``structure.matrix[tree, edge]``; 0 where there is no edge."""
+        """The matrix Λ of each edge's λ.
+
+        It has the shape (trees, d - 1), is indexed like ``structure.matrix[tree, edge]``, and is 0 where there is no
+        edge. `to_r_matrix` gives the paper's layout.
+        """
         return labels.to_edges(self._path.lambdas)
 
     @property
     def ordering(self) -> tuple[int, ...]:
-        """η as 1-based labels, first equation first."""
+        """The paper's η: the variables' labels (from 1), first equation first."""
         return labels.ordering(self._path.trees)
 
     @property
@@ -56,19 +75,31 @@ class VinePath:
 
     @property
     def method(self) -> str:
-        """``"search"`` or ``"paper"``."""
+        """The method that selected the path: "search" or "paper"."""
         return self._origin.method
 
     def select(self, *, threshold: float | None = None, share: float | None = None) -> Selection:
-        """Keep the edges with ``λ ≥ threshold``, or the largest ``share`` of all d (d - 1) / 2.
+        """Choose the edges that get a pair copula.
 
-        With neither, the paper's method uses the threshold 0.25⁴ and the search the one with the
-        least Gaussian mBIC.
+        Pass at most one argument. With neither, the paper's method uses the threshold 0.25⁴, and the search the one
+        that gives the least mBIC with Gaussian pairs.
+
+        Parameters
+        ----------
+        threshold : float, default None
+            Keep the edges whose λ is at least this.
+        share : float from 0 to 1, default None
+            Keep this share of all d (d - 1) / 2 edges: those with the largest λ.
+
+        Returns
+        -------
+        Selection
         """
         check_sparsity(threshold, share)
         kept = mask_of(self._path.lambdas, self.method, self._origin.n, threshold, share)
         return Selection(self._path, self._origin, kept)
 
+    @parameters_from(LassoControls)
     def scan(
         self,
         u: Any,
@@ -80,10 +111,24 @@ class VinePath:
         num_threads: int | None = None,
         progress: bool | None = None,
     ) -> Scan:
-        """Fit ``select(threshold=t).fit(u, controls)`` for each threshold, fitting shared edges once.
+        """Fit one vine for each of several thresholds, to compare them.
 
-        The default grid is 0.05⁴, 0.10⁴, ..., 0.50⁴ for the paper's method and ten values from
-        1 / √n to 8 / √n for the search. The other arguments are those of `Selection.fit`.
+        Each is ``select(threshold=t).fit(u, controls)``, but the edges that they share are fitted once.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Data on the copula scale, with the columns that the path was selected on.
+        thresholds : list of float, default None
+            None means 0.05⁴, 0.10⁴, ..., 0.50⁴ for the paper's method, and ten values from 1 / √n to 8 / √n for
+            the search.
+        controls, indep_test, weights, num_threads, progress
+            As in `LassoControls`.
+
+        Returns
+        -------
+        Scan
+            The vines with their criteria. ``best`` is the one with the least mBIC.
         """
         origin = self._origin
         if thresholds is None:
@@ -97,34 +142,96 @@ class VinePath:
         return Scan(grid, vines, table.effective_rows)
 
     def to_frame(self) -> Any:
-        """A pandas frame with one row an edge: tree, edge, variable, regressor, given, lambda, proximity_failure."""
+        """List the edges.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row an edge: ``tree`` (from 1), ``edge`` (from 0), the pair ``variable`` and ``regressor``, the
+            variables that are ``given``, ``lambda``, and ``proximity_failure``. That says whether the Lasso's first
+            choice would have broken the proximity condition, and is never True for the search.
+        """
         return frames.edge_frame(self._path, self._origin)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw Λ as a heat map, and return the matplotlib axes."""
+        """Draw Λ as a heat map.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return plots.heat_map(self._path, self._origin, ax)
 
     def plot_column(self, variable: int | str, ax: Any = None) -> Any:
-        """Draw the column regularisation path of a variable, by name or 1-based label, and return the axes."""
+        """Draw one variable's λ tree by tree: the paper's column regularisation path.
+
+        Parameters
+        ----------
+        variable : int or str
+            Its label (from 1) or column name.
+        ax : matplotlib.axes.Axes, default None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         (index,) = find_variables([variable], len(self.ordering), self.names, "variable")
         return plots.column_path(self._path, self._origin, index, ax)
 
     def to_json(self) -> str:
-        """The path as versioned JSON, which `from_json` reads back exactly."""
+        """Write the path as JSON, which `from_json` reads back exactly, also in later releases.
+
+        Returns
+        -------
+        str
+            One object, with a format version and a checksum.
+        """
         return storage.to_json(self._path, self._origin)
 
     @classmethod
     def from_json(cls, json: str) -> "VinePath":
-        """Read what `to_json` wrote, in this or any earlier release."""
+        """Read a path from JSON. Text that is damaged, or in a newer format, is refused.
+
+        Parameters
+        ----------
+        json : str
+            What `to_json` wrote, in this or any earlier release.
+
+        Returns
+        -------
+        VinePath
+        """
         return cls(*storage.from_json(json, "`json`"))
 
     def to_file(self, filename: str | os.PathLike[str]) -> None:
-        """Write `to_json` to a file, atomically."""
+        """Write `to_json` to a file. If that fails, the file keeps its old content.
+
+        Parameters
+        ----------
+        filename : str or path
+            Where to write.
+        """
         storage.write_atomically(filename, self.to_json())
 
     @classmethod
     def from_file(cls, filename: str | os.PathLike[str]) -> "VinePath":
-        """Read what `to_file` wrote, in this or any earlier release."""
+        """Read a path from a file. One that is damaged, or in a newer format, is refused.
+
+        Parameters
+        ----------
+        filename : str or path
+            What `to_file` wrote, in this or any earlier release.
+
+        Returns
+        -------
+        VinePath
+        """
         return cls(*storage.from_json(pathlib.Path(filename).read_bytes(), f"The file {os.fspath(filename)!r}"))
 
     def __repr__(self) -> str:

@@ -32,11 +32,34 @@ _COPIES = 10
 
 
 def copula_data(x: Any, *, var_types: VarTypes = None) -> tuple[Any, list[str]]:
-    """From a raw table to ``(u, var_types)`` for `fit_vinecop` and the host, with names and missing values kept.
+    """Turn a raw table into data on the copula scale, by each column's ranks.
 
-    Each column is replaced by its ranks. Booleans, ordered categories and columns in which one value fills 5 %
-    of the rows are discrete, and their left limits follow the d columns. ``var_types``, as a list or a dict by
-    name, overrides that guess. A frame gives a frame of the same library, and anything else an array.
+    Unlike ``pyvinecopulib.to_pseudo_obs``, it keeps names and missing values, and handles discrete columns.
+
+    Parameters
+    ----------
+    x : array, list of rows, or pandas or polars frame, shape (n, d)
+        The table. A category with over two levels needs an order; `LassoVinedist` takes those without one.
+    var_types : list, or dict by column name, default None
+        "c" (continuous) or "d" (discrete), to overrule the guess. Booleans, ordered categories and columns in
+        which one value fills 5 % of the rows are guessed to be discrete.
+
+    Returns
+    -------
+    u : array or frame, shape (n, d + k)
+        The d columns, followed by the left limits of the k discrete ones. A frame gives a frame of the same
+        library, and anything else an array.
+    var_types : list of str
+        "c" or "d" for each variable. Pass it to the fit together with ``u``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pvc_lasso
+    >>> x = pd.DataFrame({"price": range(100), "garden": [True, False] * 50})
+    >>> u, var_types = pvc_lasso.copula_data(x)
+    >>> list(u.columns), var_types
+    (['price', 'garden', 'garden_left'], ['c', 'd'])
     """
     table, names = reading.as_table(x, "x"), reading.names_of(x)
     check_room(table.shape[0], table.shape[1], "Pass fewer rows or columns.", copies=_COPIES)

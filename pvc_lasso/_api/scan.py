@@ -13,7 +13,34 @@ from pvc_lasso._lasso.criteria import Criterion
 
 
 class Scan:
-    """One fitted model for each threshold; made by `VinePath.scan`. The arrays have one entry a model."""
+    """One fitted vine for each of several thresholds. Get it from `VinePath.scan`.
+
+    Attributes
+    ----------
+    thresholds : ndarray
+        The thresholds. Each other attribute has one entry for each of them.
+    models : tuple of pyvinecopulib.Vinecop
+        The fitted vines.
+    npars : ndarray
+        Their numbers of parameters.
+    loglik : ndarray
+        Their log-likelihoods.
+    bic : ndarray
+        Their Bayesian information criteria.
+    mbic : ndarray
+        Their modified BICs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> scan = pvc_lasso.select_path(u).scan(u, [0.3, 10])
+    >>> scan.to_frame()["trunc_lvl"].tolist()
+    [1, 0]
+    >>> scan.best is scan.models[0]
+    True
+    """
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
@@ -36,7 +63,7 @@ class Scan:
 
     @property
     def best(self) -> pv.Vinecop:
-        """The model with the least mBIC."""
+        """The vine with the least mBIC."""
         return self.models[int(self.mbic.argmin())]
 
     def _columns(self) -> dict[str, Any]:
@@ -45,11 +72,27 @@ class Scan:
         return {"threshold": self.thresholds, "trunc_lvl": trees} | figures
 
     def to_frame(self) -> Any:
-        """A pandas frame with one row a model: threshold, trunc_lvl, npars, loglik, bic, mbic."""
+        """List the vines.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a vine: ``threshold``, ``trunc_lvl``, ``npars``, ``loglik``, ``bic`` and ``mbic``.
+        """
         return frames.frame(self._columns())
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw BIC and mBIC against the number of parameters, mark the best of each, and return the axes."""
+        """Draw the BIC and the mBIC against the number of parameters, and mark the best of each.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return plots.criteria(self.thresholds, self.npars, {"BIC": self.bic, "mBIC": self.mbic}, ax)
 
     def _summary(self) -> Summary:

@@ -1,13 +1,16 @@
 """`Selection`: a structure and the edges that get a copula."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike, NDArray
 
 from pvc_lasso._api import storage
+from pvc_lasso._api.controls import LassoControls
+from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.keywords import MaskControls
 from pvc_lasso._api.sem import Sem
 from pvc_lasso._api.views import plots
 from pvc_lasso._api.views.text import Summary, selection_summary
@@ -53,7 +56,20 @@ def fit_on_path(
 
 
 class Selection:
-    """A vine structure with a mask of the edges that get a copula. Immutable; made by `VinePath.select`."""
+    """A vine structure with the edges that get a pair copula. Get it from `VinePath.select`.
+
+    A selection cannot be changed, and can be pickled.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> selection = pvc_lasso.select_path(u).select(share=0.4)
+    >>> selection.mask
+    array([[ True,  True,  True,  True]])
+    >>> vine = selection.fit(u)
+    """
 
     __module__ = "pvc_lasso"  # pickles name the public place
     __slots__ = ("_kept", "_origin", "_path")
@@ -63,7 +79,7 @@ class Selection:
 
     @property
     def mask(self) -> NDArray[np.bool_]:
-        """True where a copula is fitted, shape (trunc_lvl, d - 1), indexed like ``structure.matrix``."""
+        """True for each edge that gets a copula; shape (trunc_lvl, d - 1), like ``structure.matrix[tree, edge]``."""
         return labels.to_edges(self._kept)
 
     @property
@@ -73,7 +89,7 @@ class Selection:
 
     @property
     def structure(self) -> pv.RVineStructure:
-        """The structure, truncated at `trunc_lvl`."""
+        """The ``pyvinecopulib.RVineStructure``, truncated at `trunc_lvl`."""
         return labels.to_structure(self._path.trees.truncated(self.trunc_lvl))
 
     @property
@@ -81,14 +97,36 @@ class Selection:
         """The column names, or None if the data had none."""
         return self._origin.names
 
-    def controls(self, u: Any = None, /, **kwargs: Any) -> pv.FitControlsVinecop:
-        """Controls that carry the truncation and the mask into ``pv.Vinecop.from_data(u, controls, structure=...)``.
+    def controls(self, u: Any = None, /, **kwargs: Unpack[MaskControls]) -> pv.FitControlsVinecop:
+        """Make controls with which ``pyvinecopulib.Vinecop.from_data`` fits only the kept edges.
 
-        ``kwargs`` are those of `pv.FitControlsVinecop`; the defaults are the paper's families and
-        every core. Pass ``u`` if it lacks other values than the data that the path was selected on.
+        Parameters
+        ----------
+        u : array or frame, shape (n, d), default None
+            The data to be fitted. It is needed only if its missing values or zero weights differ from those of the
+            data that the path was selected on.
+        family_set : list of pyvinecopulib.BicopFamily, default ``pyvinecopulib.families.itau``
+            The pair copulas to choose from.
+        weights : array, shape (n,), default None
+            A weight for each row.
+        trunc_lvl : int, default None
+            Fit at most this many trees. None means all that have a kept edge.
+        num_threads : int, default None
+            None uses every core.
+        **kwargs
+            Further settings of ``pyvinecopulib.FitControlsVinecop``, with its defaults:
+            ``parametric_method="mle"``, ``nonparametric_method="constant"``, ``nonparametric_mult=1.0``,
+            ``nonparametric_grid_size=30``, ``selection_criterion="aic"``, ``psi0=0.9``, ``preselect_families=True``,
+            ``allow_rotations=True``, ``show_trace=False``, ``tree_algorithm="mst_prim"``, ``conditioning_set=[]``
+            and ``seeds=[]``.
+
+        Returns
+        -------
+        pyvinecopulib.FitControlsVinecop
+            They work only together with `structure`, and for any number of fits.
         """
         origin = self._origin
-        controls = plain_controls(kwargs | {"weights": aligned_weights(kwargs.get("weights"), u)})
+        controls = plain_controls({**kwargs, "weights": aligned_weights(kwargs.get("weights"), u)})
         kept = self._kept[: min(controls.trunc_lvl, self.trunc_lvl)]
         trees, edge_rows, repeats = self._path.trees, origin.edge_rows, origin.first_call_repeats
         if u is not None:
@@ -102,6 +140,7 @@ class Selection:
         add_mask(controls, MaskCriterion(trees, kept, edge_rows, repeats), len(kept))
         return controls
 
+    @parameters_from(LassoControls)
     def fit(
         self,
         u: Any,
@@ -112,24 +151,57 @@ class Selection:
         num_threads: int | None = None,
         progress: bool | None = None,
     ) -> pv.Vinecop:
-        """Fit the kept edges to ``u`` of shape (n, d): the model of the host's fit, sooner.
+        """Fit a pair copula to each kept edge. This is the model that pyvinecopulib fits with `controls`, but sooner.
 
-        ``indep_test`` is the level of the paper's test on Kendall's τ. The other arguments are
-        those of `fit_vinecop`. The weights of the selection are not remembered.
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Data on the copula scale, with the columns that the path was selected on.
+        controls, indep_test
+            As in `LassoControls`.
+        weights : array, shape (n,), default None
+            A weight for each row. Those of the selection are not remembered, so pass them again.
+        num_threads, progress
+            As in `LassoControls`.
+
+        Returns
+        -------
+        pyvinecopulib.Vinecop
         """
         arguments = u, controls, indep_test, weights, num_threads, progress
         return fit_on_path(self._path, self._origin, [self._kept], *arguments)[0][0]
 
     def sem(self) -> Sem:
-        """The selection as a system of structural equations."""
+        """Read the selection as structural equations.
+
+        Returns
+        -------
+        Sem
+        """
         return Sem(self._path.trees, self._kept, self.names)
 
     def summary(self) -> Summary:
-        """Kept edges by tree, for printing or display."""
+        """Count the kept edges by tree.
+
+        Returns
+        -------
+        object
+            A table to display. The prompt and a notebook show its first rows, and ``print`` all.
+        """
         return selection_summary(self._path, self._origin, self._kept)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the kept edges by tree, and return the matplotlib axes."""
+        """Draw the kept edges by tree.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return plots.kept_edges(self._path, self._origin, self._kept, ax)
 
     def __repr__(self) -> str:

@@ -13,10 +13,18 @@ from pvc_lasso._runtime.lazy import cached_property
 
 
 class Sem:
-    """The structural equations of a vine; made by `Selection.sem` and `to_sem`.
+    """A vine read as structural equations, in the paper's notation. Get it from `Selection.sem` or `to_sem`.
 
-    Variables are 1-based labels. ``eta`` is the ordering, first equation first. ``kappa`` maps a
-    variable to its regressors, tree by tree. ``names`` are the column names, or None.
+    Each variable is regressed on some of those before it. Variables are labels, from 1.
+
+    Attributes
+    ----------
+    eta : tuple of int
+        The ordering, first equation first.
+    kappa : dict
+        Each variable's regressors, tree by tree.
+    names : tuple of str or None
+        The column names, if they are known.
     """
 
     __module__ = "pvc_lasso"  # pickles name the public place
@@ -62,6 +70,25 @@ class Sem:
 
 
 def to_sem(vine: pv.Vinecop) -> Sem:
-    """The structural equations of any host vine. An independence copula is a zero coefficient."""
+    """Read any vine as structural equations. An independence copula is a coefficient of 0.
+
+    Parameters
+    ----------
+    vine : pyvinecopulib.Vinecop
+        The model.
+
+    Returns
+    -------
+    Sem
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> sem = pvc_lasso.to_sem(pvc_lasso.fit_vinecop(u, ordering=[1, 2, 3, 4, 5], trunc_lvl=1))
+    >>> sem.R1[3]
+    frozenset({2})
+    """
     model = from_vinecop(vine)
     return Sem(model.trees, model.dependent, None)

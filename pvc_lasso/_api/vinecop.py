@@ -7,7 +7,7 @@ import pathlib
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pyvinecopulib as pv
@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from pvc_lasso._api import storage
 from pvc_lasso._api.controls import EstimatorControls, LassoControls, host_controls, merged
 from pvc_lasso._api.cross_validation import CrossValidation
+from pvc_lasso._api.docstrings import parameters_from
 from pvc_lasso._api.fitting import fit_table
+from pvc_lasso._api.keywords import FitOptions
 from pvc_lasso._api.probability import Probability
 from pvc_lasso._api.views import frames
 from pvc_lasso._api.views.text import vine_summary
@@ -68,11 +70,32 @@ def _in_range(logs: Array, others: Array) -> Array:
 
 
 class LassoVinecop(pv.Vinecop):
-    """A `pv.Vinecop` that simulates and evaluates with pvc_lasso's kernels, and knows its variables' names.
+    """A ``pyvinecopulib.Vinecop`` that is fast to fit, simulate and evaluate, and knows its variables' names.
 
-    ``LassoVinecop(vine)`` holds a copy of any host vine. The methods have the host's arguments and meaning.
-    They also take frames, and names in ``conditioning_set``; ``num_threads=None`` uses every core.
-    A change in place counts at once.
+    Fit one with `from_data`. The methods that pyvinecopulib has too keep its arguments and their meaning. They also
+    take frames, which must have the fitted names in the same order. All other members, such as ``structure``,
+    ``families`` and ``taus``, are inherited unchanged.
+
+    Parameters
+    ----------
+    vine : pyvinecopulib.Vinecop
+        Any vine. It is copied.
+
+    Attributes
+    ----------
+    controls_class : type
+        The class from which the estimators in ``pyvinecopulib.sklearn`` make their default controls.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pvc_lasso
+    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> vine = pvc_lasso.LassoVinecop.from_data(u, criterion="cv")
+    >>> vine.sample(1000, seeds=[1]).shape
+    (1000, 5)
+    >>> vine.logpdf(u).shape
+    (300,)
     """
 
     __module__ = "pvc_lasso"  # pickles name the public place
@@ -93,6 +116,7 @@ class LassoVinecop(pv.Vinecop):
         self._cross_validation = getattr(vine, "cross_validation", None)
 
     @classmethod
+    @parameters_from(LassoControls)
     def from_data(
         cls,
         u: Any,
@@ -101,37 +125,109 @@ class LassoVinecop(pv.Vinecop):
         structure: pv.RVineStructure | None = None,
         matrix: Any = None,
         var_types: Sequence[str] | None = None,
-        **options: Any,
+        **options: Unpack[FitOptions],
     ) -> Self:
-        """`fit_vinecop` with its options, in place of ``pv.Vinecop.from_data``.
+        """Select and fit a sparse vine copula, in place of ``pyvinecopulib.Vinecop.from_data``.
 
-        With a ``structure`` or its ``matrix``, the sparsity and the pair copulas are chosen on its
-        trees alone. Controls from `select_structure` bring their mask along. As for the host, a structure
-        without trees means that none is given.
+        Parameters
+        ----------
+        u : array, list of rows, or pandas or polars frame, shape (n, d)
+            Data on the copula scale, with NaN for missing values. The left limits of discrete variables follow the
+            d columns, as in pyvinecopulib. `copula_data` makes all this from a raw table.
+        controls : pyvinecopulib.FitControlsVinecop or LassoControls, default None
+            Families, weights, truncation and the like. None means the families ``pyvinecopulib.families.itau``
+            and every core. A plain ``FitControlsVinecop()`` means all families and one thread, which is slower.
+            Controls from `select_structure` bring its choice of edges along.
+        structure : pyvinecopulib.RVineStructure, default None
+            Choose the edges and their copulas on these trees alone, and add none. A structure without any trees
+            counts as None. ``method``, ``ordering``, ``l1_ratio`` and ``cv_rule`` are refused beside it.
+        matrix : array, shape (d, d), default None
+            A structure's matrix, in place of ``structure``.
+        var_types=None, threshold=None, share=None, criterion=None, effort=1.0, indep_test=None, method="search"
+        ordering=None, trunc_lvl=None, weights=None, l1_ratio=1.0, cv_rule=None, seed=0, num_threads=None, progress=None
+            As in `LassoControls`.
+
+        Returns
+        -------
+        LassoVinecop
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pvc_lasso
+        >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+        >>> vine = pvc_lasso.LassoVinecop.from_data(u)
+        >>> edges = vine.to_frame()
+        >>> len(edges.query("tree == 1"))
+        4
+        >>> refit = pvc_lasso.LassoVinecop.from_data(u[-200:], structure=vine.structure)
         """
         trees = labels.read_structure(structure, matrix)
-        controls, options = merged(controls, options | {"var_types": var_types})
-        vine, names, report = fit_table(u, controls, trees, cls, **options)
+        controls, chosen = merged(controls, {**options, "var_types": var_types})
+        vine, names, report = fit_table(u, controls, trees, cls, **chosen)
         vine._var_names, vine._cross_validation = names, report
         return vine
 
     @classmethod
     def from_structure(cls, *args: Any, **kwargs: Any) -> Self:
-        """As `pv.Vinecop.from_structure`."""
+        """Put a vine together from its parts, as ``pyvinecopulib.Vinecop.from_structure`` does.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            Its arguments: ``structure=None, matrix=None, pair_copulas=[], var_types=[]``.
+
+        Returns
+        -------
+        LassoVinecop
+        """
         return cls(pv.Vinecop.from_structure(*args, **kwargs))
 
     @classmethod
     def from_dimension(cls, d: int) -> Self:
-        """As `pv.Vinecop.from_dimension`."""
+        """Make a vine of independent variables.
+
+        Parameters
+        ----------
+        d : int
+            The number of variables.
+
+        Returns
+        -------
+        LassoVinecop
+        """
         return cls(pv.Vinecop.from_dimension(d))
 
     @classmethod
     def from_r(cls, Matrix: Any, family: Any, par: Any, par2: Any = None) -> Self:
-        """From the lower-triangular arguments of ``RVineMatrix`` in R's VineCopula. It ends with the last copula."""
+        """Make a vine from the arguments of ``RVineMatrix`` in R's VineCopula.
+
+        Parameters
+        ----------
+        Matrix : array, shape (d, d)
+            The structure. It is lower-triangular, as the other arguments are.
+        family : array, shape (d, d)
+            VineCopula's family codes.
+        par : array, shape (d, d)
+            The first parameters.
+        par2 : array, shape (d, d), default None
+            The second parameters, if any family has one.
+
+        Returns
+        -------
+        LassoVinecop
+            Truncated after the last tree with a dependent edge.
+        """
         return cls(r_copulas.from_r(Matrix, family, par, par2))
 
     def to_r(self) -> dict[str, NDArray[Any]]:
-        """The arguments ``Matrix``, ``family``, ``par`` and ``par2`` of ``RVineMatrix``, with all d - 1 trees."""
+        """Convert the vine to the arguments of ``RVineMatrix`` in R's VineCopula.
+
+        Returns
+        -------
+        dict
+            The arrays ``Matrix``, ``family``, ``par`` and ``par2``, with all d - 1 trees. `from_r` takes them back.
+        """
         return r_copulas.to_r(self, self._var_names)
 
     @property
@@ -141,24 +237,48 @@ class LassoVinecop(pv.Vinecop):
 
     @property
     def cross_validation(self) -> CrossValidation | None:
-        """What cross-validation chose, after a fit with ``criterion="cv"``. Pickles keep it, and JSON does not.
+        """The `CrossValidation` report of a fit with ``criterion="cv"``, or None.
 
-        It is None once the vine has been changed in place.
+        Pickles keep it, and JSON does not. It is None once the vine has been changed in place.
         """
         return self._cross_validation
 
     def to_host(self) -> pv.Vinecop:
-        """A plain copy, without the names."""
+        """Make a plain copy, without the names.
+
+        Returns
+        -------
+        pyvinecopulib.Vinecop
+        """
         return pv.Vinecop.from_json(super().to_json())
 
     def to_frame(self) -> Any:
-        """One row a dependent edge: tree, edge, variable, regressor, given, family, rotation, parameters, tau."""
+        """List the dependent edges.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row an edge: ``tree`` (from 1), ``edge`` (from 0), the pair ``variable`` and ``regressor``, the
+            variables that are ``given``, and the copula's ``family``, ``rotation``, ``parameters`` and ``tau``.
+        """
         return frames.copula_frame(self, self._var_names)
 
     def plot(
         self, tree: Any = None, add_edge_labels: bool = True, layout: str = "graphviz", vars_names: Any = None
     ) -> None:
-        """The host's plot of the trees, with the variables' names."""
+        """Draw the trees as pyvinecopulib does, with the variables' names.
+
+        Parameters
+        ----------
+        tree : list of int, default None
+            The trees to draw, counted from 0. None means all.
+        add_edge_labels : bool, default True
+            Write each edge's variables on it.
+        layout : {"graphviz", "spring_layout"}, default "graphviz"
+            The first needs pydot and Graphviz.
+        vars_names : list of str, default None
+            Names to show in place of `var_names`.
+        """
         if vars_names is None and self._var_names:
             vars_names = [name.replace("$", r"\$") for name in self._var_names]
         super().plot(tree, add_edge_labels, layout, vars_names)
@@ -168,9 +288,37 @@ class LassoVinecop(pv.Vinecop):
     def sample(
         self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None, given: Any = None
     ) -> Array:
-        """Draw ``n`` scenarios, shape (n, d). The same ``seeds`` give the host's.
+        """Draw scenarios, with or without conditions.
 
-        ``given`` maps any variables, by label or name, to a value, to one for each row, or to a ``slice`` for a range.
+        Parameters
+        ----------
+        n : int
+            The number of scenarios.
+        qrng : bool, default False
+            Use quasi-random numbers, which cover the space more evenly.
+        num_threads : int or None, default 1
+            None uses every core.
+        seeds : list of int, default None
+            The same seeds give the same scenarios. Without conditions, these are pyvinecopulib's.
+        given : dict or frame, default None
+            Maps any variables, by label (from 1) or name, to a value on the copula scale, to one value for each
+            scenario, or to a range ``slice(low, high)``. A discrete level is ``slice(F(x-), F(x))``. Where no
+            exact draw exists, Markov chains draw, and a `DataWarning` says if they cannot be relied on.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+            Scenarios on the copula scale.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pvc_lasso
+        >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+        >>> vine = pvc_lasso.LassoVinecop.from_data(u)
+        >>> crash = vine.sample(1000, given={1: slice(0, 0.05)}, seeds=[1])
+        >>> bool(crash[:, 0].max() <= 0.05), bool(crash[:, 1].mean() < 0.25)
+        (True, True)
         """
         check_count(n, "n", 1, optional=False)
         if conditions := as_mapping(given):
@@ -184,16 +332,43 @@ class LassoVinecop(pv.Vinecop):
         return out.T
 
     def sample_dask(self, n: int, *, chunks: Any = None, seeds: Seeds = None) -> Any:
-        """``n`` scenarios as a lazy ``dask.array``, in blocks of ``chunks`` rows or else about 64 MB.
+        """Draw more scenarios than fit in memory, as a lazy Dask array. It needs the extra ``dask``.
 
-        The same ``seeds`` give the same rows for any ``chunks``, but not those of `sample`.
+        Parameters
+        ----------
+        n : int
+            The number of scenarios.
+        chunks : int or str, default None
+            The rows in a block, or its size, such as "100MB". None means about 64 MB.
+        seeds : list of int, default None
+            The same seeds give the same rows for any ``chunks``, but not those of `sample`.
+
+        Returns
+        -------
+        dask.array.Array, shape (n, d)
         """
         check_count(n, "n", 1, optional=False)
         uniforms(1, 1, False, seeds)  # checks them
         return lazy_scenarios(for_inverse(self).program, n, chunks, what_if.entropy_of(seeds))
 
     def simulate(self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
-        """The host's former name of `sample`."""
+        """Draw scenarios. This is pyvinecopulib's deprecated name for `sample`.
+
+        Parameters
+        ----------
+        n : int
+            The number of scenarios.
+        qrng : bool, default False
+            Use quasi-random numbers, which cover the space more evenly.
+        num_threads : int or None, default 1
+            None uses every core.
+        seeds : list of int, default None
+            The same seeds give the same result, for any number of threads.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+        """
         warnings.warn("`simulate()` is deprecated in pyvinecopulib; use `sample()`.", DeprecationWarning, stacklevel=2)
         return self.sample(n, qrng, num_threads=num_threads, seeds=seeds)
 
@@ -206,9 +381,25 @@ class LassoVinecop(pv.Vinecop):
         seeds: Seeds = None,
         conditioning_set: Variables = None,
     ) -> Array:
-        """One scenario for each row of ``u_cond``, which holds the ``conditioning_set`` or else the end of `order`.
+        """Draw one scenario for each row of given values. `sample` takes ranges too.
 
-        The set may be any variables, and a frame's own names can stand for it.
+        Parameters
+        ----------
+        u_cond : array or frame, shape (n, k)
+            The given values on the copula scale. A missing value gives missing values in its row.
+        qrng : bool, default False
+            Use quasi-random numbers, which cover the space more evenly.
+        num_threads : int or None, default 1
+            None uses every core.
+        seeds : list of int, default None
+            The same seeds give the same result, for any number of threads.
+        conditioning_set : list of int or of str, default None
+            The variables that ``u_cond`` holds, by label (from 1) or name. Unlike in pyvinecopulib, they may be
+            any. None means the frame's own column names, or else the last k of ``order``.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
         """
         values, names = read_values(u_cond, "u_cond")
         if conditioning_set is None:
@@ -227,7 +418,25 @@ class LassoVinecop(pv.Vinecop):
         seeds: Seeds = None,
         conditioning_set: Variables = None,
     ) -> Array:
-        """From rows of the model to independent uniforms, shape (n, d)."""
+        """Transform rows of the model to independent uniforms.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        num_threads : int or None, default 1
+            None uses every core.
+        randomize_discrete : bool, default True
+            Spread each discrete value at random over its step, so that the result is uniform.
+        seeds : list of int, default None
+            For that randomisation.
+        conditioning_set : list of int or of str, default None
+            Variables to transform first, by label (from 1) or name. The structure must allow it.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+        """
         points, vine = self._points(u), self._oriented(conditioning_set)
         randomise = bool(randomize_discrete and points.discrete.any())
         check_room(points.rows, self.dim)
@@ -238,7 +447,21 @@ class LassoVinecop(pv.Vinecop):
         return out.T
 
     def inverse_rosenblatt(self, u: Any, *, num_threads: int | None = 1, conditioning_set: Variables = None) -> Array:
-        """From independent uniforms to rows of the model, shape (n, d)."""
+        """Transform independent uniforms to rows of the model.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            The uniforms.
+        num_threads : int or None, default 1
+            None uses every core.
+        conditioning_set : list of int or of str, default None
+            Variables to transform first, by label (from 1) or name. The structure must allow it.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+        """
         points, vine = self._points(u, with_limits=False), self._oriented(conditioning_set)
         check_room(points.rows, self.dim)
         out = np.empty(points.u.shape)
@@ -250,7 +473,22 @@ class LassoVinecop(pv.Vinecop):
     # Scores
 
     def logpdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
-        """Each row's log-density, or NaN with a missing value. With ``parameters`` by row the host evaluates."""
+        """Compute each row's log-density.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        num_threads : int or None, default 1
+            None uses every core.
+        parameters : array, shape (n, npars), default None
+            Each row's own parameters. pyvinecopulib then evaluates the vine, at its speed.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            NaN for a row with a missing value.
+        """
         with _evaluating(num_threads) as workers:
             if parameters is not None:
                 return super().logpdf(self._array(u), num_threads=workers.threads, parameters=parameters)
@@ -258,7 +496,22 @@ class LassoVinecop(pv.Vinecop):
             return transforms.log_densities(model, points, workers, program)
 
     def pdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
-        """Each row's density. In many dimensions it overflows, where `logpdf` does not."""
+        """Compute each row's density. With many variables it overflows, so prefer `logpdf`.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        num_threads : int or None, default 1
+            None uses every core.
+        parameters : array, shape (n, npars), default None
+            Each row's own parameters. pyvinecopulib then evaluates the vine, at its speed.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            NaN for a row with a missing value.
+        """
         logs = self.logpdf(u, num_threads=num_threads, parameters=parameters)
         if self._weighs_first and np.nanmax(np.abs(logs), initial=0) > _LOG_MOST:
             logs = _in_range(logs, read_values(u, "u")[0][1:])
@@ -266,30 +519,101 @@ class LassoVinecop(pv.Vinecop):
             return np.exp(logs)
 
     def loglik(self, u: Any = None, *, num_threads: int | None = 1, parameters: Any = None) -> float:
-        """The log-likelihood of the complete rows, or that of the fit."""
+        """Compute the log-likelihood. Rows with a missing value are left out.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d), default None
+            Rows on the copula scale. None gives the figure of the fit.
+        num_threads : int or None, default 1
+            None uses every core.
+        parameters : array, shape (n, npars), default None
+            Each row's own parameters. pyvinecopulib then evaluates the vine, at its speed.
+
+        Returns
+        -------
+        float
+        """
         if _is_absent(u):
             return super().loglik()
         return float(np.nansum(self.logpdf(u, num_threads=num_threads, parameters=parameters)))
 
     def aic(self, u: Any = None, *, num_threads: int | None = 1) -> float:
-        """Akaike's criterion on ``u``, or that of the fit."""
+        """Compute Akaike's information criterion. Lower is better.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d), default None
+            Rows on the copula scale. None gives the figure of the fit.
+        num_threads : int or None, default 1
+            None uses every core.
+
+        Returns
+        -------
+        float
+        """
         return 2 * self.npars - 2 * self.loglik(u, num_threads=num_threads)
 
     def bic(self, u: Any = None, *, num_threads: int | None = 1) -> float:
-        """The Bayesian criterion on ``u``, or that of the fit."""
+        """Compute the Bayesian information criterion. Lower is better.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d), default None
+            Rows on the copula scale. None gives the figure of the fit.
+        num_threads : int or None, default 1
+            None uses every core.
+
+        Returns
+        -------
+        float
+        """
         if _is_absent(u):
             return super().bic()
         return -2 * self.loglik(u, num_threads=num_threads) + self.npars * math.log(len(u))
 
     def mbicv(self, u: Any = None, psi0: float = 0.9, *, num_threads: int | None = 1) -> float:
-        """The host's modified BIC for vines on ``u``, or that of the fit."""
+        """Compute pyvinecopulib's modified BIC for vines, which is not the paper's `mbic`. Lower is better.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d), default None
+            Rows on the copula scale. None gives the figure of the fit.
+        psi0 : float, default 0.9
+            The prior probability that an edge of the first tree is dependent.
+        num_threads : int or None, default 1
+            None uses every core.
+
+        Returns
+        -------
+        float
+        """
         if _is_absent(u):
             return super().mbicv(psi0=psi0)
         row = np.repeat([[0.6, 0.4]], self.dim, axis=1)  # it differs from the BIC by a prior, whatever the rows
         return self.bic(u, num_threads=num_threads) + super().mbicv(row, psi0) - super().bic(row)
 
     def cdf(self, u: Any, N: int = 10_000, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
-        """The share of ``N`` quasi-random scenarios below each row. It warns where these are few: see `probability`."""
+        """Estimate the distribution function as the share of quasi-random scenarios below each row.
+
+        It warns where these scenarios are few. For rare events, use `probability`.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale.
+        N : int, default 10000
+            The number of scenarios.
+        num_threads : int or None, default 1
+            None uses every core.
+        seeds : list of int, default None
+            The same seeds give the same result, for any number of threads.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            NaN for a row with a missing value.
+        """
         check_count(N, "N", 1, optional=False)
         points = self._points(u, with_limits=False)
         scenarios = self.sample(N, True, num_threads=num_threads, seeds=seeds)
@@ -331,7 +655,8 @@ class LassoVinecop(pv.Vinecop):
 
         Examples
         --------
-        >>> vine = LassoVinecop.from_dimension(3)
+        >>> import pvc_lasso
+        >>> vine = pvc_lasso.LassoVinecop.from_dimension(3)
         >>> vine.probability({1: slice(0, 0.001), 3: slice(0.99, None)}, given={2: 0.5})
         1e-05 ± 0
         """
@@ -346,58 +671,184 @@ class LassoVinecop(pv.Vinecop):
     # The host's own evaluations, for frames too
 
     def pdf_full(self, u: Any, *args: Any, **kwargs: Any) -> Any:
-        """As `pv.Vinecop.pdf_full`."""
+        """Compute the density with each edge's part in it. This is pyvinecopulib's method, for frames too.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        *args, **kwargs
+            Its other arguments: ``num_threads=1, keep_all=True, parameters=None``.
+
+        Returns
+        -------
+        dict
+        """
         return super().pdf_full(self._array(u), *args, **kwargs)
 
     def scores(self, u: Any, *args: Any, **kwargs: Any) -> Any:
-        """As `pv.Vinecop.scores`."""
+        """Compute each row's derivatives of the log-likelihood. This is pyvinecopulib's method, for frames too.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        *args, **kwargs
+            Its other arguments: ``step_wise=True, num_threads=1, parameters=None``.
+
+        Returns
+        -------
+        ndarray, shape (n, npars)
+        """
         return super().scores(self._array(u), *args, **kwargs)
 
     def scores_full(self, u: Any, *args: Any, **kwargs: Any) -> Any:
-        """As `pv.Vinecop.scores_full`."""
+        """Compute `scores` with each edge's intermediate results. This is pyvinecopulib's method, for frames too.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        *args, **kwargs
+            Its other arguments: ``step_wise=True, num_threads=1, keep_all=True, parameters=None``.
+
+        Returns
+        -------
+        dict
+        """
         return super().scores_full(self._array(u), *args, **kwargs)
 
     def scores_cov(self, u: Any, *args: Any, **kwargs: Any) -> Any:
-        """As `pv.Vinecop.scores_cov`."""
+        """Compute the covariance matrix of `scores`. This is pyvinecopulib's method, for frames too.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        *args, **kwargs
+            Its other arguments: ``step_wise=True, num_threads=1, parameters=None``.
+
+        Returns
+        -------
+        ndarray, shape (npars, npars)
+        """
         return super().scores_cov(self._array(u), *args, **kwargs)
 
     def gradient(self, u: Any, *args: Any, **kwargs: Any) -> Any:
-        """As `pv.Vinecop.gradient`."""
+        """Compute the gradient of the mean log-likelihood. This is pyvinecopulib's method, for frames too.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        *args, **kwargs
+            Its other arguments: ``step_wise=True, num_threads=1, parameters=None``.
+
+        Returns
+        -------
+        ndarray, shape (npars,)
+        """
         return super().gradient(self._array(u), *args, **kwargs)
 
     def hessian(self, u: Any, *args: Any, **kwargs: Any) -> Any:
-        """As `pv.Vinecop.hessian`."""
+        """Compute the Hessian of the mean log-likelihood. This is pyvinecopulib's method, for frames too.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        *args, **kwargs
+            Its other arguments: ``step_wise=True, num_threads=1, parameters=None``.
+
+        Returns
+        -------
+        ndarray, shape (npars, npars)
+        """
         return super().hessian(self._array(u), *args, **kwargs)
 
     def hessian_full(self, u: Any, *args: Any, **kwargs: Any) -> Any:
-        """As `pv.Vinecop.hessian_full`."""
+        """Compute each row's part of the `hessian`. This is pyvinecopulib's method, for frames too.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        *args, **kwargs
+            Its other arguments: ``step_wise=True, num_threads=1, parameters=None``.
+
+        Returns
+        -------
+        list
+        """
         return super().hessian_full(self._array(u), *args, **kwargs)
 
     # Changes in place
 
     def fit(self, u: Any, controls: pv.FitControlsBicop | LassoControls | None = None) -> Self:
-        """The host's own refit of the parameters, in place. ``from_data(u, structure=vine.structure)`` is faster."""
+        """Refit the parameters in place, by pyvinecopulib's own method and at its speed.
+
+        ``from_data(u, structure=vine.structure)`` is faster, and also chooses the families anew.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        controls : pyvinecopulib.FitControlsBicop or LassoControls, default None
+            None means pyvinecopulib's defaults. A `LassoControls` may set only ``trunc_lvl``, ``weights`` and
+            ``num_threads`` besides its ``controls``.
+
+        Returns
+        -------
+        LassoVinecop
+            This vine.
+        """
         rows, settings = self._array(u), host_controls(controls, "fit")
         with self._changing():
             super().fit(rows, settings)
         return self
 
     def select(self, u: Any, controls: pv.FitControlsVinecop | LassoControls | None = None) -> Self:
-        """The host's own selection, in place. `from_data` has ours."""
+        """Select and fit in place, by pyvinecopulib's own method and at its speed. For the Lasso, use `from_data`.
+
+        Parameters
+        ----------
+        u : array or frame, shape (n, d)
+            Rows on the copula scale, followed by the left limits of any discrete variables.
+        controls : pyvinecopulib.FitControlsVinecop or LassoControls, default None
+            None means pyvinecopulib's defaults. A `LassoControls` may set only ``trunc_lvl``, ``weights`` and
+            ``num_threads`` besides its ``controls``.
+
+        Returns
+        -------
+        LassoVinecop
+            This vine.
+        """
         rows, settings = self._array(u), host_controls(controls, "select")
         with self._changing():
             super().select(rows, settings)
         return self
 
     def truncate(self, trunc_lvl: int) -> None:
-        """As `pv.Vinecop.truncate`."""
+        """Drop the later trees, in place.
+
+        Parameters
+        ----------
+        trunc_lvl : int
+            The number of trees to keep.
+        """
         before = self.trunc_lvl
         super().truncate(trunc_lvl)
         if self.trunc_lvl != before:  # the memo sees this by itself
             self._cross_validation = None
 
     def reorient(self, conditioning_set: Sequence[int] | Sequence[str]) -> None:
-        """As `pv.Vinecop.reorient`, by labels or names."""
+        """Reorder the vine in place, so that some variables are drawn first. The model stays the same.
+
+        Parameters
+        ----------
+        conditioning_set : list of int or of str
+            The variables, by label (from 1) or name. The structure must allow it.
+        """
         given = conditioning.given_variables(self, self._var_names, conditioning_set)
         with self._changing():
             super().reorient(labels.to_labels(given))
@@ -454,17 +905,42 @@ class LassoVinecop(pv.Vinecop):
     # Storing and display
 
     def to_json(self) -> str:
-        """The host's JSON, which the host reads too, with the names in a field ``var_names``."""
+        """Write the vine as JSON, which pyvinecopulib reads too.
+
+        Returns
+        -------
+        str
+            pyvinecopulib's format, with any names in a further field ``var_names``.
+        """
         text = super().to_json()
         return f'{{"var_names":{json.dumps(self._var_names)},{text[1:]}' if self._var_names else text
 
     @classmethod
     def from_json(cls, json: str, check: bool = True) -> Self:
-        """Read what `to_json` or the host wrote. The model is always checked."""
+        """Read a vine from JSON.
+
+        Parameters
+        ----------
+        json : str
+            What `to_json` or pyvinecopulib wrote.
+        check : bool, default True
+            Ignored: the model is always checked.
+
+        Returns
+        -------
+        LassoVinecop
+        """
         return cls._read(json, "`json`")
 
     def to_file(self, filename: str | os.PathLike[str]) -> None:
-        """Write `to_json` atomically, or the host's binary form for a name that ends in ``.cbor``."""
+        """Write `to_json` to a file. If that fails, the file keeps its old content.
+
+        Parameters
+        ----------
+        filename : str or path
+            Where to write. For a name that ends in ``.cbor``, pyvinecopulib writes its binary format, without the
+            variables' names and without that guarantee.
+        """
         if not os.fspath(filename).endswith(".cbor"):
             storage.write_atomically(filename, self.to_json())
             return
@@ -474,7 +950,19 @@ class LassoVinecop(pv.Vinecop):
 
     @classmethod
     def from_file(cls, filename: str | os.PathLike[str], check: bool = True) -> Self:
-        """Read what `to_file` or the host wrote. The model is always checked."""
+        """Read a vine from a file.
+
+        Parameters
+        ----------
+        filename : str or path
+            What `to_file` or pyvinecopulib wrote.
+        check : bool, default True
+            Ignored: the model is always checked.
+
+        Returns
+        -------
+        LassoVinecop
+        """
         if os.fspath(filename).endswith(".cbor"):
             return cls(pv.Vinecop.from_file(os.fspath(filename)))
         return cls._read(pathlib.Path(filename).read_bytes(), f"The file {os.fspath(filename)!r}")

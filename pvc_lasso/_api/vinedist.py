@@ -7,7 +7,7 @@ import pathlib
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from pyvinecopulib.margins import resolve_margin_controls
 
 from pvc_lasso._api import raw_fit, storage
 from pvc_lasso._api.controls import LassoControls, merged
+from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.keywords import CdfOptions, Covariates, FitOptions, RefitOptions, SampleOptions, TransformOptions
 from pvc_lasso._api.probability import Probability
 from pvc_lasso._api.raw_fit import VarTypes
 from pvc_lasso._api.vinecop import LassoVinecop, Seeds, workers_for
@@ -44,11 +46,42 @@ _COPIES = 3.5
 
 
 class LassoVinedist(pv.Vinedist):
-    """A `pv.Vinedist` that is fitted to a raw table, has a `LassoVinecop` as its copula, and draws tables like it.
+    """A model of a raw table: a margin for each column, joined by a `LassoVinecop`.
 
-    Its methods also take frames like the fitted one. As the ``distribution`` of a `pyvinecopulib.sklearn`
-    estimator, it selects the structure anew on each training fold. A category without an order can take several
-    variables of the copula; on the data's scale it is always one column.
+    Fit one with `from_data`. It then draws tables like the fitted one, fills missing values and gives probabilities,
+    all on the data's scale. A category without an order is one column, but can take several variables of the copula.
+
+    It is a ``pyvinecopulib.Vinedist``, and inherits ``pdf``, ``loglik``, ``aic``, ``rosenblatt`` and more. These
+    too take frames like the fitted one. As the ``distribution`` of an estimator in ``pyvinecopulib.sklearn``, it
+    selects the structure anew on each training fold.
+
+    Parameters
+    ----------
+    vinecop : pyvinecopulib.Vinecop
+        The copula, to put a model together by hand.
+    margins : list
+        Its fitted margins, as for ``pyvinecopulib.Vinedist``.
+
+    Attributes
+    ----------
+    vinecop : LassoVinecop
+        The copula.
+    var_names : sequence of str or None
+        The column names, if the table had any.
+    vinecop_class : type
+        The class of the copula that `from_data` fits: `LassoVinecop`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pvc_lasso
+    >>> z = np.random.default_rng(0).normal(size=(300, 3)).cumsum(axis=1)
+    >>> homes = pd.DataFrame({"price": np.exp(12 + z[:, 0] / 3), "area": 100 + 10 * z[:, 1], "garden": z[:, 2] > 0})
+    >>> dist = pvc_lasso.LassoVinedist.from_data(homes)
+    >>> rows = dist.sample_frame(1000, given={"garden": True}, seeds=[1])
+    >>> list(rows.columns), bool(rows["price"].median() > homes["price"].median())
+    (['price', 'area', 'garden'], True)
     """
 
     __module__ = "pvc_lasso"  # pickles name the public place
@@ -58,6 +91,7 @@ class LassoVinedist(pv.Vinedist):
     _table: dict[str, Any] | None = None
 
     @classmethod
+    @parameters_from(LassoControls)
     def from_data(
         cls,
         y: Any,
@@ -71,30 +105,72 @@ class LassoVinedist(pv.Vinedist):
         x: Any = None,
         names: Sequence[str] | None = None,
         tails: str | None = None,
-        **options: Any,
+        **options: Unpack[FitOptions],
     ) -> Self:
-        """Fit margins and copula to a raw table. The keywords are those of `pv.Vinedist.from_data` and `fit_vinecop`.
+        """Fit the margins and a sparse vine copula to a raw table.
 
-        `summary` shows how each column was read, and ``var_types`` overrules it. ``weights`` apply to the margins too,
-        and a row of weight 0 is dropped. With ``tails="pareto"``, draws can go beyond the range that was seen.
+        Parameters
+        ----------
+        y : array, or pandas or polars frame, shape (n, d)
+            More than 10 rows of numbers, booleans, categories, text, dates or durations, with or without missing
+            values. `summary` shows how each column was read.
+        controls : pyvinecopulib.FitControlsVinecop or LassoControls, default None
+            For the copula, as in `LassoVinecop.from_data`.
+        margin_controls : object, list, or dict by column, default None
+            pyvinecopulib's controls for the margins: one for all, or one for each.
+        var_types : list, or dict by column name, default None
+            Overrules how columns are read: "c" (continuous), "d" (discrete), "zi" (zero-inflated), "category"
+            (levels without an order), or None to guess.
+        supports : list, or dict by column name, default None
+            A column's bounds ``(low, high)``, with None for an open end.
+        structure : pyvinecopulib.RVineStructure, default None
+            Choose the edges and their copulas on these trees alone.
+        x : array, shape (n, p), default None
+            Covariates, for margins that take them, as in pyvinecopulib.
+        names : list of str, default None
+            Column names, in place of the table's own.
+        tails : {None, "pareto"}, default None
+            "pareto" gives the margins generalised Pareto tails, so that draws and probabilities reach beyond the
+            range that was seen. It needs the default margins and no ``x``.
+        weights : array, shape (n,), default None
+            A weight for each row, for the margins and the copula. A row of weight 0 is dropped. A pandas Series is
+            matched to a frame by its index.
+        threshold=None, share=None, criterion=None, effort=1.0, indep_test=None, method="search", ordering=None
+        trunc_lvl=None, l1_ratio=1.0, cv_rule=None, seed=0, num_threads=None, progress=None
+            As in `LassoControls`.
+
+        Returns
+        -------
+        LassoVinedist
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import pvc_lasso
+        >>> rng = np.random.default_rng(0)
+        >>> rain = pd.DataFrame(rng.gamma(2, size=(300, 1)) + rng.gamma(2, size=(300, 2)), columns=["north", "south"])
+        >>> dist = pvc_lasso.LassoVinedist.from_data(rain, criterion="cv", tails="pareto")
+        >>> dist.var_types
+        ['c', 'c']
         """
         by_host = x is not None or cls.margin_class is not pv.core.Kde1d
         if tails not in (None, "pareto") or (tails and by_host):
             raise InputError('`tails` must be None or "pareto", and the latter needs the default margins and no `x`.')
-        rows, controls, options = raw_fit.counted_rows(y, controls, options, margin_controls, x)
-        chosen, margin_controls = merged(controls, options)[1], rows.margin_controls
+        rows, controls, given = raw_fit.counted_rows(y, controls, dict(options), margin_controls, x)
+        chosen, margin_controls = merged(controls, given)[1], rows.margin_controls
         raw, known, regressing = raw_fit.read_declared(rows.table, names, var_types, supports, chosen)
         if by_host:
             raw_fit.refuse_unordered(raw.columns, known, "only the default margins take them as they are")
             keywords = raw_fit.declared(raw.columns)
             keywords |= {"margin_controls": margin_controls, "structure": structure, "x": rows.covariates}
-            dist = super().from_data(raw.values.T, _carrying(controls, options), names=known, **keywords)
+            dist = super().from_data(raw.values.T, _carrying(controls, given), names=known, **keywords)
             by_margin = resolve_margin_controls(margin_controls, dist.dim, names=known)
             measure_weighted(raw.columns, raw.values, by_margin)
             warn_of_unweighted(rows.weights, by_margin)
             groups = []
         else:
-            fit = partial(cls.vinecop_class.from_data, controls=controls, structure=structure, **options)
+            fit = partial(cls.vinecop_class.from_data, controls=controls, structure=structure, **given)
             vine, coding = raw_fit.fit_raw(raw, known, margin_controls, bool(tails), structure, chosen, fit)
             if regressing:
                 vine._weighs_first = True
@@ -106,10 +182,26 @@ class LassoVinedist(pv.Vinedist):
         dist.var_names = known
         return dist
 
-    def fit(self, y: Any, /, controls: Any = None, **options: Any) -> Self:
-        """The host's own refit of margins and parameters, in place.
+    def fit(self, y: Any, /, controls: Any = None, **options: Unpack[RefitOptions]) -> Self:
+        """Refit the margins and the parameters in place, by pyvinecopulib's own method.
 
-        With categories that have no order, it is `from_data` on the vine's structure.
+        With categories that have no order, it is `from_data` on the vine's structure, with ``criterion="bic"``.
+
+        Parameters
+        ----------
+        y : array or frame, shape (n, d)
+            Rows on the data's scale, with the fitted table's columns.
+        controls : pyvinecopulib.FitControlsBicop, default None
+            For the pair copulas. A `LassoControls` is refused: call `from_data` with ``structure`` for that.
+        margin_controls : object, list, or dict by column, default None
+            pyvinecopulib's controls for the margins: one for all, or one for each.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+
+        Returns
+        -------
+        LassoVinedist
+            This model.
         """
         if isinstance(controls, LassoControls) or options.keys() - {"margin_controls", "x"}:
             raise InputError(
@@ -119,14 +211,14 @@ class LassoVinedist(pv.Vinedist):
         given = Rows(reading.as_table(y, "y"), None, controls, options.get("margin_controls"), options.get("x"))
         rows, columns = without_zero_weights(given), self._columns_fitted()
         values = self._values(rows.table, "y")
-        options = {"margin_controls": rows.margin_controls, "x": rows.covariates}
+        refit: dict[str, Any] = {"margin_controls": rows.margin_controls, "x": rows.covariates}
         if self._table and self._table["groups"]:
             frame = rows.table if library_of(y) != "numpy" else self._to_frame(values)
-            options |= raw_fit.declared(columns, self._library)
-            options |= {"structure": self.vinecop.structure, "tails": self._table["tails"], "criterion": "bic"}
-            vars(self).update(vars(self.from_data(frame, _vine_controls(rows.controls), **options)))
+            refit |= raw_fit.declared(columns, self._library)
+            refit |= {"structure": self.vinecop.structure, "tails": self._table["tails"], "criterion": "bic"}
+            vars(self).update(vars(self.from_data(frame, _vine_controls(rows.controls), **refit)))
             return self
-        super().fit(values.T, rows.controls, **options)
+        super().fit(values.T, rows.controls, **refit)
         for column, row in zip(columns, values, strict=True):
             grid.measure(column, row)
         measure_weighted(columns, values, resolve_margin_controls(rows.margin_controls, self.dim, names=self._names()))
@@ -135,11 +227,24 @@ class LassoVinedist(pv.Vinedist):
         return self
 
     def select(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refused, because the inherited method would run the host's dense selection."""
+        """Raise `InputError`, because the inherited method would run pyvinecopulib's own selection. Use `from_data`.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            Ignored.
+        """
         raise InputError("`select` would not use pvc_lasso. Call `LassoVinedist.from_data`, or `fit` to keep the vine.")
 
     def summary(self) -> Any:
-        """A pandas frame that says how each column was read, and what its margin is."""
+        """Show how each column was read, and what its margin is.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a column: its type, margin, range, resolution and point masses, a category's levels and splits,
+            any tails, and whether the margin was corrected for missing values that depend on other columns.
+        """
         index = pd.Index(list(map(labels.label_of, self._columns_fitted())), tupleize_cols=False, name="column")
         return summarise(self._coding(), self._library).set_axis(index)
 
@@ -148,11 +253,39 @@ class LassoVinedist(pv.Vinedist):
     def sample_frame(
         self, n: int, *, given: Any = None, qrng: bool = False, seeds: Seeds = None, num_threads: int | None = None
     ) -> Any:
-        """``n`` complete rows, with the fitted table's names, types, levels and ranges.
+        """Draw complete rows with the fitted table's names, types, levels and ranges, with or without conditions.
 
-        ``given`` is a dict or a frame that holds any columns at one value, at one for each row, or within a ``slice``
-        with both ends included. Series are matched by their index, and the rows get that of the first.
-        An array's rows come as a pandas frame.
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        given : dict or frame, default None
+            Maps any columns to a value or level, to one for each row, or to a range ``slice(low, high)`` with both
+            ends included. An end may be None. An array's columns are named 0, 1, and so on. Series are matched by
+            their index, and the rows get that of the first.
+        qrng : bool, default False
+            Use quasi-random numbers, which cover the space more evenly.
+        seeds : list of int, default None
+            The same seeds give the same result, for any number of threads.
+        num_threads : int or None, default None
+            None uses every core.
+
+        Returns
+        -------
+        pandas or polars frame, shape (n, d)
+            Of the fitted table's library, or of pandas if that was an array.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import pvc_lasso
+        >>> rng = np.random.default_rng(0)
+        >>> returns = pd.DataFrame(rng.normal(size=(300, 2)).cumsum(axis=1), columns=["oil", "gas"])
+        >>> dist = pvc_lasso.LassoVinedist.from_data(returns)
+        >>> stressed = dist.sample_frame(1000, given={"oil": slice(None, -1.5)}, seeds=[1])
+        >>> bool(stressed["gas"].mean() < -1)
+        True
         """
         check_count(n, "n", 1, optional=False)
         coding = self._coding()
@@ -163,23 +296,69 @@ class LassoVinedist(pv.Vinedist):
             frame.index = index
         return frame
 
-    def sample(self, n: int, **options: Any) -> Floats:
-        """As the host's: an array with one column for each of the table's."""
+    def sample(  # type: ignore[override]
+        self, n: int, *, x: Any = None, **options: Unpack[SampleOptions]
+    ) -> Floats:
+        """Draw rows as an array of numbers. `sample_frame` gives a frame, rounded like the data.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+        qrng : bool, default False
+            Use quasi-random numbers, which cover the space more evenly.
+        seeds : list of int, default None
+            The same seeds give the same result, for any number of threads.
+        num_threads : int or None, default 1
+            None uses every core.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+            A category is its place among the levels, or the level itself if these are rising numbers. A date
+            counts steps from the first that was seen.
+        """
         if isinstance(n, int | np.integer):
             check_room(n, self.vinecop.structure.dim, copies=_COPIES)
-        if not self._is_split(options):
-            return super().sample(n, **options)
+        if not self._is_split(x):
+            return super().sample(n, x=x, **options)
         return self._to_array(self._copula().sample(n, **options))
 
-    def sample_conditional(self, y_cond: Any, *, conditioning_set: Any = None, **options: Any) -> Floats:
-        """As the host's, for any ``conditioning_set`` and with names in it. A frame's own names can stand for it."""
+    def sample_conditional(  # type: ignore[override]
+        self, y_cond: Any, *, conditioning_set: Any = None, x: Any = None, **options: Unpack[SampleOptions]
+    ) -> Floats:
+        """Draw one row for each row of given values, as an array like that of `sample`.
+
+        Parameters
+        ----------
+        y_cond : array or frame, shape (n, k)
+            The given values, on the data's scale.
+        conditioning_set : list of int or of str, default None
+            The columns that ``y_cond`` holds, by label (from 1) or name. They may be any. None means the frame's
+            own column names, or else the last k in the vine's order.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+        qrng : bool, default False
+            Use quasi-random numbers, which cover the space more evenly.
+        seeds : list of int, default None
+            The same seeds give the same result, for any number of threads.
+        num_threads : int or None, default 1
+            None uses every core.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+        """
         places = self._conditioning_places(y_cond, conditioning_set)
         values = self._values(y_cond, "y_cond", places)
-        if self._is_split(options):
+        if self._is_split(x):
             table = self._draw(dict(zip(places, values, strict=True)), "y_cond", values.shape[1], **options)
         else:
             dist = pv.Vinedist(self._copula(), self.margins)
-            table = dist.sample_conditional(values.T, conditioning_set=[place + 1 for place in places], **options).T
+            given = [place + 1 for place in places]
+            table = dist.sample_conditional(values.T, conditioning_set=given, x=x, **options).T
         table[places] = values
         return self._model().to_array(table)
 
@@ -197,10 +376,37 @@ class LassoVinedist(pv.Vinedist):
         return list(places)
 
     def impute(self, x: Any, *, draws: int | None = None, seeds: Seeds = None, num_threads: int | None = None) -> Any:
-        """A copy of ``x`` in which a missing value is its median given the rest of its row, or its likeliest level.
+        """Fill in missing values, given the rest of their rows.
 
-        With ``draws``, a list of that many random completions. A frame's columns are found by name and get the fitted
-        types. Observed values, the index and any other columns are kept.
+        Parameters
+        ----------
+        x : array or frame
+            A table with missing values. A frame's columns are found by name and get the fitted types. Observed
+            values, the index and any other columns are kept.
+        draws : int, default None
+            None fills in each value's median, or the likeliest level of a category without an order. A number asks
+            for that many random completions. Use those for a variance or a risk figure, which medians understate.
+        seeds : list of int, default None
+            The same seeds give the same completions. The medians repeat without seeds.
+        num_threads : int or None, default None
+            None uses every core.
+
+        Returns
+        -------
+        array or frame, or a list of them
+            A filled copy of ``x``, or a list of ``draws`` such copies.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pvc_lasso
+        >>> x = np.random.default_rng(0).normal(size=(300, 3)).cumsum(axis=1)
+        >>> x[:30, 1] = np.nan
+        >>> dist = pvc_lasso.LassoVinedist.from_data(x)
+        >>> int(np.isnan(dist.impute(x)).sum())
+        0
+        >>> len(dist.impute(x, draws=5, seeds=[1]))
+        5
         """
         check_count(draws, "draws", 1)
         if len(getattr(x, "shape", "..")) == 1:
@@ -245,9 +451,12 @@ class LassoVinedist(pv.Vinedist):
 
         Examples
         --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import pvc_lasso
         >>> rng = np.random.default_rng(0)
         >>> flows = pd.DataFrame(rng.gamma(2, size=(500, 1)) + rng.gamma(2, size=(500, 3)), columns=["a", "b", "c"])
-        >>> dist = LassoVinedist.from_data(flows, tails="pareto")
+        >>> dist = pvc_lasso.LassoVinedist.from_data(flows, tails="pareto")
         >>> flood = dict.fromkeys(flows, slice(9, None))
         >>> float(dist.probability(flood, seeds=[1])) < float(dist.probability(flood, at_least=1, seeds=[1]))
         True
@@ -280,7 +489,7 @@ class LassoVinedist(pv.Vinedist):
 
     @property
     def margins(self) -> tuple[Any, ...]:
-        """One for each column."""
+        """The fitted margins, one for each column."""
         return super().margins[: len(self._table["columns"]) if self._table else None]
 
     @property
@@ -290,15 +499,34 @@ class LassoVinedist(pv.Vinedist):
 
     @property
     def var_types(self) -> list[str]:
-        """ "c" or "d" for each column."""
+        """For each column, "c" if it is continuous and "d" if it is discrete."""
         return super().var_types[: self.dim]
 
     def margin_summary(self) -> list[dict[str, Any]]:
-        """The host's, with one entry for each column."""
+        """Describe the margins as pyvinecopulib does. `summary` says more.
+
+        Returns
+        -------
+        list of dict
+            One for each column.
+        """
         return super().margin_summary()[: self.dim]
 
-    def logpdf(self, y: Any, **options: Any) -> Floats:
-        """Each row's log-density, with probabilities for discrete values."""
+    def logpdf(self, y: Any, **options: Unpack[Covariates]) -> Floats:
+        """Compute each row's log-density, with probabilities for discrete values.
+
+        Parameters
+        ----------
+        y : array or frame, shape (n, d)
+            Rows on the data's scale, with the fitted table's columns.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            NaN for a row with a missing value.
+        """
         values = self._values(y, "y", new_levels=True)
         check_room(values.shape[1], self.vinecop.structure.dim, "Pass fewer rows at a time.", copies=5.5)
         if self._table is None or any(value is not None for value in options.values()):
@@ -306,45 +534,135 @@ class LassoVinedist(pv.Vinedist):
         with workers_for(None) as workers:
             return self._model().log_densities(values, workers)
 
-    def copula_layout(self, y: Any, **options: Any) -> Floats:
-        """The rows as the copula takes them."""
-        values = self._values(y, "y", new_levels=True)
-        return self._coding().layout(values) if self._is_split(options) else super().copula_layout(values.T, **options)
+    def copula_layout(self, y: Any, **options: Unpack[Covariates]) -> Floats:
+        """Transform rows to the copula scale, as ``vinecop`` takes them.
 
-    def marginal_cdf(self, y: Any, **options: Any) -> Floats:
-        """Each column's own distribution function. Levels without an order count in that of their numbers."""
+        Parameters
+        ----------
+        y : array or frame, shape (n, d)
+            Rows on the data's scale, with the fitted table's columns.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+
+        Returns
+        -------
+        ndarray
+            A column for each variable of the copula, followed by the left limits of the discrete ones.
+        """
+        values = self._values(y, "y", new_levels=True)
+        if self._is_split(options.get("x")):
+            return self._coding().layout(values)
+        return super().copula_layout(values.T, **options)
+
+    def marginal_cdf(self, y: Any, **options: Unpack[Covariates]) -> Floats:
+        """Apply each column's own distribution function. Levels without an order count in that of their numbers.
+
+        Parameters
+        ----------
+        y : array or frame, shape (n, d)
+            Rows on the data's scale, with the fitted table's columns.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+        """
         return self._margins_alone().marginal_cdf(self._values(y, "y").T, **options)
 
-    def marginal_icdf(self, u: Any, **options: Any) -> Floats:
-        """Its inverse."""
+    def marginal_icdf(self, u: Any, **options: Unpack[Covariates]) -> Floats:
+        """Apply each column's own quantile function; the inverse of `marginal_cdf`.
+
+        Parameters
+        ----------
+        u : array, shape (n, d)
+            Probabilities.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+            Numbers, as in `sample`.
+        """
         return self._model().to_array(self._margins_alone().marginal_icdf(u, **options).T)
 
-    def cdf(self, y: Any, **options: Any) -> Floats:
-        """The joint distribution function, from ``N`` quasi-random scenarios."""
-        if not self._is_split(options):
-            return super().cdf(y, **options)
-        scenarios = self._draw({}, "y", options.pop("N", 10_000), qrng=True, **options)
+    def cdf(  # type: ignore[override]
+        self, y: Any, *, x: Any = None, **options: Unpack[CdfOptions]
+    ) -> Floats:
+        """Estimate the joint distribution function from quasi-random scenarios. For rare events, use `probability`.
+
+        Parameters
+        ----------
+        y : array or frame, shape (n, d)
+            Rows on the data's scale, with the fitted table's columns.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+        N : int, default 10000
+            The number of scenarios.
+        seeds : list of int, default None
+            The same seeds give the same result, for any number of threads.
+        num_threads : int or None, default 1
+            None uses every core.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+        """
+        if not self._is_split(x):
+            return super().cdf(y, x=x, **options)
+        drawing: dict[str, Any] = dict(options)
+        scenarios = self._draw({}, "y", drawing.pop("N", 10_000), qrng=True, **drawing)
         with workers_for(options.get("num_threads", 1)) as workers:
             return cdf.share_below(scenarios, Points.continuous(self._values(y, "y")), workers)
 
-    def inverse_rosenblatt(self, w: Any, **options: Any) -> Floats:
-        """From independent uniforms, one for each variable of the copula, to rows."""
-        if not self._is_split(options):
-            return super().inverse_rosenblatt(w, **options)
+    def inverse_rosenblatt(  # type: ignore[override]
+        self, w: Any, *, x: Any = None, **options: Unpack[TransformOptions]
+    ) -> Floats:
+        """Transform independent uniforms to rows of the model.
+
+        Parameters
+        ----------
+        w : array, shape (n, vinecop.dim)
+            The uniforms, one for each variable of the copula.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+        num_threads : int or None, default 1
+            None uses every core.
+        conditioning_set : list of int or of str, default None
+            As in `LassoVinecop.inverse_rosenblatt`.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+            Numbers, as in `sample`.
+        """
+        if not self._is_split(x):
+            return super().inverse_rosenblatt(w, x=x, **options)
         return self._to_array(self._copula().inverse_rosenblatt(w, **options))
 
     def bic(self, y: Any, /) -> float:
-        """The Bayesian criterion on these rows."""
+        """Compute the Bayesian information criterion of margins and copula together. Lower is better.
+
+        Parameters
+        ----------
+        y : array or frame, shape (n, d)
+            Rows on the data's scale, with the fitted table's columns.
+
+        Returns
+        -------
+        float
+        """
         return super().bic(self._values(y, "y", new_levels=True).T)
 
     def _margins_alone(self) -> Any:
         structure, types = pv.RVineStructure(self.dim, 0), self.var_types
         return pv.Vinedist(pv.Vinecop.from_structure(structure, var_types=types), self.margins)
 
-    def _is_split(self, options: dict[str, Any]) -> bool:
+    def _is_split(self, x: Any) -> bool:
         """Whether the table has categories without an order. Such a model has no use for covariates."""
         split = bool(self._table and self._table["groups"])
-        if split and options.pop("x", None) is not None:
+        if split and x is not None:
             raise InputError("This model was fitted without covariates. Leave out `x`.")
         return split
 
@@ -388,13 +706,30 @@ class LassoVinedist(pv.Vinedist):
     # Storing
 
     def to_json(self) -> str:
-        """The host's JSON, with the names and the table's description in fields of their own."""
+        """Write the model as JSON.
+
+        Returns
+        -------
+        str
+            pyvinecopulib's format, with the fields ``var_names`` and ``table`` for the columns' names, types,
+            levels and ranges. Levels, frequent values and outliers of the data can be read from it.
+        """
         own = {"var_names": self.var_names, "table": self._table and json.dumps(self._table)}
         return json.dumps(json.loads(super().to_json()) | own)
 
     @classmethod
     def from_json(cls, json: str) -> Self:
-        """Read what `to_json` wrote."""
+        """Read a model from JSON.
+
+        Parameters
+        ----------
+        json : str
+            What `to_json` wrote, in this or any earlier release.
+
+        Returns
+        -------
+        LassoVinedist
+        """
         try:
             names, table = _own_fields(json)
             dist = super().from_json(json)
@@ -409,7 +744,14 @@ class LassoVinedist(pv.Vinedist):
         return dist
 
     def to_file(self, filename: str | os.PathLike[str]) -> None:
-        """Write `to_json` atomically, or in the host's binary form for a name that ends in ``.cbor``."""
+        """Write `to_json` to a file. If that fails, the file keeps its old content.
+
+        Parameters
+        ----------
+        filename : str or path
+            Where to write. For a name that ends in ``.cbor``, pyvinecopulib writes the same content in its binary
+            format, without that guarantee.
+        """
         if os.fspath(filename).endswith(".cbor"):
             super().to_file(os.fspath(filename))
         else:
@@ -417,7 +759,17 @@ class LassoVinedist(pv.Vinedist):
 
     @classmethod
     def from_file(cls, filename: str | os.PathLike[str]) -> Self:
-        """Read what `to_file` wrote."""
+        """Read a model from a file.
+
+        Parameters
+        ----------
+        filename : str or path
+            What `to_file` wrote, in this or any earlier release.
+
+        Returns
+        -------
+        LassoVinedist
+        """
         if os.fspath(filename).endswith(".cbor"):
             return super().from_file(os.fspath(filename))
         data = pathlib.Path(filename).read_bytes()

@@ -11,11 +11,31 @@ from pvc_lasso._runtime.errors import InputError
 
 
 def to_r_matrix(source: Any, *, complete: bool = False) -> NDArray[Any]:
-    """The (d, d) lower-triangular matrix of a structure, of Λ or of a mask. The last row is tree 1.
+    """Convert a structure, Λ or a mask to the lower-triangular layout of the paper and of R's VineCopula.
 
-    ``source`` is a `pv.RVineStructure`, its matrix, anything with a ``.structure``, or an array of
-    shape (trees, d - 1) such as `VinePath.lambdas` and `Selection.mask`. Trees beyond the truncation
-    are 0. R's VineCopula needs them filled: ``complete=True`` adds valid ones to a structure.
+    Parameters
+    ----------
+    source : pyvinecopulib.RVineStructure, object with a ``structure``, or array
+        An array is a structure's ``matrix``, or has the shape (trees, d - 1), as `VinePath.lambdas` and
+        `Selection.mask` do.
+    complete : bool, default False
+        Add valid trees beyond the truncation of a structure, which R's VineCopula needs. Otherwise they are 0.
+
+    Returns
+    -------
+    ndarray, shape (d, d)
+        The last row is tree 1.
+
+    See Also
+    --------
+    LassoVinecop.to_r : The families and parameters too.
+
+    Examples
+    --------
+    >>> import pyvinecopulib as pv
+    >>> import pvc_lasso
+    >>> pvc_lasso.to_r_matrix(pv.DVineStructure([1, 2, 3])).tolist()
+    [[1, 0, 0], [3, 2, 0], [2, 3, 3]]
     """
     structure = getattr(source, "structure", source)
     if isinstance(structure, pv.RVineStructure):
@@ -54,10 +74,24 @@ def _lower_triangle(by_edge: NDArray[Any]) -> NDArray[Any]:
 
 
 def from_r_matrix(matrix: ArrayLike) -> Any:
-    """The inverse of `to_r_matrix`.
+    """Convert from the lower-triangular layout of the paper and of R's VineCopula; the inverse of `to_r_matrix`.
 
-    A matrix with the labels on its diagonal gives a `pv.RVineStructure`. One with a diagonal of 0,
-    such as Λ or Γ, gives an array of shape (trees, d - 1). Empty trees at the end are cut off.
+    Parameters
+    ----------
+    matrix : array, shape (d, d)
+        Lower-triangular, with tree 1 in its last row. NaN counts as 0.
+
+    Returns
+    -------
+    pyvinecopulib.RVineStructure or ndarray
+        A structure, if the diagonal holds the labels 1 to d. If it is 0, as in the paper's Λ and Γ, an array of
+        shape (trees, d - 1). Empty trees at the end are cut off.
+
+    Examples
+    --------
+    >>> import pvc_lasso
+    >>> pvc_lasso.from_r_matrix([[1, 0, 0], [3, 2, 0], [2, 3, 3]]).order
+    [1, 2, 3]
     """
     values = _array(matrix, "matrix")
     if values.ndim != 2 or values.dtype.kind not in "fiub" or not 0 < len(values) == values.shape[1]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 
 class InputError(ValueError):
-    """An argument cannot be used. The message names the cause and the remedy."""
+    """A ``ValueError`` for an argument that cannot be used. The message names the cause and the remedy."""
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
@@ -24,7 +24,7 @@ class InadmissibleError(InputError, RuntimeError):
 
 
 class DataWarning(UserWarning):
-    """The result is valid, but the data or the request limits it."""
+    """A ``UserWarning`` that the result is valid, but limited by the data or the request."""
 
     __module__ = "pvc_lasso"
 

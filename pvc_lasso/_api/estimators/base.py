@@ -51,9 +51,9 @@ class VineEstimator(BaseEstimator):  # type: ignore[misc]
         ----------
         X : array or pandas or polars frame, shape (n_samples, n_features)
             More than 10 rows. It may have missing values, text, categories and dates.
-        y : None
+        y : object, default None
             Ignored.
-        sample_weight : array, shape (n_samples,), optional
+        sample_weight : array, shape (n_samples,), default None
             Only the ratios matter: a weight of 2 is not two rows. A Series is matched to a frame by its index.
 
         Returns

@@ -26,23 +26,23 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
 
     Parameters
     ----------
-    criterion : "cv", "mbic" or "bic", default "cv"
+    criterion : {"cv", "mbic", "bic"}, default "cv"
         How the edges are selected. "cv" predicts and simulates best. The others give a sparser and faster vine.
-    effort : float, default 1
+    effort : float, default 1.0
         How long a better structure is sought. 0 is the fastest fit.
-    trunc_lvl : int, optional
-        The most trees that the vine may have. By default, as many as pay.
-    family_set : list of pyvinecopulib.BicopFamily, optional
-        The pair copulas to choose from. By default `pyvinecopulib.families.itau`.
-    var_types : list, or dict by column name, optional
+    trunc_lvl : int, default None
+        The most trees that the vine may have. By default, as many as improve the model.
+    family_set : list of pyvinecopulib.BicopFamily, default None
+        The pair copulas to choose from. By default ``pyvinecopulib.families.itau``.
+    var_types : list, or dict by column name, default None
         "c" (continuous), "d" (discrete), "zi" (zero-inflated) or "category" (no order). By default it is guessed.
-    supports : list, or dict by column name, optional
+    supports : list, or dict by column name, default None
         The bounds ``(low, high)`` of a column.
-    tails : "pareto", optional
+    tails : {None, "pareto"}, default None
         Give the margins tails beyond the range that was seen. A stress test beyond that range needs them.
-    random_state : int or numpy.random.RandomState, optional
+    random_state : int or numpy.random.RandomState, default None
         For the fit and for `sample`. With an int, each call of `sample` gives the same rows.
-    n_jobs : int, optional
+    n_jobs : int, default None
         The number of threads. None is one, unless joblib is configured otherwise, and -1 is every core.
 
     Attributes
@@ -57,8 +57,9 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
     Examples
     --------
     >>> import numpy as np
+    >>> import pvc_lasso
     >>> X = np.random.default_rng(0).normal(size=(300, 4)).cumsum(axis=1)
-    >>> density = LassoVineDensity(random_state=0).fit(X)
+    >>> density = pvc_lasso.LassoVineDensity(random_state=0).fit(X)
     >>> density.sample(1000, conditioning={0: -2.0, 3: (None, 0.0)}).shape
     (1000, 4)
     """
@@ -71,6 +72,7 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array or frame, shape (n_samples, n_features)
+            Rows with the fitted columns.
 
         Returns
         -------
@@ -89,9 +91,10 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array or frame, shape (n_samples, n_features)
-        y : None
+            Rows with the fitted columns.
+        y : object, default None
             Ignored.
-        sample_weight : array, shape (n_samples,), optional
+        sample_weight : array, shape (n_samples,), default None
             A factor for each row's log-density.
 
         Returns
@@ -114,7 +117,7 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
         ----------
         n_samples : int, default 1
             The number of rows.
-        conditioning : dict, optional
+        conditioning : dict, default None
             A key is a column's name or its 0-based place. A value is a number or a level, a tuple ``(low, high)``
             with None or infinity for an open end, or a list or an array with one value for each row.
 

@@ -14,27 +14,28 @@ class LassoVineImputer(OneToOneFeatureMixin, TransformerMixin, VineEstimator):  
     """A scikit-learn transformer that fills in missing values from a sparse vine copula.
 
     A missing value becomes its median given the rest of its row, or the likeliest level of a category without an
-    order. For several random completions, call ``distribution_.impute(X, draws=k)``.
+    order. For several random completions, call ``distribution_.impute(X, draws=k)``. ``fit_transform``,
+    ``set_output`` and ``get_feature_names_out`` are scikit-learn's.
 
     Parameters
     ----------
-    criterion : "cv", "mbic" or "bic", default "cv"
+    criterion : {"cv", "mbic", "bic"}, default "cv"
         How the edges are selected. "cv" predicts and simulates best. The others give a sparser and faster vine.
-    effort : float, default 1
+    effort : float, default 1.0
         How long a better structure is sought. 0 is the fastest fit.
-    trunc_lvl : int, optional
-        The most trees that the vine may have. By default, as many as pay.
-    family_set : list of pyvinecopulib.BicopFamily, optional
-        The pair copulas to choose from. By default `pyvinecopulib.families.itau`.
-    var_types : list, or dict by column name, optional
+    trunc_lvl : int, default None
+        The most trees that the vine may have. By default, as many as improve the model.
+    family_set : list of pyvinecopulib.BicopFamily, default None
+        The pair copulas to choose from. By default ``pyvinecopulib.families.itau``.
+    var_types : list, or dict by column name, default None
         "c" (continuous), "d" (discrete), "zi" (zero-inflated) or "category" (no order). By default it is guessed.
-    supports : list, or dict by column name, optional
+    supports : list, or dict by column name, default None
         The bounds ``(low, high)`` of a column.
-    tails : "pareto", optional
+    tails : {None, "pareto"}, default None
         Give the margins tails beyond the range that was seen.
-    random_state : int or numpy.random.RandomState, optional
+    random_state : int or numpy.random.RandomState, default None
         For the fit. A fitted imputer always gives the same result for the same table.
-    n_jobs : int, optional
+    n_jobs : int, default None
         The number of threads. None is one, unless joblib is configured otherwise, and -1 is every core.
 
     Attributes
@@ -49,9 +50,10 @@ class LassoVineImputer(OneToOneFeatureMixin, TransformerMixin, VineEstimator):  
     Examples
     --------
     >>> import numpy as np
+    >>> import pvc_lasso
     >>> X = np.random.default_rng(0).normal(size=(300, 4)).cumsum(axis=1)
     >>> X[:30, 2] = np.nan
-    >>> int(np.isnan(LassoVineImputer().fit_transform(X)).sum())
+    >>> int(np.isnan(pvc_lasso.LassoVineImputer().fit_transform(X)).sum())
     0
     """
 
@@ -70,7 +72,7 @@ class LassoVineImputer(OneToOneFeatureMixin, TransformerMixin, VineEstimator):  
         Returns
         -------
         array, shape (n_samples, n_features)
-            Of objects if a column holds text or dates. After `set_output`, a frame that keeps the columns' types.
+            Of objects if a column holds text or dates. After ``set_output``, a frame that keeps the columns' types.
         """
         table = self._read(X)
         filled = self.distribution_.impute(table, num_threads=self._num_threads())
