@@ -48,7 +48,7 @@ class Probability:
         values, errors = np.ravel(self.value), np.ravel(self.error)
         if not np.ndim(self.value):
             return _text(self.value, self.error)
-        formatter: Any = {"int": lambda row: _text(values[row], errors[row])}
+        formatter: Any = {"int": lambda row: _text(float(values[row]), float(errors[row]))}
         return np.array2string(np.arange(len(values)), separator=", ", formatter=formatter, threshold=20)
 
 

@@ -13,20 +13,17 @@ from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.probability.integrand import Integrand
-from pvc_lasso._simulate.probability.mixture import Mixture, effective_size
-from pvc_lasso._simulate.probability.odds import Decisions, Odds
+from pvc_lasso._simulate.probability.proposal import KEPT, Draws, Proposal
 from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS
 
 #: The draws of one task lie between these: enough to outweigh Python's overhead, and few enough to stay in cache.
 _MIN_BATCH, _MAX_BATCH = 256, 2048
-#: The proposal is fitted to at most this many draws, which bounds the memory.
-_KEPT = 8192
 #: A fit takes this many effective draws, and more for each coordinate and each counted condition.
 _FIT_SIZE, _FIT_SIZE_PER_COORDINATE, _FIT_SIZE_PER_CONDITION = 300, 1, 30
-#: The first rounds have this many times as many.
-_FIRST_ROUND = 6
-#: The error is trusted once the weights' variance rests on this many effective draws.
-_VARIANCE_SIZE = 10
+#: The first round has this many times as many. The rounds grow by this factor until the proposal has settled.
+_FIRST_ROUND, _GROWTH = 6, 1.15
+#: An error is trusted if the value rests on this many effective draws.
+_TRUSTED_SIZE = 100
 
 
 class Estimate(NamedTuple):
@@ -65,47 +62,17 @@ class _Sums(NamedTuple):
         """The effective number of draws."""
         return float(np.exp(2 * self.logs[0] - self.logs[1])) if self.logs[0] > -np.inf else 0.0
 
+    @property
+    def caution(self) -> float:
+        """A factor for the error: 4 where one draw makes up the weights' variance, and 1 where many do."""
+        return 1 + 3 * float(np.exp(self.logs[2] - 2 * self.logs[1])) if self.size else 1.0
+
     def estimate(self) -> Estimate:
         if not self.size:
             return Estimate(-np.inf, is_trusted=False)
-        first, second, fourth, clipped = self.logs.tolist()
+        total, _, _, clipped = self.logs.tolist()
         error = max(1 / self.size - 1 / self.draws, 0) ** 0.5
-        is_trusted = 2 * second - fourth >= np.log(_VARIANCE_SIZE)
-        return Estimate(first - np.log(self.draws), error, np.exp(clipped - first), is_trusted)
-
-
-class _Draws(NamedTuple):
-    """What the proposal is fitted to. The last three fields are the `Decisions`."""
-
-    x: Floats
-    log_weight: Floats
-    features: Floats
-    met: Bools
-    was_open: Bools
-
-    @classmethod
-    def thinned(cls, parts: Sequence["_Draws"], rng: np.random.Generator) -> "_Draws":
-        """At most `_KEPT` of them, by priority sampling: the heavy ones stay, and light ones stand in for others."""
-        log_weight = np.concatenate([part.log_weight for part in parts])
-        priority = log_weight + rng.standard_exponential(len(log_weight))
-        bar = np.partition(priority, -_KEPT - 1)[-_KEPT - 1] if len(priority) > _KEPT else -np.inf
-        draws = cls(*(np.concatenate(field)[priority > bar] for field in zip(*parts, strict=True)))
-        return draws._replace(log_weight=np.maximum(draws.log_weight, bar))
-
-
-class _Proposal(NamedTuple):
-    mixture: Mixture
-    odds: Odds
-
-    def refitted(self, draws: _Draws, size: float) -> "_Proposal":
-        """Where the draws are fewer in effect than ``size``, it moves only a part of the way."""
-        if not len(draws.x):
-            return self
-        weights, (mixture, odds) = _tempered(draws.log_weight, size), self
-        labels = np.zeros(len(weights), np.intp)
-        if draws.met.shape[1]:
-            odds, labels = odds.refitted(Decisions(*draws[2:]), weights), draws.met.argmax(axis=1)
-        return _Proposal(Mixture.fitted(draws.x, weights, labels) if draws.x.shape[1] else mixture, odds)
+        return Estimate(total - np.log(self.draws), error, np.exp(clipped - total), self.size >= _TRUSTED_SIZE)
 
 
 def integrate(
@@ -117,73 +84,64 @@ def integrate(
     report: Callable[[float], object],
 ) -> Estimate:
     """To this relative error, or until ``work`` edges have been evaluated. ``report`` gets the share that is done."""
-    proposal = _Proposal(Mixture.initial(integrand.dim), Odds())
+    proposal = Proposal.initial(integrand.dim, integrand.counted)
     rng = np.random.default_rng([*seeds, 5])
     if not integrand.dim and not integrand.counted:
-        log_weight, clipped, _ = integrand.weigh(np.empty((1, 0)), proposal.odds, rng)
+        log_weight, clipped, *_ = integrand.weigh(np.empty((1, 0)), proposal.odds, np.zeros(1, np.intp), rng)
         return Estimate(log_weight[0], clipped=float(clipped[0]))
 
     fit_size = _FIT_SIZE + _FIT_SIZE_PER_COORDINATE * integrand.dim + _FIT_SIZE_PER_CONDITION * integrand.counted
-    fit_size = min(fit_size, _KEPT // 4)
+    fit_size = min(fit_size, KEPT // 4)
     count = smallest = _FIRST_ROUND * fit_size
     spent, allowed = 0, max(work / integrand.cost, 30 * smallest)
     counted, is_settled = _Sums(), False
-    kept: list[_Draws] = []
-    while True:
+    kept: list[Draws] = []
+    while spent < allowed:
         sums, draws = _draw_round(integrand, proposal, count, rng, workers)
         spent += sums.draws
         if is_settled:
             # A round that alone says more than all together has had a far better proposal.
             counted = max(counted.plus(sums), sums, key=lambda own: own.size)
-        estimate = (counted if is_settled else sums).estimate()
-        if is_settled and estimate.is_trusted and estimate.relative_error <= precision:
-            return estimate
-        if spent >= allowed:
-            return estimate._replace(is_trusted=estimate.is_trusted and is_settled)
-
-        kept = [_Draws.thinned([*kept, draws], rng) if is_settled else draws]
-        proposal = proposal.refitted(kept[0], fit_size)
-        if is_settled:
-            missing = counted.draws * max(1.1 * (estimate.relative_error / precision) ** 2 - 1, 0.25)
-            count = int(np.clip(missing, smallest, 2 * counted.draws))
+            if (missing := _missing(counted, spent, precision)) <= 0:
+                break
+            count = int(np.clip(1.1 * missing, max(smallest, counted.draws / 8), 2 * counted.draws))
+            kept = [Draws.thinned([*kept, draws], rng)]
             report(spent / min(spent + missing, allowed))
         else:
-            is_settled = sums.size >= fit_size / 2
-            count = int(1.15 * count)
+            is_settled, count, kept = sums.size >= fit_size / 3, int(_GROWTH * count), [draws]
             report(spent / allowed)
         count = int(min(count, max(allowed - spent, smallest)))
+        if len(kept[0].x):
+            proposal = Proposal.fitted(kept[0], fit_size)
+    return counted.estimate() if counted.draws else sums.estimate()._replace(is_trusted=False)
+
+
+def _missing(counted: _Sums, spent: int, precision: float) -> float:
+    """How many more draws are to count.
+
+    A proposal that was hard to find is more likely to miss a mode, so at least half of all draws put it to the test.
+    """
+    error = counted.caution * counted.estimate().relative_error
+    shortfall = max((error / precision) ** 2, _TRUSTED_SIZE / max(counted.size, 1))
+    return max(counted.draws * (shortfall - 1), spent - 2 * counted.draws)
 
 
 def _draw_round(
-    integrand: Integrand, proposal: _Proposal, count: int, rng: np.random.Generator, workers: Workers
-) -> tuple[_Sums, _Draws]:
+    integrand: Integrand, proposal: Proposal, count: int, rng: np.random.Generator, workers: Workers
+) -> tuple[_Sums, Draws]:
     """About ``count`` draws. Each batch has random numbers of its own, so the threads have no say."""
     batch = int(np.clip(BATCH_FLOATS // 4 // integrand.slots, _MIN_BATCH, _MAX_BATCH)) // 64 * 64
 
-    def draw(own_rng: np.random.Generator) -> tuple[_Sums, _Draws]:
+    def draw(own_rng: np.random.Generator) -> tuple[_Sums, Draws]:
         checkpoint()
-        x = proposal.mixture.draw(batch, own_rng)
-        log_weight, clipped, decisions = integrand.weigh(x, proposal.odds, own_rng)
-        log_weight -= proposal.mixture.log_ratio(x)
-        return _Sums.of(log_weight, clipped), _Draws(x, log_weight, *decisions)
+        draws, clipped = proposal.draw(integrand, batch, own_rng)
+        return _Sums.of(draws.log_weight, clipped), draws
 
     total, kept = _Sums(), []
-    batches, at_once = max(round(count / batch), 1), 2 * _KEPT // batch
+    batches, at_once = max(round(count / batch), 1), 2 * KEPT // batch
     for start in range(0, batches, at_once):
         for sums, draws in workers.map(draw, [(own,) for own in rng.spawn(min(at_once, batches - start))]):
             total = total.plus(sums)
             kept.append(draws)
-        kept = [_Draws.thinned(kept, rng)]
+        kept = [Draws.thinned(kept, rng)]
     return total, kept[0]
-
-
-def _tempered(log_weight: Floats, size: float) -> Floats:
-    """The weights to the largest power up to 1 that leaves this effective size, or half of the draws. They sum to 1."""
-    log_weight, size = log_weight - log_weight.max(), min(size, len(log_weight) / 2)
-    low, high = -20.0, 0.0
-    if effective_size(np.exp(log_weight)) < size:
-        for _ in range(12):
-            middle = (low + high) / 2
-            low, high = (low, middle) if effective_size(np.exp(np.exp(middle) * log_weight)) < size else (middle, high)
-    weights = np.exp(np.exp(high) * log_weight)
-    return weights / weights.sum()

@@ -28,11 +28,15 @@ _FREE, _TESTED, _COUNTED, _INTERVAL, _GIVEN_INTERVAL, _POINT = range(6)
 
 
 class Weighed(NamedTuple):
-    """Each draw's log-weight, whether a pair copula had to clip, and which of the counted conditions it met."""
+    """Each draw's log-weight, whether a pair copula had to clip, and which of the counted conditions it met.
+
+    ``log_chances`` are those of its decisions under each component's odds. The weight is not yet divided by them.
+    """
 
     log_weight: Floats
     clipped: Bools
     decisions: Decisions
+    log_chances: Floats
 
 
 class Layout:
@@ -88,8 +92,8 @@ class Integrand:
         edges = np.diff(layout.stepper.evaluator.first_edge)
         self.cost = int(edges.sum() + (edges[self._stops] + _INTERVAL_COST).sum() + _COORDINATE_COST * (self.dim + 1))
 
-    def weigh(self, x: Floats, odds: Odds, rng: np.random.Generator) -> Weighed:
-        """For coordinates of shape (draws, dim)."""
+    def weigh(self, x: Floats, odds: Odds, component: Ints, rng: np.random.Generator) -> Weighed:
+        """For coordinates of shape (draws, dim). Each draw decides with the odds of its ``component``."""
         layout, count = self._layout, len(x)
         inputs = np.zeros((len(layout.roles), count))
         inputs[layout.has_coordinate] = x.T
@@ -99,7 +103,7 @@ class Integrand:
         particles.put(np.arange(len(inputs)), inputs)
 
         log_weight, clipped = np.full(count, self._log_narrow_widths), np.zeros(count, bool)
-        tally = _Tally(self._widths, self.counted, self._region.needed, odds, rng.random((self.counted, count)))
+        tally = _Tally(self._widths, self._region.needed, odds, component, rng.random((self.counted, count)))
         for rank in self._stops.tolist():
             log_weight += particles.advance(rank)
             span = particles.span(rank, self._low[rank], self._high[rank])
@@ -112,7 +116,7 @@ class Integrand:
         is_last_needed = layout.has_coordinate[-1] or layout.roles[-1] == _POINT
         log_weight += particles.advance(len(inputs) - (not is_last_needed))
         log_weight[np.isnan(log_weight) | ~self._passes(particles, tally.needed)] = -np.inf
-        return Weighed(log_weight, clipped | particles.clipped, tally.decisions)
+        return Weighed(log_weight, clipped | particles.clipped, tally.decisions, np.log(tally.chances + 1e-300))
 
     def _passes(self, particles: Particles, needed: Ints) -> Bools:
         region = self._region
@@ -128,22 +132,25 @@ class Integrand:
 class _Tally:
     """Decides for one counted condition after another whether a draw meets it, and knows how many it still needs."""
 
-    def __init__(self, widths: Floats, counted: int, needed: int, odds: Odds, uniforms: Floats) -> None:
+    def __init__(self, widths: Floats, needed: int, odds: Odds, component: Ints, uniforms: Floats) -> None:
         self._widths, self._total, self._odds, self._uniforms = widths, needed, odds, uniforms
-        count, self._next = uniforms.shape[1], 0
-        self.needed = np.full(count, needed)
-        features = np.empty((count, counted, len(odds.coefficients)))
+        (counted, count), self._next = uniforms.shape, 0
+        self._own = component, np.arange(count)
+        self.needed, self.chances = np.full(count, needed), np.ones((len(odds.offsets), count))
+        features = np.empty((count, counted, odds.coefficients.shape[1]))
         self.decisions = Decisions(features, *np.zeros((2, count, counted), bool))
 
     def decide(self, span: Span) -> Span:
-        """The innovations to draw from, inside the condition's or on one side of them, with the decision's weight."""
+        """The innovations to draw from, inside the condition's or on one side of them, with their probability."""
         place, self._next = self._next, self._next + 1
         widths, uniforms, mass = self._widths[place:], self._uniforms[place], np.exp(span.log_mass)
         is_done, is_forced = self.needed <= 0, self.needed >= len(widths)
         features = features_of(mass, widths, self.needed, self.needed < self._total)
-        chance = np.where(is_forced, 1.0, self._odds.chance(features, mass))
-        met = (uniforms < chance) & ~is_done
-        for record, values in zip(self.decisions, (features, met, ~is_done & ~is_forced), strict=True):
+        chances, is_open = self._odds.chances(place, features, mass), ~is_done & ~is_forced
+        chance = chances[self._own]
+        met = np.where(is_open, uniforms < chance, is_forced)
+        self.chances *= np.where(is_open, np.where(met, chances, 1 - chances), 1.0)
+        for record, values in zip(self.decisions, (features, met, is_open), strict=True):
             record[:, place] = values
         self.needed -= met
 
@@ -151,6 +158,5 @@ class _Tally:
         goes_below = np.isinf(span.upper) | ((1 - uniforms) * (below + above) < (1 - chance) * below)
         lower = np.where(met, span.lower, np.where(goes_below | is_done, -np.inf, span.upper))
         upper = np.where(met, span.upper, np.where(goes_below & ~is_done, span.lower, np.inf))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            log_weight = np.where(met, span.log_mass - np.log(chance), np.log((below + above) / (1 - chance)))
-        return Span(lower, upper, np.where(is_done, 0.0, log_weight), span.unresolved & met)
+        log_mass = np.where(met, span.log_mass, np.log(below + above + 1e-300))
+        return Span(lower, upper, np.where(is_done, 0.0, log_mass), span.unresolved & met)

@@ -1,7 +1,7 @@
 """Which conditions a draw meets, where only some must hold: a logistic regression decides for each in turn.
 
 Its coefficients span plain sampling, which suits an event that one cause brings about, and a blind choice of just
-enough conditions, which suits independent ones.
+enough conditions, which suits independent ones. Each component of the proposal adds offsets for its own conditions.
 """
 
 from typing import NamedTuple
@@ -11,13 +11,15 @@ from scipy.special import expit, logit
 
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 
-#: This share of the decisions follows the model's own probability, which bounds their weights.
-_DEFENSIVE_SHARE = 0.05
 #: The coefficients of the blind choice, for the features in `features_of`.
-_BLIND = np.array([0.0, 0.0, 0.0, 1.0, 0.0, 0.0])
-#: The pull towards the former coefficients, which counts like this share of one draw's decisions.
-_RIDGE = 1e-3
-_NEWTON_STEPS = 6
+BLIND = np.array([0.0, 0.0, 0.0, 1.0, 0.0, 0.0])
+#: No decision is surer than these log-odds, so that none is ruled out.
+_MAX_LOG_ODDS = 20.0
+#: Each coefficient and offset is pulled towards the blind choice, with the force of this many draws.
+_RIDGE = 0.5
+#: A step that moved the typical log-odds further than this could overshoot.
+_MAX_STEP = 1.5
+_NEWTON_STEPS = 5
 
 
 class Decisions(NamedTuple):
@@ -30,33 +32,43 @@ class Decisions(NamedTuple):
 
 def features_of(mass: Floats, widths: Floats, needed: Ints, started: Bools) -> Floats:
     """For a condition with this conditional probability. ``widths`` are the plain ones of it and all later ones."""
-    later, own = len(widths) - 1, logit(min(widths[0], 1 - 1e-10))
-    needed = needed.clip(1, max(later, 1))
-    blind = np.log(
-        needed * widths[0] * max(later, 1) / (max(widths[1:].sum(), 1e-300) * np.maximum(later + 1 - needed, 1))
-    )
-    columns = 1.0, logit(mass.clip(1e-30, 1 - 1e-10)) - own, own, blind.clip(-30, 30), np.log(needed), started
+    later, own = max(len(widths) - 1, 1), logit(min(widths[0], 1 - 1e-10))
+    needed = needed.clip(1, later)
+    blind = needed / (later + 1 - needed) * widths[0] / (widths[-later:].mean() + 1e-300)
+    surprise = (logit(mass.clip(1e-300, 1 - 1e-10)) - own).clip(-_MAX_LOG_ODDS)
+    columns = 1.0, surprise, own, np.log(blind).clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS), np.log(needed), started
     return np.column_stack(np.broadcast_arrays(*columns))
 
 
 class Odds(NamedTuple):
-    coefficients: Floats = _BLIND
+    """For each component: ``coefficients`` for the features, and ``offsets`` for the conditions."""
 
-    def chance(self, features: Floats, mass: Floats) -> Floats:
-        """With which a draw is made to meet the condition."""
-        return (1 - _DEFENSIVE_SHARE) * expit(features @ self.coefficients) + _DEFENSIVE_SHARE * mass
+    coefficients: Floats
+    offsets: Floats
 
-    def refitted(self, decisions: Decisions, weights: Floats) -> "Odds":
-        """By Newton's method, for weights that sum to 1."""
-        draw, _ = np.nonzero(decisions.was_open)
-        features, met = decisions.features[decisions.was_open], decisions.met[decisions.was_open]
-        coefficients, weights = self.coefficients, weights[draw]
-        for _ in range(_NEWTON_STEPS):
-            chance = expit(features @ coefficients)
-            gradient = (weights * (met - chance)) @ features - _RIDGE * (coefficients - self.coefficients)
-            information = (features.T * (weights * chance * (1 - chance))) @ features + _RIDGE * np.eye(len(_BLIND))
-            step = np.linalg.solve(information, gradient)
-            # A step that moves the typical log-odds by more than 1 can overshoot.
-            size = np.sqrt(weights @ (features @ step) ** 2 / max(weights.sum(), 1e-300))
-            coefficients = coefficients + step / max(size, 1.0)
-        return Odds(coefficients)
+    def chances(self, condition: int, features: Floats, mass: Floats) -> Floats:
+        """Of meeting it, shape (components, draws). That can only help the event, so it is never below its ``mass``."""
+        log_odds = self.coefficients @ features.T + self.offsets[:, condition, None]
+        return np.maximum(1 / (1 + np.exp(-log_odds.clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS))), mass)
+
+
+def regression(decisions: Decisions, weights: Floats, component: Ints, components: int) -> tuple[Floats, Floats]:
+    """Common coefficients and each component's offsets, by Newton's method. ``weights`` count effective draws."""
+    shape = components, decisions.met.shape[1]
+    draw, condition = np.nonzero(decisions.was_open)
+    features, met = decisions.features[draw, condition], decisions.met[draw, condition]
+    weights, cell = weights[draw], np.ravel_multi_index((component[draw], condition), shape)
+    coefficients, offsets = BLIND, np.zeros(np.prod(shape))
+    for _ in range(_NEWTON_STEPS):
+        chance = expit(features @ coefficients + offsets[cell])
+        gradient = (weights * (met - chance)) @ features - _RIDGE * (coefficients - BLIND)
+        information = (features.T * (weights * chance * (1 - chance))) @ features + _RIDGE * np.eye(len(BLIND))
+        step = np.linalg.solve(information, gradient)
+        size = np.sqrt(weights @ (features @ step) ** 2 / (weights.sum() + 1e-300))
+        coefficients = coefficients + step / max(size / _MAX_STEP, 1.0)
+
+        chance = expit(features @ coefficients + offsets[cell])
+        slopes = np.bincount(cell, weights * (met - chance), len(offsets)) - _RIDGE * offsets
+        bends = np.bincount(cell, weights * chance * (1 - chance), len(offsets)) + _RIDGE
+        offsets += (slopes / bends).clip(-_MAX_STEP, _MAX_STEP)
+    return coefficients, offsets.reshape(shape)
