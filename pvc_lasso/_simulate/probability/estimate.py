@@ -18,10 +18,12 @@ from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS
 
 #: The draws of one task lie between these: enough to outweigh Python's overhead, and few enough to stay in cache.
 _MIN_BATCH, _MAX_BATCH = 256, 2048
-#: A fit takes this many effective draws, and more for each coordinate and each counted condition.
-_FIT_SIZE, _FIT_SIZE_PER_COORDINATE, _FIT_SIZE_PER_CONDITION = 300, 1, 30
-#: The first round has this many times as many. The rounds grow by this factor until the proposal has settled.
-_FIRST_ROUND, _GROWTH = 6, 1.15
+#: A round has at least this many draws, and more for each coordinate and each counted condition.
+_ROUND, _ROUND_PER_COORDINATE, _ROUND_PER_CONDITION = 1800, 6, 180
+#: The search for modes wants this many for each coordinate, and gets them if they take at most this share of the work.
+_SEARCH_PER_COORDINATE, _SEARCH_SHARE = 1200, 2e-3
+#: A fit takes one effective draw for this many of the first round. Rounds grow by the factor until it has settled.
+_DRAWS_PER_FIT, _GROWTH = 6, 1.15
 #: An error is trusted if the value rests on this many effective draws.
 _TRUSTED_SIZE = 100
 
@@ -90,9 +92,8 @@ def integrate(
         log_weight, clipped, *_ = integrand.weigh(np.empty((1, 0)), proposal.odds, np.zeros(1, np.intp), rng)
         return Estimate(log_weight[0], clipped=float(clipped[0]))
 
-    fit_size = _FIT_SIZE + _FIT_SIZE_PER_COORDINATE * integrand.dim + _FIT_SIZE_PER_CONDITION * integrand.counted
-    fit_size = min(fit_size, KEPT // 4)
-    count = smallest = _FIRST_ROUND * fit_size
+    count = smallest = _first_round(integrand, work)
+    fit_size = min(smallest / _DRAWS_PER_FIT, KEPT / 4)
     spent, allowed = 0, max(work / integrand.cost, 30 * smallest)
     counted, is_settled = _Sums(), False
     kept: list[Draws] = []
@@ -114,6 +115,11 @@ def integrate(
         if len(kept[0].x):
             proposal = Proposal.fitted(kept[0], fit_size)
     return counted.estimate() if counted.draws else sums.estimate()._replace(is_trusted=False)
+
+
+def _first_round(integrand: Integrand, work: float) -> int:
+    needed = _ROUND + _ROUND_PER_COORDINATE * integrand.dim + _ROUND_PER_CONDITION * integrand.counted
+    return int(max(needed, min(_SEARCH_PER_COORDINATE * integrand.dim, _SEARCH_SHARE * work / integrand.cost)))
 
 
 def _missing(counted: _Sums, spent: int, precision: float) -> float:
