@@ -69,7 +69,7 @@ def test_the_reference_names_everything_public():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["tour", "worked_example", "portfolio_risk"])
+@pytest.mark.parametrize("name", ["tour", "worked_example", "portfolio_risk", "floods"])
 def test_notebooks_run(name, tmp_path, monkeypatch):
     monkeypatch.setenv("PVC_LASSO_SMALL", "1")
     monkeypatch.delenv("MPLBACKEND", raising=False)

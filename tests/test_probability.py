@@ -15,6 +15,7 @@ from scipy.special import ndtr, ndtri
 from pvc_lasso import DataWarning, InputError, LassoVinecop, LassoVinedist, Probability
 from pvc_lasso._host import probability
 from pvc_lasso._runtime import workers
+from pvc_lasso._simulate.probability.proposal import Proposal
 
 F = pv.families
 QUICK = {"precision": 0.02, "seeds": [1]}
@@ -69,6 +70,13 @@ def test_sixty_variables_at_once():
 def test_at_least_some(k, labels, p, rho, nu):
     answer = elliptical_vine(20, rho, nu).probability(below(labels, p), at_least=k, **QUICK)
     check(answer, elliptical_below(k, len(labels), p, rho, nu))
+
+
+def test_a_condition_that_is_just_missed_can_bring_the_others_about():
+    """Variable 1 is the common cause. The others are often below 1e-6 where it is a little above its own limit."""
+    vine, event = clayton_vine(8, 3), below(range(1, 9), 1e-6)
+    for seed in range(3):
+        check(vine.probability(event, at_least=2, precision=0.02, seeds=[seed]), clayton_corner(2, 8, 1e-6, 3))
 
 
 def test_at_least_some_of_independent_variables():
@@ -187,6 +195,13 @@ def test_a_precision_out_of_reach_is_reported_with_an_honest_error(monkeypatch):
     check(answer, elliptical_below(2, 2, 0.01, 0.5))
 
 
+def test_a_proposal_that_never_settles_is_reported(monkeypatch):
+    monkeypatch.setattr(probability, "_WORK", 1e6)
+    monkeypatch.setattr(Proposal, "fitted", lambda draws, size: Proposal.initial(draws.x.shape[1], 0))
+    with pytest.warns(DataWarning, match="rests on a few scenarios.*`ordering`"):
+        elliptical_vine(12, 0.5).probability(below((10, 11, 12), 1e-15), **QUICK)
+
+
 def test_an_event_beyond_what_pair_copulas_resolve_says_so():
     with pytest.warns(DataWarning, match=r"beyond what pair copulas resolve for 1 of 2 rows \(counting from 0: 1\)"):
         clayton_vine(4, 2).probability(below((3, 4), np.array([1e-3, 2e-10])), **QUICK)
@@ -287,6 +302,11 @@ def test_impossible_raw_events_have_no_probability(table):
         table[0].probability({"flow": 1.0})
     with pytest.raises(InputError, match="range for 'storms' in `given` is empty"):
         table[0].probability({"rain": 0}, given={"storms": slice(1.2, 1.8)})
+
+
+def test_given_levels_that_exclude_each_other_are_refused(table):
+    with pytest.raises(InputError, match="'a' to 'c' are one-hot"):
+        table[0].probability({"rain": 0}, given={"a": 1, "b": 1})
 
 
 def test_values_beyond_the_data_need_a_tail():

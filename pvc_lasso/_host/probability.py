@@ -1,6 +1,6 @@
 """The probability of an event given some conditions, for one case or many, and what the caller must be told."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -19,8 +19,8 @@ from pvc_lasso._simulate.probability.estimate import Estimate, integrate
 from pvc_lasso._simulate.probability.events import Condition, Region
 from pvc_lasso._simulate.probability.integrand import Integrand, Layouts
 
-#: The edges that one case may evaluate, which take about two minutes on one thread. Many cases share them.
-_WORK = 6e9
+#: The edges that one case may evaluate, which take a minute or two on one thread. Many cases share them.
+_WORK = 2.4e10
 #: However many cases there are, each may take this share.
 _MIN_SHARE_OF_WORK = 0.03
 #: The steps of the progress bar for one integral.
@@ -44,7 +44,7 @@ def probabilities(
     work, entropy = _WORK * max(1 / n, _MIN_SHARE_OF_WORK), entropy_of(seeds)
     givens = len(given.box.low) if given else 1
 
-    def measure(region: Region | None, precision: float, stream: int, advance: Callable[[int], object]) -> Estimate:
+    def measure(region: Region, precision: float, stream: list[int]) -> Estimate:
         done = 0
 
         def report(share: float) -> None:
@@ -52,34 +52,32 @@ def probabilities(
             advance(steps := max(int(_STEPS * share) - done, 0))
             done += steps
 
-        estimate = _without_sampling(region)
-        if region is not None and estimate is None:
+        if (estimate := _without_sampling(region)) is None:
             integrand = Integrand(layouts.of(region), region)
-            estimate = integrate(integrand, precision, work, [*entropy, stream], workers, report)
+            estimate = integrate(integrand, precision, work, [*entropy, *stream], workers, report)
         report(1.0)
-        return estimate or Estimate(-np.inf)
+        return estimate
+
+    def of_given(case: int) -> Estimate:
+        return measure(Region.of_given(vine.dim, given, case), precision / 2**0.5, [case, 0])
+
+    def of_event(case: int, divisor: Estimate) -> Estimate:
+        whole = Region.of_given(vine.dim, given, case)
+        region = whole.meeting(event, at_least or len(event), case)
+        if region is None or region is whole:
+            advance(_STEPS)
+            return Estimate(0.0 if region else -np.inf)
+        rest = max(precision**2 - divisor.relative_error**2, precision**2 / 2) ** 0.5
+        return _ratio(measure(region, rest, [case, 1]), divisor)
 
     with workers.bar("Integrating", _STEPS * (n + givens)) as advance:
-
-        def of_given(case: int) -> Estimate:
-            return measure(Region.of_given(vine.dim, given, case), precision / 2**0.5, 0, advance)
-
-        def of_event(case: int) -> Estimate:
-            whole, divisor = Region.of_given(vine.dim, given, case), divisors[case % givens]
-            region = whole.meeting(event, at_least or len(event), case)
-            if region is None or region is whole:
-                advance(_STEPS)
-                return Estimate(0.0 if region else -np.inf)
-            rest = max(precision**2 - divisor.relative_error**2, precision**2 / 2) ** 0.5
-            return _ratio(measure(region, rest, 1, advance), divisor)
-
         divisors = workers.map(of_given, [(case,) for case in range(givens)])
         if given and (impossible := np.array([own.log_value == -np.inf for own in divisors])).any():
             raise InputError(
                 f"The conditions on {describe(names, given.box.variables)} in `given` cannot hold together under this "
                 f"vine{which_rows(impossible, givens) if givens > 1 else ''}. Give less extreme ones."
             )
-        estimates = workers.map(of_event, [(case,) for case in range(n)])
+        estimates = workers.map(of_event, [(case, divisors[case % givens]) for case in range(n)])
     log_values, errors, clipped, is_trusted = np.array(estimates, float).T
     _warn_of(errors, clipped, is_trusted > 0, precision)
     values = np.exp(np.minimum(log_values, 0))
@@ -97,9 +95,9 @@ def _check_options(conditions: int, at_least: int | None, precision: float, seed
     uniforms(1, 1, False, seeds)  # checks them
 
 
-def _without_sampling(region: Region | None) -> Estimate | None:
+def _without_sampling(region: Region) -> Estimate | None:
     """A copula's margins are uniform, so a condition on one variable needs none."""
-    if region is None or region.needed or region.required or region.confined.sum() > 1:
+    if region.needed or region.required or region.confined.sum() > 1:
         return None
     width = (region.high - region.low).min()
     return Estimate(np.log(width) if width else 0.0)

@@ -13,6 +13,7 @@ from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.probability.integrand import Integrand
+from pvc_lasso._simulate.probability.odds import MAX_GROUPS
 from pvc_lasso._simulate.probability.proposal import KEPT, Draws, Proposal
 from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS
 
@@ -21,7 +22,7 @@ _MIN_BATCH, _MAX_BATCH = 256, 2048
 #: A round has at least this many draws, and more for each coordinate and each counted condition.
 _ROUND, _ROUND_PER_COORDINATE, _ROUND_PER_CONDITION = 1800, 6, 180
 #: The search for modes wants this many for each coordinate, and gets them if they take at most this share of the work.
-_SEARCH_PER_COORDINATE, _SEARCH_SHARE = 1200, 2e-3
+_SEARCH_PER_COORDINATE, _SEARCH_SHARE = 1200, 1.5e-3
 #: A fit takes one effective draw for this many of the first round. Rounds grow by the factor until it has settled.
 _DRAWS_PER_FIT, _GROWTH = 6, 1.15
 #: An error is trusted if the value rests on this many effective draws.
@@ -94,7 +95,7 @@ def integrate(
 
     count = smallest = _first_round(integrand, work)
     fit_size = min(smallest / _DRAWS_PER_FIT, KEPT / 4)
-    spent, allowed = 0, max(work / integrand.cost, 30 * smallest)
+    spent, allowed = 0, max(work / integrand.cost, 10 * smallest)
     counted, is_settled = _Sums(), False
     kept: list[Draws] = []
     while spent < allowed:
@@ -118,7 +119,7 @@ def integrate(
 
 
 def _first_round(integrand: Integrand, work: float) -> int:
-    needed = _ROUND + _ROUND_PER_COORDINATE * integrand.dim + _ROUND_PER_CONDITION * integrand.counted
+    needed = _ROUND + _ROUND_PER_COORDINATE * integrand.dim + _ROUND_PER_CONDITION * min(integrand.counted, MAX_GROUPS)
     return int(max(needed, min(_SEARCH_PER_COORDINATE * integrand.dim, _SEARCH_SHARE * work / integrand.cost)))
 
 

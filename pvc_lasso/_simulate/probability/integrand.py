@@ -15,14 +15,14 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.compiled.normal import to_scores
 from pvc_lasso._runtime.limits import Z_LIMIT
 from pvc_lasso._simulate.probability.events import Region
-from pvc_lasso._simulate.probability.odds import Decisions, Odds, features_of
+from pvc_lasso._simulate.probability.odds import MAX_GROUPS, Decisions, Odds, features_of
 from pvc_lasso._simulate.what_if.order import drawing_order
 from pvc_lasso._simulate.what_if.particles import Particles, Span, Stepper, truncated_normal
 
 #: An interval that is narrower than this share of its distance from 0 and 1 is evaluated at its middle.
 _NARROW = 1e-5
 #: What a coordinate and an interval cost for each draw, counted in edges.
-_COORDINATE_COST, _INTERVAL_COST = 5, 15
+_COORDINATE_COST, _INTERVAL_COST = 25, 50
 #: The roles of variables. A variable with a higher one is drawn earlier, where the vine allows it.
 _FREE, _TESTED, _COUNTED, _INTERVAL, _GIVEN_INTERVAL, _POINT = range(6)
 
@@ -91,6 +91,7 @@ class Integrand:
         self.dim, self.counted, self.slots = int(layout.has_coordinate.sum()), len(region.counted), layout.stepper.slots
         edges = np.diff(layout.stepper.evaluator.first_edge)
         self.cost = int(edges.sum() + (edges[self._stops] + _INTERVAL_COST).sum() + _COORDINATE_COST * (self.dim + 1))
+        self.cost += 2 * self.counted * min(self.counted, MAX_GROUPS)  # each component's odds
 
     def weigh(self, x: Floats, odds: Odds, component: Ints, rng: np.random.Generator) -> Weighed:
         """For coordinates of shape (draws, dim). Each draw decides with the odds of its ``component``."""
@@ -116,7 +117,7 @@ class Integrand:
         is_last_needed = layout.has_coordinate[-1] or layout.roles[-1] == _POINT
         log_weight += particles.advance(len(inputs) - (not is_last_needed))
         log_weight[np.isnan(log_weight) | ~self._passes(particles, tally.needed)] = -np.inf
-        return Weighed(log_weight, clipped | particles.clipped, tally.decisions, np.log(tally.chances + 1e-300))
+        return Weighed(log_weight, clipped | particles.clipped, tally.decisions, tally.log_chances.T)
 
     def _passes(self, particles: Particles, needed: Ints) -> Bools:
         region = self._region
@@ -135,9 +136,9 @@ class _Tally:
     def __init__(self, widths: Floats, needed: int, odds: Odds, component: Ints, uniforms: Floats) -> None:
         self._widths, self._total, self._odds, self._uniforms = widths, needed, odds, uniforms
         (counted, count), self._next = uniforms.shape, 0
-        self._own = component, np.arange(count)
-        self.needed, self.chances = np.full(count, needed), np.ones((len(odds.offsets), count))
-        features = np.empty((count, counted, odds.coefficients.shape[1]))
+        self._component = component
+        self.needed, self.log_chances = np.full(count, needed), np.zeros((count, len(odds.row)))
+        features = np.empty((count, counted, odds.coefficients.shape[1]), np.float32)
         self.decisions = Decisions(features, *np.zeros((2, count, counted), bool))
 
     def decide(self, span: Span) -> Span:
@@ -146,10 +147,13 @@ class _Tally:
         widths, uniforms, mass = self._widths[place:], self._uniforms[place], np.exp(span.log_mass)
         is_done, is_forced = self.needed <= 0, self.needed >= len(widths)
         features = features_of(mass, widths, self.needed, self.needed < self._total)
-        chances, is_open = self._odds.chances(place, features, mass), ~is_done & ~is_forced
-        chance = chances[self._own]
-        met = np.where(is_open, uniforms < chance, is_forced)
-        self.chances *= np.where(is_open, np.where(met, chances, 1 - chances), 1.0)
+        is_open = ~is_done & ~is_forced
+        rows = np.flatnonzero(is_open)
+        odds, chance = self._odds.of_meeting(place, features[rows], mass[rows]), is_forced.astype(float)
+        chance[rows] = 1 - 1 / (1 + odds[np.arange(len(rows)), self._component[rows]].astype(float))
+        met = (uniforms < chance) & ~is_done
+        odds[met[rows]] = 1 / odds[met[rows]]  # now all are those against what was decided
+        self.log_chances[rows] -= np.log(1 + odds)
         for record, values in zip(self.decisions, (features, met, is_open), strict=True):
             record[:, place] = values
         self.needed -= met

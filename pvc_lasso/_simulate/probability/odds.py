@@ -7,12 +7,15 @@ enough conditions, which suits independent ones. Each component of the proposal 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 
 #: The coefficients of the blind choice, for the features in `features_of`.
 BLIND = np.array([0.0, 0.0, 0.0, 1.0, 0.0, 0.0])
+#: Each counted condition gets components of its own. Where they are more than this, neighbours share theirs.
+MAX_GROUPS = 64
 #: No decision is surer than these log-odds, so that none is ruled out.
 _MAX_LOG_ODDS = 20.0
 #: Each coefficient and offset is pulled towards the blind choice, with the force of this many draws.
@@ -25,7 +28,7 @@ _NEWTON_STEPS = 5
 class Decisions(NamedTuple):
     """Shape (draws, conditions): the features, whether the condition was met, and whether there was a choice."""
 
-    features: Floats
+    features: NDArray[np.float32]
     met: Bools
     was_open: Bools
 
@@ -41,22 +44,25 @@ def features_of(mass: Floats, widths: Floats, needed: Ints, started: Bools) -> F
 
 
 class Odds(NamedTuple):
-    """For each component: ``coefficients`` for the features, and ``offsets`` for the conditions."""
+    """A few rows of ``coefficients`` for the features. Each component has its ``row``, and ``offsets`` by condition."""
 
     coefficients: Floats
+    row: Ints
     offsets: Floats
 
-    def chances(self, condition: int, features: Floats, mass: Floats) -> Floats:
-        """Of meeting it, shape (components, draws). That can only help the event, so it is never below its ``mass``."""
-        log_odds = self.coefficients @ features.T + self.offsets[:, condition, None]
-        return np.maximum(1 / (1 + np.exp(-log_odds.clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS))), mass)
+    def of_meeting(self, condition: int, features: Floats, mass: Floats) -> NDArray[np.float32]:
+        """Shape (draws, components). To meet it can only help the event, so they are never below those of its mass."""
+        common = np.exp((features @ self.coefficients.T).clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS))
+        factors = np.eye(len(self.coefficients))[:, self.row] * np.exp(self.offsets[:, condition])
+        odds, least = common.astype(np.float32) @ factors.astype(np.float32), mass / np.maximum(1 - mass, 1e-16)
+        return np.maximum(odds, least.clip(1e-30).astype(np.float32)[:, None], out=odds)
 
 
 def regression(decisions: Decisions, weights: Floats, component: Ints, components: int) -> tuple[Floats, Floats]:
     """Common coefficients and each component's offsets, by Newton's method. ``weights`` count effective draws."""
     shape = components, decisions.met.shape[1]
     draw, condition = np.nonzero(decisions.was_open)
-    features, met = decisions.features[draw, condition], decisions.met[draw, condition]
+    features, met = decisions.features[draw, condition].astype(float), decisions.met[draw, condition]
     weights, cell = weights[draw], np.ravel_multi_index((component[draw], condition), shape)
     coefficients, offsets = BLIND, np.zeros(np.prod(shape))
     for _ in range(_NEWTON_STEPS):
