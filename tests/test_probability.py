@@ -100,6 +100,12 @@ def test_a_conditional_distribution_function(asked, known):
     check(answer, ndtr((ndtri(limits) - 0.5 * ndtri(values)) / 0.75**0.5))
 
 
+def test_given_values_that_pull_far_against_each_other():
+    """The innovations lie 13 to 34 standard deviations out."""
+    answer = elliptical_vine(5, 0.99).probability({3: slice(0, 0.5)}, given={4: 1e-6, 5: 1 - 1e-6}, **QUICK)
+    check(answer, 0.5)
+
+
 def test_many_given_values():
     z = np.random.default_rng(0).normal(-1, 0.4, 12)
     weight = 0.8 / (1 + 11 * 0.8)
@@ -205,6 +211,8 @@ def test_a_proposal_that_never_settles_is_reported(monkeypatch):
 def test_an_event_beyond_what_pair_copulas_resolve_says_so():
     with pytest.warns(DataWarning, match=r"beyond what pair copulas resolve for 1 of 2 rows \(counting from 0: 1\)"):
         clayton_vine(4, 2).probability(below((3, 4), np.array([1e-3, 2e-10])), **QUICK)
+    with pytest.warns(DataWarning, match="beyond what pair copulas resolve"):
+        clayton_vine(4, 2).probability(below([2], 0.5), given={1: 0.0}, **QUICK)
 
 
 @pytest.mark.parametrize(
@@ -296,6 +304,8 @@ def test_series_are_matched_by_their_index(table):
 
 
 def test_impossible_raw_events_have_no_probability(table):
+    assert float(table[0].probability({"a": 0, "b": 0, "c": 0})) == 0
+    assert float(table[0].probability({"b": 0}, given={"a": 0, "c": 0})) == 0
     for event in ({"a": 1, "b": 1}, {"storms": slice(1.2, 1.8)}, {"flow": slice(2, 1)}, {"rain": slice(None, -1)}):
         assert float(table[0].probability(event)) == 0
     with pytest.raises(InputError, match="'flow' is continuous"):
@@ -317,3 +327,5 @@ def test_values_beyond_the_data_need_a_tail():
     dist = LassoVinedist.from_data(frame, tails="pareto", num_threads=1)
     alone = 1 - dist.margins[0].cdf(np.array([event["a"].start]))[0]
     assert 0 < alone < 1 / 500 and float(dist.probability(event)) == pytest.approx(alone)
+    with pytest.warns(DataWarning, match="'a' with a probability below 1e-14"):
+        dist.probability({"a": slice(1e100, None)})

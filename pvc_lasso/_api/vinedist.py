@@ -463,8 +463,9 @@ class LassoVinedist(pv.Vinedist):
         """
         event, given, rows = with_common_rows(event, given)
         coding, names, n, vine = self._coding(), self._names(), rows or 1, self._copula()
-        conditions = events.read_event(event, coding, names, n)
-        known = events.condition_of(read_given(given, coding.columns, names, n)[0], coding)
+        stated, _ = read_given(given, coding.columns, names, n)
+        known = events.condition_of(stated, coding)
+        conditions = events.read_event(event, stated, coding, names, n, all_of=at_least in (None, len(event)))
         with workers_for(num_threads) as workers:
             names = vine.var_names or names
             values, errors = probabilities(vine, names, conditions, known, n, at_least, precision, seeds, workers)

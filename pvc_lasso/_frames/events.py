@@ -1,5 +1,6 @@
 """An event on raw columns, as conditions on the copula scale. Unlike those in `given`, they may be impossible."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,36 +17,52 @@ from pvc_lasso._runtime.errors import InputError, listing, warn
 from pvc_lasso._simulate.probability.events import Condition
 from pvc_lasso._simulate.what_if.cases import Cases
 
+#: Floats near 1 give an upper tail's probability to a few per cent at this size.
+_SMALLEST_UPPER_TAIL = 1e-14
 
-def read_event(event: Any, coding: Coding, names: Names, n: int) -> list[Condition]:
-    """One condition for each entry of the mapping."""
-    conditions: dict[int, Condition] = {}
-    groups = {place: group for group in coding.groups for place in group.columns}
-    beyond = []
+
+def read_event(event: Any, known: Conditions, coding: Coding, names: Names, n: int, *, all_of: bool) -> list[Condition]:
+    """One condition for each entry of the mapping. ``known`` is from `given`."""
+    ranges: dict[int, Range] = {}
     for key, stated in event.items():
-        if (place := place_of(key, names, len(coding.columns), "event")) in conditions:
+        if (place := place_of(key, names, len(coding.columns), "event")) in ranges:
             raise InputError(f"`event` has {key!r} twice. Keep one condition for each column.")
-        column, margin = coding.columns[place], coding.margins[place]
+        column = coding.columns[place]
         if isinstance(stated, slice):
-            ends = given.read_ends(stated, column, key, n, "event")
-        else:
-            ends = Range(*(given.read_values(stated, column, key, n, "event"),) * 2)
-        ends = Range(*np.broadcast_arrays(*ends))
-        if place in groups:
-            conditions[place] = _on_levels(groups[place], place, ends)
+            ranges[place] = Range(*np.broadcast_arrays(*given.read_ends(stated, column, key, n, "event")))
             continue
-        if not isinstance(stated, slice):
-            _check_point_mass(ends.low, margin, column, key)
-        if _is_beyond_margin(ends, column):
-            beyond.append(repr(key))
-        conditions[place] = Condition(Cases.of({place: _interval(ends, margin, column)}))
-    if beyond:
+        values = given.read_values(stated, column, key, n, "event")
+        ranges[place] = Range(values, values)
+        if place in coding.plain:
+            _check_point_mass(values, coding.margins[place], column, key)
+
+    conditions = []
+    for group in coding.groups:
+        # One-hot columns can contradict each other. Only the levels that are left show that without sampling.
+        possible = _levels(group, known)
+        possible = np.where(possible.any(axis=1, keepdims=True), possible, group.drawn)
+        for place in filter(ranges.__contains__, group.columns):
+            own = _levels(group, ranges if all_of else {place: ranges[place]})
+            conditions.append(_on_levels(group, possible & own))
+    plain = {place: ranges[place] for place in coding.plain if place in ranges}
+    intervals = {place: _interval(ends, coding.margins[place], coding.columns[place]) for place, ends in plain.items()}
+    _warn_of_margins(plain, intervals, coding.columns)
+    return conditions + [Condition(Cases.of({place: interval})) for place, interval in intervals.items()]
+
+
+def _warn_of_margins(ranges: dict[int, Range], intervals: dict[int, Any], columns: list[Column]) -> None:
+    if beyond := [repr(columns[place]["label"]) for place, ends in ranges.items() if _is_beyond(ends, columns[place])]:
         warn(
             f"`event` asks for values of {listing(beyond)} beyond the end of the fitted margin, where the model has no "
             'probability. So the result may be too low. Fit with `tails="pareto"` to reach beyond the data. If the '
             "margin has such a tail, the data suggest that it ends there."
         )
-    return list(conditions.values())
+    is_lost = {place: (low > 1 - _SMALLEST_UPPER_TAIL) & (high == 1) for place, (low, high) in intervals.items()}
+    if lost := [repr(columns[place]["label"]) for place, own in is_lost.items() if own.any()]:
+        warn(
+            f"`event` asks for values of {listing(lost)} with a probability below {_SMALLEST_UPPER_TAIL}, which the "
+            "copula scale cannot resolve. The result may be far off, or 0. Ask about less extreme values."
+        )
 
 
 def condition_of(conditions: Conditions, coding: Coding) -> Condition | None:
@@ -86,7 +103,7 @@ def _check_point_mass(values: Floats, margin: Any, column: Column, key: Any) -> 
         )
 
 
-def _is_beyond_margin(ends: Range, column: Column) -> bool:
+def _is_beyond(ends: Range, column: Column) -> bool:
     """Whether some range holds values that the column could have, and the model never draws."""
     if column["codes"] is not None or column["boolean"]:
         return False
@@ -96,11 +113,19 @@ def _is_beyond_margin(ends: Range, column: Column) -> bool:
     return bool(((low <= high) & ((low > column["high"]) | is_below)).any())
 
 
-def _on_levels(group: Splits, place: int, ends: Range) -> Condition:
+def _levels(group: Splits, conditions: Mapping[int, Floats | Range]) -> Bools:
+    """Those that meet the conditions on the group's columns, shape (cases, levels)."""
+    allowed = group.drawn[None]
+    for place, values in zip(group.columns, group.values.T, strict=True):
+        if (condition := conditions.get(place)) is not None:
+            low, high = condition if isinstance(condition, Range) else (condition, condition)
+            allowed = allowed & (low[:, None] <= values) & (values <= high[:, None])
+    return allowed
+
+
+def _on_levels(group: Splits, allowed: Bools) -> Condition:
     """The box around each case's levels, with a test if any case has several."""
-    values = group.values[:, group.columns.index(place)]
-    allowed = (ends.low[:, None] <= values) & (values <= ends.high[:, None]) & group.drawn
-    lows, highs = (end[:, : len(values)] for end in group.boxes())
+    lows, highs = (end[:, : len(group.values)] for end in group.boxes())
     needs_test = bool((allowed.sum(axis=1) > 1).any())
     intervals: dict[int, tuple[Floats, Floats]] = {}
     for variable, low, high in zip(group.variables, lows, highs, strict=True):

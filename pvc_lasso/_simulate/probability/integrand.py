@@ -13,11 +13,11 @@ from scipy.special import ndtr
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.compiled.normal import to_scores
-from pvc_lasso._runtime.limits import Z_LIMIT
+from pvc_lasso._runtime.limits import U_MARGIN, Z_LIMIT
 from pvc_lasso._simulate.probability.events import Region
 from pvc_lasso._simulate.probability.odds import MAX_GROUPS, Decisions, Odds, features_of
 from pvc_lasso._simulate.what_if.order import drawing_order
-from pvc_lasso._simulate.what_if.particles import Particles, Span, Stepper, truncated_normal
+from pvc_lasso._simulate.what_if.particles import MAX_SCORE, Particles, Span, Stepper, truncated_normal
 
 #: An interval that is narrower than this share of its distance from 0 and 1 is evaluated at its middle.
 _NARROW = 1e-5
@@ -103,7 +103,8 @@ class Integrand:
         particles = Particles(layout.stepper, count)
         particles.put(np.arange(len(inputs)), inputs)
 
-        log_weight, clipped = np.full(count, self._log_narrow_widths), np.zeros(count, bool)
+        log_weight = np.full(count, self._log_narrow_widths)
+        clipped = np.full(count, (np.minimum(middles, 1 - middles) < 2 * U_MARGIN).any())
         tally = _Tally(self._widths, self._region.needed, odds, component, rng.random((self.counted, count)))
         for rank in self._stops.tolist():
             log_weight += particles.advance(rank)
@@ -113,7 +114,9 @@ class Integrand:
             log_weight += span.log_mass
             clipped |= span.unresolved
             if layout.has_coordinate[rank]:
-                particles.put(rank, truncated_normal(span.lower, span.upper, inputs[rank]))
+                innovation = truncated_normal(span.lower, span.upper, inputs[rank])
+                particles.put(rank, innovation)
+                clipped |= np.abs(innovation) >= MAX_SCORE
         is_last_needed = layout.has_coordinate[-1] or layout.roles[-1] == _POINT
         log_weight += particles.advance(len(inputs) - (not is_last_needed))
         log_weight[np.isnan(log_weight) | ~self._passes(particles, tally.needed)] = -np.inf

@@ -17,7 +17,7 @@ from pvc_lasso._simulate.what_if.evaluator import Evaluator
 from pvc_lasso._simulate.what_if.order import DrawingOrder
 
 #: No float holds the normal probability beyond this score.
-_MAX_SCORE = 37.0
+MAX_SCORE = 37.0
 #: Where a pair copula has clipped, a conditional probability beyond this score is taken to have suffered from it.
 _FAR_SCORE = 5.0
 
@@ -125,7 +125,9 @@ class Particles:
 
 def truncated_normal(lower: Floats, upper: Floats, x: Floats) -> Floats:
     """The points that have the share Φ(x) of the standard normal probability between the ends below them."""
-    sign = np.where(lower > -upper, -1.0, 1.0)
-    below, upto = ndtr(np.minimum(lower, -upper)), ndtr(np.minimum(upper, -lower))
-    share = np.minimum(below + ndtr(sign * x) * (upto - below), 1 - 1e-16)
-    return (sign * ndtri(share)).clip(-_MAX_SCORE, _MAX_SCORE)
+    # Floats resolve only small probabilities, so each point is found from the tail that it is in.
+    lower_tail, upper_tail, x_tail = (ndtr(-np.abs(score)) for score in (lower, upper, x))
+    mass = np.where((lower < 0) & (upper > 0), 1 - lower_tail - upper_tail, np.abs(upper_tail - lower_tail))
+    below = np.where(lower < 0, lower_tail, 1 - lower_tail) + mass * np.where(x < 0, x_tail, 1 - x_tail)
+    above = np.where(upper > 0, upper_tail, 1 - upper_tail) + mass * np.where(x < 0, 1 - x_tail, x_tail)
+    return np.copysign(ndtri(np.minimum(below, above)), below - above).clip(-MAX_SCORE, MAX_SCORE)
