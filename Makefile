@@ -21,6 +21,7 @@ lint: $(VENV)/installed-lint
 
 notebooks: $(VENV)/installed-test
 	$(BIN)/python docs/run_notebooks.py
+	$(BIN)/python docs/refresh_guide.py
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,4 +1,4 @@
-"""The probability of an event, by adaptive importance sampling. `docs/what_if.md` explains the method.
+"""The probability of an event, by adaptive importance sampling. `docs/method.md` explains the method.
 
 `events` turns conditions into regions of the copula scale. `integrand` weighs the what-if's particles within a region.
 They come from a `proposal`, with `normals` for their coordinates and `odds` for the conditions that they meet.

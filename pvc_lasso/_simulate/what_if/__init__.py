@@ -1,4 +1,4 @@
-"""Draws from a vine given conditions on any of its variables. `docs/what_if.md` explains the method.
+"""Draws from a vine given conditions on any of its variables. `docs/method.md` explains the method.
 
 `cases` reads the conditions, and `order` puts the given variables early. `evaluator` and `target` make the conditional
 density. `chains` samples it, `tempering` starts them, `burn_in` tests them, and `modes` looks for what they missed.
