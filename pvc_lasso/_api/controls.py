@@ -66,13 +66,14 @@ class LassoControls:
     method : {"search", "paper"}, default "search"
         "paper" is the method of Müller and Czado. "search" builds on it and compares several orderings.
     ordering : list of int or of str, default None
-        The first few variables or all, by label (from 1) or column name, first equation first. The rest is
-        selected. Simulation given the first few is exact and fastest.
+        The first few variables or all, each once, first equation first. Whole numbers from 1 to d are labels, and
+        anything else is a column name. The rest is selected. Simulation given the first few is exact and fastest.
     trunc_lvl : int, default None
         The most trees that the vine may have. With None, the search builds as many as improve the model, and
         the paper's method all.
     weights : array, shape (n,), default None
-        A weight for each row. Only the ratios matter. A pandas Series is matched to a frame by its index.
+        A finite weight of at least 0 for each row. Only the ratios matter. A pandas Series is matched to a frame
+        by its index.
     var_types : list of {"c", "d"}, default None
         Whether each variable is continuous or discrete. None means that all are continuous.
     l1_ratio : float above 0 and at most 1, default 1.0

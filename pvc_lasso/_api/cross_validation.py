@@ -15,7 +15,7 @@ class CrossValidation:
     """Which candidate model ``criterion="cv"`` chose, and why. Get it from `LassoVinecop.cross_validation`.
 
     A candidate's score is the mean log-density of a held-out row, so higher is better. Missing and discrete values
-    are first replaced by continuous draws; the scores then only serve to compare the candidates.
+    are first replaced by continuous draws; the scores are then too high, and only compare the candidates.
 
     Examples
     --------
@@ -55,7 +55,8 @@ class CrossValidation:
         pandas.DataFrame
             One row a candidate: ``plan`` (its name), the numbers of its ``folds`` and ``trees``, its ``score``
             with the standard ``error``, how far it is ``behind`` the chosen one with ``behind_error``, and whether
-            it was ``chosen``. Compare by ``behind``, which is taken row by row in the folds that both ran.
+            it was ``chosen``. Compare by ``behind``, which is taken row by row in the folds that both ran. It is
+            negative for a candidate that predicted better but lost the data's spread.
         """
         names = "plan", "folds", "trees", "score", "error", "behind", "behind_error", "chosen"
         return frames.frame({name: [row[place] for row in self._rows] for place, name in enumerate(names)})

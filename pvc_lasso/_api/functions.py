@@ -276,6 +276,38 @@ def fit_vinecop(
     LassoVinecop.from_data : The same fit, in a class that simulates and evaluates much faster.
     LassoVinedist.from_data : Margins and copula of a raw table.
 
+    Notes
+    -----
+    The settings of ``pyvinecopulib.FitControlsVinecop`` apply as follows.
+
+    - ``family_set`` may hold any families. With ``tll`` the search also looks for U-shapes and rings. Under a
+      threshold, a single family is used on every kept edge that it can fit.
+    - ``parametric_method``, ``allow_rotations``, ``nonparametric_*``, ``weights`` and ``trunc_lvl`` mean what they
+      do in pyvinecopulib.
+    - ``selection_criterion``: at its default "aic", the mBIC decides. Any other decides each edge, with
+      independence as a candidate. Under a ``threshold`` or ``share`` it only chooses the families. The argument
+      ``criterion`` overrules it, with a warning.
+    - ``psi0`` belongs to "mbicv" and "mbic". Changed alone, it chooses "mbicv".
+    - ``select_trunc_lvl`` truncates where pyvinecopulib's mBICV is least. At "aic", it also chooses "mbicv".
+    - ``select_threshold`` chooses "mbicv". It is refused beside a ``threshold`` or ``share``.
+    - ``threshold`` leaves an edge with a smaller absolute Kendall's τ independent, whereas the argument
+      ``threshold`` is on λ.
+    - ``conditioning_set`` puts these variables first, in any order. A given structure must allow that.
+    - ``seeds`` are mixed with ``seed``, and ``show_trace`` shows the progress bars. The argument ``num_threads``
+      overrides that of the controls.
+    - ``tree_algorithm``: both "mst" settings leave the structure to pvc_lasso. The "random" ones draw the ordering,
+      the weighted one in proportion to each variable's sum of squared correlations. They repeat only if seeded.
+    - ``preselect_families`` applies under a ``threshold`` or ``share``. Otherwise families are dropped by their
+      likelihood.
+    - ``tree_criterion``, ``select_families`` and any unknown setting are refused unless at their default: no
+      spanning trees are built, and families are always selected.
+
+    A pandas Series of ``weights`` is matched to a frame by its index. Equal indexes may repeat labels. Otherwise
+    the Series needs each of the frame's labels once, and may have further ones unless the frame has the default
+    index 0, 1, 2 and so on. It is taken by position if one index is that default and the other is sorted, or if the
+    table is an array or a polars frame; then a shuffled default index gives a warning. Anything else is refused:
+    pass ``weights.to_numpy()``.
+
     Examples
     --------
     >>> import numpy as np

@@ -104,7 +104,8 @@ class Selection:
         ----------
         u : array or frame, shape (n, d), default None
             The data to be fitted. It is needed only if its missing values or zero weights differ from those of the
-            data that the path was selected on.
+            data that the path was selected on. Complete data never needs it. Without it, such a fit stops with an
+            error.
         family_set : list of pyvinecopulib.BicopFamily, default ``pyvinecopulib.families.itau``
             The pair copulas to choose from.
         weights : array, shape (n,), default None
@@ -118,7 +119,8 @@ class Selection:
             ``parametric_method="mle"``, ``nonparametric_method="constant"``, ``nonparametric_mult=1.0``,
             ``nonparametric_grid_size=30``, ``selection_criterion="aic"``, ``psi0=0.9``, ``preselect_families=True``,
             ``allow_rotations=True``, ``show_trace=False``, ``tree_algorithm="mst_prim"``, ``conditioning_set=[]``
-            and ``seeds=[]``.
+            and ``seeds=[]``. The kept edges are fixed, so ``threshold``, ``select_threshold`` and
+            ``select_trunc_lvl`` are refused.
 
         Returns
         -------
@@ -156,7 +158,7 @@ class Selection:
         Parameters
         ----------
         u : array or frame, shape (n, d)
-            Data on the copula scale, with the columns that the path was selected on.
+            Data on the copula scale, with the columns that the path was selected on, in the same order.
         controls, indep_test
             As in `LassoControls`.
         weights : array, shape (n,), default None

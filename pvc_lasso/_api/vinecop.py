@@ -81,10 +81,11 @@ class LassoVinecop(pv.Vinecop):
     vine : pyvinecopulib.Vinecop
         Any vine. It is copied.
 
-    Attributes
-    ----------
-    controls_class : type
-        The class from which the estimators in ``pyvinecopulib.sklearn`` make their default controls.
+    Notes
+    -----
+    Bad input raises `InputError`. After an assignment to `pair_copulas`, each call first compares all parameters,
+    which takes time; ``LassoVinecop(vine.to_host())`` is free of that. The estimators in ``pyvinecopulib.sklearn``
+    make their default controls from the attribute ``controls_class``.
 
     Examples
     --------
@@ -137,7 +138,8 @@ class LassoVinecop(pv.Vinecop):
         controls : pyvinecopulib.FitControlsVinecop or LassoControls, default None
             Families, weights, truncation and the like. None means the families ``pyvinecopulib.families.itau``
             and every core. A plain ``FitControlsVinecop()`` means all families and one thread, which is slower.
-            Controls from `select_structure` bring its choice of edges along.
+            Controls from `select_structure` bring its choice of edges along. `fit_vinecop` says how each setting
+            applies.
         structure : pyvinecopulib.RVineStructure, default None
             Choose the edges and their copulas on these trees alone, and add none. A structure without any trees
             counts as None. ``method``, ``ordering``, ``l1_ratio`` and ``cv_rule`` are refused beside it.
@@ -202,6 +204,8 @@ class LassoVinecop(pv.Vinecop):
     def from_r(cls, Matrix: Any, family: Any, par: Any, par2: Any = None) -> Self:
         """Make a vine from the arguments of ``RVineMatrix`` in R's VineCopula.
 
+        Parameters beyond pyvinecopulib's bounds, such as ν above 50, are refused.
+
         Parameters
         ----------
         Matrix : array, shape (d, d)
@@ -222,6 +226,9 @@ class LassoVinecop(pv.Vinecop):
 
     def to_r(self) -> dict[str, NDArray[Any]]:
         """Convert the vine to the arguments of ``RVineMatrix`` in R's VineCopula.
+
+        It refuses what R cannot hold: ``tll``, a Tawn copula with three free parameters, a Gumbel parameter above 17,
+        and discrete variables. A parameter on a bound that R excludes, such as ν = 2, moves inside by 1e-10.
 
         Returns
         -------
@@ -302,8 +309,9 @@ class LassoVinecop(pv.Vinecop):
             The same seeds give the same scenarios. Without conditions, these are pyvinecopulib's.
         given : dict or frame, default None
             Maps any variables, by label (from 1) or name, to a value on the copula scale, to one value for each
-            scenario, or to a range ``slice(low, high)``. A discrete level is ``slice(F(x-), F(x))``. Where no
-            exact draw exists, Markov chains draw, and a `DataWarning` says if they cannot be relied on.
+            scenario, or to a range ``slice(low, high)``. A discrete level is ``slice(F(x-), F(x))``. If the
+            column names are whole numbers, such keys are names. Where no exact draw exists, Markov chains draw:
+            they ignore ``qrng``, and a `DataWarning` says if they cannot be relied on.
 
         Returns
         -------
@@ -395,7 +403,8 @@ class LassoVinecop(pv.Vinecop):
             The same seeds give the same result, for any number of threads.
         conditioning_set : list of int or of str, default None
             The variables that ``u_cond`` holds, by label (from 1) or name. Unlike in pyvinecopulib, they may be
-            any. None means the frame's own column names, or else the last k of ``order``.
+            any. None means the frame's own column names, or else the last k of ``order``. Whole numbers are labels,
+            unless they repeat the column names of ``u_cond``.
 
         Returns
         -------

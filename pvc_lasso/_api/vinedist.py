@@ -51,9 +51,10 @@ class LassoVinedist(pv.Vinedist):
     Fit one with `from_data`. It then draws tables like the fitted one, fills missing values and gives probabilities,
     all on the data's scale. A category without an order is one column, but can take several variables of the copula.
 
-    It is a ``pyvinecopulib.Vinedist``, and inherits ``pdf``, ``loglik``, ``aic``, ``rosenblatt`` and more. These
-    too take frames like the fitted one. As the ``distribution`` of an estimator in ``pyvinecopulib.sklearn``, it
-    selects the structure anew on each training fold.
+    It is a ``pyvinecopulib.Vinedist``. So ``vinecop`` is its copula, of the ``vinecop_class`` `LassoVinecop`, and
+    ``var_names`` are its column names. The inherited ``pdf``, ``loglik``, ``aic`` and ``rosenblatt`` also take frames
+    like the fitted one. As the ``distribution`` of an estimator in ``pyvinecopulib.sklearn``, it selects the
+    structure anew on each training fold.
 
     Parameters
     ----------
@@ -61,15 +62,6 @@ class LassoVinedist(pv.Vinedist):
         The copula, to put a model together by hand.
     margins : list
         Its fitted margins, as for ``pyvinecopulib.Vinedist``.
-
-    Attributes
-    ----------
-    vinecop : LassoVinecop
-        The copula.
-    var_names : sequence of str or None
-        The column names, if the table had any.
-    vinecop_class : type
-        The class of the copula that `from_data` fits: `LassoVinecop`.
 
     Examples
     --------
@@ -142,6 +134,18 @@ class LassoVinedist(pv.Vinedist):
         Returns
         -------
         LassoVinedist
+
+        Notes
+        -----
+        With "c", "d" or "zi" in ``var_types``, an Enum or a category of numbers keeps its order, and a yes/no
+        column stays out of any one-hot group. A ``structure`` with one variable for each column keeps every
+        category to one variable. An array's columns are named 0, 1 and so on; in ``ordering``, give these names as
+        strings.
+
+        ``controls.weights`` weigh only the copula. Weights in ``margin_controls`` replace ``weights`` for that
+        margin. With ``x`` or another ``margin_class``, only those reach the margins, and a warning says so. A row
+        of weight 0 in ``weights`` or ``controls.weights`` is dropped before the columns are read, here and in
+        `fit`. A 0 in one margin's controls keeps the row out of that margin and its range.
 
         Examples
         --------
@@ -275,6 +279,12 @@ class LassoVinedist(pv.Vinedist):
         pandas or polars frame, shape (n, d)
             Of the fitted table's library, or of pandas if that was an array.
 
+        Notes
+        -----
+        Column labels keep their type if they are text, bytes, numbers, dates, durations, periods, intervals or
+        tuples of these. Members of an Enum come back as their names if its module is not loaded. Integers and times
+        are exact up to 2⁵³ steps.
+
         Examples
         --------
         >>> import numpy as np
@@ -299,7 +309,7 @@ class LassoVinedist(pv.Vinedist):
     def sample(  # type: ignore[override]
         self, n: int, *, x: Any = None, **options: Unpack[SampleOptions]
     ) -> Floats:
-        """Draw rows as an array of numbers. `sample_frame` gives a frame, rounded like the data.
+        """Draw rows as an array of numbers. Unlike `sample_frame`, it neither rounds nor keeps to the data's range.
 
         Parameters
         ----------
@@ -317,8 +327,8 @@ class LassoVinedist(pv.Vinedist):
         Returns
         -------
         ndarray, shape (n, d)
-            A category is its place among the levels, or the level itself if these are rising numbers. A date
-            counts steps from the first that was seen.
+            A category is its place among the levels (text is sorted), or the level itself if these are rising
+            numbers. A date counts steps from the first that was seen, and a duration from 0.
         """
         if isinstance(n, int | np.integer):
             check_room(n, self.vinecop.structure.dim, copies=_COPIES)
@@ -395,6 +405,11 @@ class LassoVinedist(pv.Vinedist):
         -------
         array or frame, or a list of them
             A filled copy of ``x``, or a list of ``draws`` such copies.
+
+        Notes
+        -----
+        An observed value beyond the fitted range is kept, and counts as the nearest that was seen. There is a
+        warning if it is further out than a quarter of that range.
 
         Examples
         --------

@@ -118,8 +118,9 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
         n_samples : int, default 1
             The number of rows.
         conditioning : dict, default None
-            A key is a column's name or its 0-based place. A value is a number or a level, a tuple ``(low, high)``
-            with None or infinity for an open end, or a list or an array with one value for each row.
+            A key is a column's name or its place from 0; a whole number is always a place. A value is a number or a
+            level, a tuple ``(low, high)`` with None or infinity for an open end, or a list or an array with one value
+            for each row.
 
         Returns
         -------
