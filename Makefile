@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow lint notebooks
+.PHONY: demo test test-slow lint docs notebooks
 
 demo: $(VENV)/installed
 	$(BIN)/python benchmarks/demo.py
@@ -18,6 +18,11 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/installed-docs
+	rm -rf build/docs
+	$(BIN)/python -m sphinx -q --fail-on-warning -d build/docs/.doctrees docs build/docs/html
+	@echo "Open build/docs/html/index.html"
 
 notebooks: $(VENV)/installed-test
 	$(BIN)/python docs/run_notebooks.py
