@@ -25,6 +25,8 @@ _ROUND, _ROUND_PER_COORDINATE, _ROUND_PER_CONDITION = 1800, 6, 180
 _SEARCH_PER_COORDINATE, _SEARCH_SHARE = 1200, 1.5e-3
 #: A fit takes one effective draw for this many of the first round. Rounds grow by the factor until it has settled.
 _DRAWS_PER_FIT, _GROWTH = 6, 1.15
+#: Counted conditions have many small modes. Together these can hold 5 % of the value, and take some rounds to find.
+_ROUNDS_FOR_COUNTING = 6
 #: An error is trusted if the value rests on this many effective draws.
 _TRUSTED_SIZE = 100
 
@@ -96,6 +98,7 @@ def integrate(
     count = smallest = _first_round(integrand, work)
     fit_size = min(smallest / _DRAWS_PER_FIT, KEPT / 4)
     spent, allowed = 0, max(work / integrand.cost, 10 * smallest)
+    least = _ROUNDS_FOR_COUNTING * smallest if integrand.counted else 0
     counted, is_settled = _Sums(), False
     kept: list[Draws] = []
     while spent < allowed:
@@ -104,7 +107,7 @@ def integrate(
         if is_settled:
             # A round that alone says more than all together has had a far better proposal.
             counted = max(counted.plus(sums), sums, key=lambda own: own.size)
-            if (missing := _missing(counted, spent, precision)) <= 0:
+            if (missing := max(_missing(counted, spent, precision), least - spent)) <= 0:
                 break
             count = int(np.clip(1.1 * missing, max(smallest, counted.draws / 8), 2 * counted.draws))
             kept = [Draws.thinned([*kept, draws], rng)]
