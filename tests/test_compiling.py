@@ -103,7 +103,6 @@ CHANGES = {
     ),
     "no appdirs": ("sys.modules['numba.misc.appdirs'] = None", "appdirs"),
     "no magic_tuple": ("del codegen.CPUCodegen.magic_tuple", "magic_tuple"),
-    "no _nrt": ("del cpu.CPUTargetOptions.__mro__[1]._nrt", "_nrt"),
     "_cache renamed": ("rename(ccallback.CFunc, 'self._cache', 'self._kept', '__init__', 'compile')", "_cache"),
     "the cache is asked otherwise": (
         "caching.NullCache.fetch = caching.NullCache.load_overload\n"
@@ -192,6 +191,16 @@ def test_a_change_in_numbas_private_names_costs_only_the_cache(tmp_path, change)
     values, said = done.stdout.splitlines()[0], done.stdout.splitlines()[-1]
     assert values == "6.0 3.0" and change[1] in said and "numba" in said and "writable" not in said
     assert done.stderr.count("WARNING:pvc_lasso:") == 1 and change[1] in done.stderr
+
+
+@pytest.mark.parametrize("name", ["numba.core.typed_passes.BaseNativeLowering", "cpu.CPUTargetOptions.__mro__[1]._nrt"])
+def test_a_change_in_numbas_code_generator_costs_only_the_quick_pipeline(tmp_path, name):
+    (tmp_path / "kernels.py").write_text(THREE_KERNELS)
+    places = {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": beside(tmp_path)}
+    done = run_python(AFTER_A_CHANGE.format(change=f"del {name}"), **places)
+    assert done.stdout.startswith("6.0 3.0") and f"They are in {tmp_path}" in done.stdout
+    assert done.stderr.count("WARNING:pvc_lasso:") == 1 and name.split(".")[-1] in done.stderr
+    assert len(list(tmp_path.rglob("*.nbc"))) == 3
 
 
 @pytest.mark.parametrize("writable", [True, False])

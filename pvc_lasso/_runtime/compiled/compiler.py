@@ -36,6 +36,11 @@ _SCALARS = {float: numba.float64, int: numba.intp, bool: numba.boolean, None: nu
 #: Fused multiply-adds are the only licence: the other fast-math flags assume away NaN, and missing values are NaN.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
+_PIPELINE_FAILED = (
+    "The quick way through the compiler does not work with numba {} ({}: {}). Results are the same, but kernels take "
+    "longer to compile and to run. Update pvc_lasso, or install another numba."
+)
+
 _compiling = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit a half-built kernel, or the held lock
     os.register_at_fork(
@@ -78,8 +83,11 @@ class Kernel(Generic[P, T]):
     #: All that were defined, in order.
     every: ClassVar[list["Kernel[..., Any]"]] = []
 
-    #: Why this process compiles through numba's public interface alone, once its private one has failed.
+    #: Why this process compiles through numba's own pipeline, once ours has failed.
     _fault: ClassVar[str | None] = None
+
+    #: Whether the cache still works then.
+    _caches: ClassVar[bool] = True
 
     #: For the helpers of the kernel that is being compiled, unless they take numba's own.
     _helper_pipeline: ClassVar[Any] = None
@@ -119,27 +127,40 @@ class Kernel(Generic[P, T]):
     @_jit_enabled()
     @collector_paused()
     def _build(self) -> Any:
-        """The cache and the pipeline need numba's private interface. If that fails, the public one still compiles."""
+        """Our pipeline and our cache need numba's private interface. Each is given up if that fails."""
         *arguments, result = (_numba_type(kind) for kind in inspect.get_annotations(self._function).values())
         signature, fault = result(*arguments), Kernel._fault
         if fault is None:
             try:
-                return self._build_cached(signature)
+                return self._build_cached(signature, own_pipeline=True)
             except Exception as error:
-                fault = numba_changed(error)
+                fault = _PIPELINE_FAILED.format(numba.__version__, type(error).__name__, error)
             finally:
                 Kernel._helper_pipeline = None
-        compiled = self._build_uncached(signature)  # a fault of the kernel itself is raised here
-        self._store, Kernel._fault = None, fault
+        if Kernel._caches:
+            try:
+                compiled = self._build_cached(signature, own_pipeline=False)
+            except Exception as error:
+                fault = numba_changed(error)
+            else:
+                return self._after_fault(compiled, fault, caches=True)
+        return self._after_fault(self._build_uncached(signature), fault, caches=False)  # it raises the kernel's own
+
+    def _after_fault(self, compiled: Any, fault: str, *, caches: bool) -> Any:
+        """Later kernels of this process skip what failed."""
+        Kernel._fault, Kernel._caches = fault, caches
+        self._store = self._store if caches else None
         log_once(fault)
         return compiled
 
-    def _build_cached(self, signature: Any) -> Any:
-        from pvc_lasso._runtime.compiled import pipeline
+    def _build_cached(self, signature: Any, *, own_pipeline: bool) -> Any:
+        own, options, settings = numba.core.compiler.Compiler, _OPTIONS, _machine()
+        if own_pipeline:
+            from pvc_lasso._runtime.compiled import pipeline
 
-        options = _OPTIONS | {"_nrt": False}
-        function = _named_by_digest(self._function, str(signature), options, _machine())
-        own, Kernel._helper_pipeline = pipeline.KernelPipeline, pipeline.HelperPipeline
+            own, Kernel._helper_pipeline = pipeline.KernelPipeline, pipeline.HelperPipeline
+            options, settings = options | {"_nrt": False}, (*settings, _digest_of(pipeline))
+        function = _named_by_digest(self._function, str(signature), options, settings)
         if _takes_pointers(signature):
             from numba.core.ccallback import CFunc
 
@@ -183,11 +204,13 @@ def _numba_type(annotation: Any) -> Any:
 
 @cache
 def _machine() -> tuple[object, ...]:
-    """The compiler's versions and pipeline. Then the system, the processor and its features, as numba sees them."""
+    """The compiler's versions. Then the system, the processor and its features, as numba sees them."""
     from numba.core.registry import cpu_target
 
-    from pvc_lasso._runtime.compiled import pipeline
-
-    loader: Any = pipeline.__spec__.loader
     versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
-    return *versions, fingerprint(loader.get_code(pipeline.__name__)), cpu_target.target_context.codegen().magic_tuple()
+    return *versions, cpu_target.target_context.codegen().magic_tuple()
+
+
+@cache
+def _digest_of(module: Any) -> str:
+    return fingerprint(module.__spec__.loader.get_code(module.__name__))
