@@ -142,3 +142,19 @@ def test_the_report_gives_the_density_that_new_rows_have():
 def test_the_report_on_independence():
     report = fit(noise(300, 5)).cross_validation
     assert not report.to_frame()["chosen"].any() and "independence" in report.plot().lines[-1].get_label()
+
+
+@pytest.mark.parametrize("nu", [4, 8])
+def test_the_scenarios_of_a_t_copula_have_its_rank_correlations(nu):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1500, 2)) @ rng.uniform(0.3, 1, (2, 25)) + rng.normal(size=(1500, 25))
+    u = pv.to_pseudo_obs(x / np.sqrt(rng.chisquare(nu, (1500, 1))))
+    drawn = fit(u).sample(16_384, qrng=True, seeds=[1])
+    assert abs(np.mean(np.corrcoef(drawn.T) - np.corrcoef(u.T))) < 0.012
+
+
+def test_families_of_one_sign_do_not_inflate_a_hedged_portfolio():
+    rng = np.random.default_rng(0)
+    u = pv.to_pseudo_obs(rng.normal(size=(300, 1)) * np.resize([0.5, -0.5], 40) + rng.normal(size=(300, 40)))
+    one_sided = pv.FitControlsVinecop(family_set=[pv.families.clayton, pv.families.gumbel], allow_rotations=False)
+    assert "factors" not in fit(u, controls=one_sided, effort=0).cross_validation.chosen

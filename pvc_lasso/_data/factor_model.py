@@ -1,5 +1,6 @@
 """A correlation matrix S shrunk towards its own factor model F, as if F had supplied some further rows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,12 @@ DEGREES = 16.0
 #: A shrunk matrix may change the spread of an equal-weight portfolio by this factor.
 _SPREAD_CHANGE_MOST = 1.05
 _UNIQUENESS_LEAST = 1e-3
+#: Kendall's τ is sampled on so many variables and pairs of rows.
+_TAU_VARIABLES, _TAU_PAIRS = 64, 8000
+#: Shrinking and truncating lose a little correlation again, so the weights' power is raised by this factor.
+_POWER_SURPLUS = 1.2
+#: Stronger row weights would leave too few rows a say.
+_POWER_MOST = 1.5
 
 
 class Shrinkage(NamedTuple):
@@ -73,24 +80,50 @@ class FactorModel(NamedTuple):
     def fit(cls, z: Floats, weights: Floats, shrinkage: Shrinkage, *, centre: bool) -> "FactorModel":
         """``z`` may hold several draws of the rows side by side, which count as one.
 
-        Plain correlations of normal scores give most say to the wildest rows, in which each variable has jumps of its
-        own. Pairs with those correlations are too weakly dependent in ordinary rows, and so in Spearman's ρ. So the
-        rows are weighed once more, as in the maximum likelihood estimate of a multivariate t.
+        Plain correlations of normal scores give most say to the wildest rows. Pairs with those correlations are too
+        weakly dependent in ordinary rows, and so in Spearman's ρ. So the rows are weighed once more, as in the maximum
+        likelihood estimate of a multivariate t, but only as strongly as Kendall's τ supports.
         """
         weight = shrinkage.weight(weights.sum() ** 2 / (weights @ weights))
         weights = np.tile(weights, z.shape[1] // len(weights))
         counted = weights > 0
-        z = z.compress(counted, axis=1)
+        z, own = z.compress(counted, axis=1), weights[counted]
 
-        plain = moments(z, weights[counted], centre=centre)
-        root = cholesky(Components(plain).shrunk(shrinkage.factors, weight) + 1e-9 * np.eye(len(z)), lower=True)
-        assert plain.scores is not None  # no score is missing
-        distances = (solve_triangular(root, plain.scores, lower=True) ** 2).sum(axis=0) / weights[counted]
-        distances *= len(z) / max(np.average(distances, weights=weights[counted]), 1e-300)
-        weights[counted] *= (DEGREES + len(z)) / (DEGREES + distances)
+        robust = _t_weights(moments(z, own, centre=centre), own, shrinkage.factors, weight)
+        weights[counted] *= robust ** _power_for_tau(z, own, robust)
 
         components = Components(moments(z, weights[counted], centre=centre))
         return cls(*components.model(shrinkage.factors), weight, components.shrunk(shrinkage.factors, weight), weights)
+
+
+def _t_weights(plain: Moments, weights: Floats, factors: int, factor_weight: float) -> Floats:
+    """They fall with each row's Mahalanobis distance under the shrunk matrix."""
+    assert plain.scores is not None  # no score is missing
+    d = len(plain.corr)
+    root = cholesky(Components(plain).shrunk(factors, factor_weight) + 1e-9 * np.eye(d), lower=True)
+    distances = (solve_triangular(root, plain.scores, lower=True) ** 2).sum(axis=0) / weights
+    distances *= d / max(np.average(distances, weights=weights), 1e-300)
+    return np.asarray((DEGREES + d) / (DEGREES + distances))
+
+
+def _power_for_tau(z: Floats, weights: Floats, robust: Floats) -> float:
+    """The power of the ``robust`` weights at which the correlations are, on average, about ``sin(π τ / 2)``.
+
+    That holds in every elliptical copula. τ is the correlation of the signs of the differences between rows. It is
+    compared with the correlation of the same differences, so that the noise of drawing pairs of rows cancels.
+    """
+    z = z[:: math.ceil(len(z) / _TAU_VARIABLES)]
+    order = np.random.default_rng(0).permutation(z.shape[1])
+    shifts = range(1, math.ceil(_TAU_PAIRS / len(order)) + 1)
+    first, second = np.tile(order, len(shifts)), np.concatenate([np.roll(order, shift) for shift in shifts])
+    differences, pair_weights = z[:, first] - z[:, second], weights[first] * weights[second]
+    taus = moments(np.sign(differences), pair_weights, centre=False).corr
+    wanted = np.sin(np.pi / 2 * taus) - moments(differences, pair_weights, centre=False).corr
+
+    plain = moments(z, weights).corr
+    offered = moments(z, weights * robust).corr - plain
+    power = np.vdot(wanted, plain) / max(float(np.vdot(offered, plain)), 1e-12)
+    return float(np.clip(_POWER_SURPLUS * power, 0, _POWER_MOST))
 
 
 def held_out_logliks(z: Floats, weights: Floats, test: Bools, n: float) -> Floats:

@@ -21,7 +21,7 @@ _VARIATIONS = 12
 _VARIATION_NODES = 3_000_000
 
 
-class Candidate(NamedTuple):
+class ScoredPath(NamedTuple):
     """A path, and what it takes off the criterion with Gaussian pairs."""
 
     path: Path
@@ -65,16 +65,16 @@ class Candidates:
         ]
         return [self._searched(*start).path for start in starts]
 
-    def _searched(self, order: Ints, first_tree: Ints | None = None) -> Candidate:
+    def _searched(self, order: Ints, first_tree: Ints | None = None) -> ScoredPath:
         order, depth = other_orderings.by_tier(order, self._tiers), self.first.path.trees.depth
         return self._scored(search_trees(self._source.corr, order, depth, self._source.n, self.penalty, first_tree))
 
-    def _scored(self, path: Path) -> Candidate:
+    def _scored(self, path: Path) -> ScoredPath:
         """The gain is rounded, so that two orderings of one vine tie and the input's last bits do not decide."""
         gains = gaussian.gains_by_tree(path.trees, self._source, self.penalty)
-        return Candidate(path, round(float(gains @ tree_weights(len(gains))), 4))
+        return ScoredPath(path, round(float(gains @ tree_weights(len(gains))), 4))
 
-    def _varied(self, best: Candidate, count: int, rng: np.random.Generator) -> Candidate:
+    def _varied(self, best: ScoredPath, count: int, rng: np.random.Generator) -> ScoredPath:
         """Move the variables that serve most as regressors forwards, and keep each change that gains."""
         for _ in range(count):
             trees, lambdas = best.path.trees, best.path.lambdas
@@ -84,7 +84,7 @@ class Candidates:
         return best
 
 
-def _gain(candidate: Candidate) -> float:
+def _gain(candidate: ScoredPath) -> float:
     return candidate.gain
 
 

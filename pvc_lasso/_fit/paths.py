@@ -157,9 +157,7 @@ def _search(
         use = _lasso_use(source, options, rng, workers)
         by_size = ordering.by_count(use.sizes, rng)
         candidates = Candidates(source.moments, criterion, by_size, source.tiers, least, most)
-        others = []
-        if options.effort:
-            others.append(ordering.by_count(use.counts + use.sizes / criterion.d, rng))  # the sizes break ties
+        others = [ordering.by_count(use.counts + use.sizes / criterion.d, rng)]  # the sizes break ties
         if options.effort or criterion.d <= gaussian.FEW_VARIABLES:
             others.append(other_orderings.prim_tree(source.moments.corr, source.tiers)[0])
         path = candidates.best(others, options.effort, rng, workers)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,18 @@ from pvc_lasso._lasso.structure import Conditionals, Trees, depth_of
 from pvc_lasso._pairs.fitting.edges import fit_edges
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
-from pvc_lasso._pairs.pair import EDGE, INDEPENDENT
+from pvc_lasso._pairs.pair import EDGE, INDEPENDENT, Fits
 from pvc_lasso._pairs.slots import Scores
-from pvc_lasso._runtime.arrays import Bools
+from pvc_lasso._runtime.arrays import Bools, Ints, Records
 from pvc_lasso._runtime.workers import Workers
+
+
+class _Vine(NamedTuple):
+    """One of the vines, and the ``columns`` that it fits in the current tree."""
+
+    model: Model
+    conditionals: Conditionals
+    columns: Ints
 
 
 class Fit:
@@ -40,36 +49,49 @@ class Fit:
         return self.models
 
     def fit_next_tree(self, workers: Workers) -> None:
-        tree, scores = self.next_tree, self._scores
-        going = [
-            (model, conditionals, np.flatnonzero(mask[tree]))
+        tree = self.next_tree
+        vines = [
+            _Vine(model, conditionals, np.flatnonzero(mask[tree]))
             for model, conditionals, mask in zip(self.models, self._conditionals, self._masks, strict=True)
             if tree < len(mask)
         ]
-        keys, needed, busy = [], [], []
-        for model, conditionals, columns in going:
-            conditionals.enter(tree)
-            keys.append(conditionals.own[columns] << 32 | conditionals.other[columns])
-            needed.append(model.trees.second_is_needed[tree, columns])
+        for vine in vines:
+            vine.conditionals.enter(tree)
+        edges, places = self._distinct_edges(tree, vines)
+        fits = fit_edges(self._scores, edges, self.pair_options, tree, workers)
+        for vine in vines:
+            own, places = places[: len(vine.columns)], places[len(vine.columns) :]
+            _keep_dependent(vine, tree, edges, fits, own)
+        self.next_tree += 1
+
+    def _distinct_edges(self, tree: int, vines: list[_Vine]) -> tuple[Records, Ints]:
+        """With free slots for their results, and for each vine's columns in turn, the place of its edge."""
+        keys, second_is_needed, busy = [], [], []
+        for model, conditionals, columns in vines:
+            keys.append(conditionals.own[columns] << 32 | conditionals.other[columns])  # the slots of both inputs
+            second_is_needed.append(model.trees.second_is_needed[tree, columns])
             busy += [conditionals.own[tree + 1 :], conditionals.other[tree + 1 :]]
         distinct, places = np.unique(np.concatenate(keys), return_inverse=True)
-        edges, seconds = np.full(len(distinct), -1, EDGE), np.unique(places[np.concatenate(needed)])
+        edges = np.full(len(distinct), -1, EDGE)
         edges["first"], edges["second"] = distinct >> 32, distinct & 0xFFFFFFFF
-        discrete = scores.is_discrete(np.append(edges["first"], edges["second"][seconds]))
-        slots = scores.allocate(discrete, np.concatenate(busy))
-        edges["first_out"], edges["second_out"][seconds] = slots[: len(edges)], slots[len(edges) :]
 
-        fits = fit_edges(scores, edges, self.pair_options, tree, workers)
-        for model, conditionals, columns in going:
-            own, places = places[: len(columns)], places[len(columns) :]
-            kept = fits.pairs["family"][own] != INDEPENDENT
-            columns, own = columns[kept], own[kept]
-            model.pairs[tree, columns] = fits.pairs[own]
-            conditionals.update(columns, edges["first_out"][own], edges["second_out"][own])
-            for column, edge in zip(columns.tolist(), own.tolist(), strict=True) if fits.hosted else ():
-                if edge in fits.hosted:
-                    model.hosted[tree, column] = fits.hosted[edge]
-        self.next_tree += 1
+        with_second = np.unique(places[np.concatenate(second_is_needed)])
+        discrete = self._scores.is_discrete(np.append(edges["first"], edges["second"][with_second]))
+        slots = self._scores.allocate(discrete, np.concatenate(busy))
+        edges["first_out"], edges["second_out"][with_second] = slots[: len(edges)], slots[len(edges) :]
+        return edges, places
+
+
+def _keep_dependent(vine: _Vine, tree: int, edges: Records, fits: Fits, places: Ints) -> None:
+    """Store a vine's dependent pairs, and hand their results on. ``places`` are those of its columns in ``edges``."""
+    dependent = fits.pairs["family"][places] != INDEPENDENT
+    columns, places = vine.columns[dependent], places[dependent]
+    vine.model.pairs[tree, columns] = fits.pairs[places]
+    vine.conditionals.update(columns, edges["first_out"][places], edges["second_out"][places])
+    if fits.hosted:
+        for column, place in zip(columns.tolist(), places.tolist(), strict=True):
+            if place in fits.hosted:
+                vine.model.hosted[tree, column] = fits.hosted[place]
 
 
 def fit_with_penalty(

@@ -99,12 +99,51 @@ def _score_layer(
         layer[_VARIANCE * run + i] = clip(rolling[_BESIDE_VARIANCE * run + i] - own * own, _RIDGE, 1.0)
     for i in range(count):
         after = log(layer[_VARIANCE * run + i])
-        straight = rolling[_VALUE * run + i] + _gain(rows * (rolling[i] - after), penalty)
+        straight = rolling[_VALUE * run + i] + _gain(rows * (rolling[_LOG_VARIANCE * run + i] - after), penalty)
         across = rolling[_BESIDE_VALUE * run + i] + _gain(
             rows * (rolling[_BESIDE_LOG_VARIANCE * run + i] - after), penalty
         )
         layer[_VIA_PARTNER * run + i] = across - straight
-        rolling[i], rolling[_VALUE * run + i] = after, across if across > straight else straight
+        rolling[_LOG_VARIANCE * run + i] = after
+        rolling[_VALUE * run + i] = across if across > straight else straight
+
+
+@helper
+def _score_variables(first: Pointer, rolling: Pointer, run: int, count: int, rows: float, penalty: float) -> None:
+    """The first layer, whose nodes are single variables. Their correlations with the new one are in place."""
+    for node in range(count):
+        rho = first[_OWN * run + node]
+        first[_VARIANCE * run + node] = variance = clip(1.0 - rho * rho, _RIDGE, 1.0)
+        rolling[_LOG_VARIANCE * run + node] = log_variance = log(variance)
+        rolling[_VALUE * run + node] = _gain(-rows * log_variance, penalty)
+
+
+@inline
+def _fetch_from_partner(link: int, node: int, below: Pointer, rolling: Pointer, run: int) -> None:
+    """Line up a node's second parent beside it, so that the loops of `_score_layer` need no look-ups."""
+    partner, side = link >> 1, link & 1
+    rolling[_BESIDE * run + node] = below[(_OWN + side) * run + partner]
+    rolling[_BESIDE_VARIANCE * run + node] = below[_VARIANCE * run + partner]
+    rolling[_BESIDE_LOG_VARIANCE * run + node] = rolling[_LOG_VARIANCE * run + partner]
+    rolling[_BESIDE_VALUE * run + node] = rolling[_VALUE * run + partner]
+
+
+@helper
+def _trace_back(column: int, layers: int, values: Pointer, nodes: Cube, links: _Links, regressors: IntMatrix) -> None:
+    """Follow the best path down from the last layer, whose paths have these ``values``, and make it this column."""
+    node = layers - 1
+    for rival in range(layers, column):
+        node = rival if values[rival] > values[node] else node
+    for layer in range(layers - 1, -1, -1):
+        side = 1 if layer > 0 and not nodes[layer, _VIA_PARTNER, node] > 0.0 else 0
+        parent = node if side else int(np.intp(links[layer, node])) >> 1
+        variance_before = nodes[layer - 1, _VARIANCE, parent] if layer > 0 else 1.0
+        rho = clip(nodes[layer, _OWN + side, node] / math.sqrt(variance_before), _RIDGE - 1.0, 1.0 - _RIDGE)
+        nodes[layer + 1, _RHO, column] = rho
+        nodes[layer + 1, _SCALE, column] = 1.0 / math.sqrt(1.0 - rho * rho)
+        links[layer + 1, column] = 2 * node + side
+        regressors[layer + 1, column] = regressors[layer, node] if side else node
+        node = parent
 
 
 @Kernel
@@ -121,42 +160,20 @@ def _add_columns(
     links: _Links,
     regressors: IntMatrix,
 ) -> None:
-    run, rolling = nodes.shape[2], at(rolling_runs, 0)
+    """For each column, score the best path to every node, layer by layer, and keep the best of all."""
+    run, rolling, first = nodes.shape[2], at(rolling_runs, 0), at(nodes, 0)
     for column in range(start, stop):
-        top, first = column if column < len(rows) else len(rows), at(nodes, 0)
         for node in range(column):
             first[_OWN * run + node] = corr[order[column], order[node]] * (1.0 - _RIDGE)
-        for node in range(column):
-            rho = first[_OWN * run + node]
-            first[_VARIANCE * run + node] = variance = clip(1.0 - rho * rho, _RIDGE, 1.0)
-            rolling[node], rolling[_VALUE * run + node] = log(variance), _gain(-rows[0] * log(variance), penalty)
+        _score_variables(first, rolling, run, column, rows[0], penalty)
         if anchors[column] >= 0:  # more than any column can gain otherwise
             rolling[_VALUE * run + anchors[column]] -= 2.0 * rows[0] * math.log(_RIDGE)
 
-        for layer in range(1, top):
+        layers = column if column < len(rows) else len(rows)
+        for layer in range(1, layers):
             below, layer_links = at(nodes, (layer - 1) * _RUNS * run), links[layer]
             for node in range(layer, column):
-                link = int(np.intp(layer_links[np.uintp(node)]))
-                partner, side = link >> 1, link & 1
-                rolling[_BESIDE * run + node] = below[(_OWN + side) * run + partner]
-                rolling[_BESIDE_VARIANCE * run + node] = below[_VARIANCE * run + partner]
-                rolling[_BESIDE_LOG_VARIANCE * run + node] = rolling[partner]
-                rolling[_BESIDE_VALUE * run + node] = rolling[_VALUE * run + partner]
+                _fetch_from_partner(int(np.intp(layer_links[np.uintp(node)])), node, below, rolling, run)
             here = at(below, _RUNS * run + layer)
             _score_layer(here, at(below, layer), at(rolling, layer), run, column - layer, rows[layer], penalty)
-
-        # Follow the best path down from the last layer, and make it this column.
-        node = top - 1
-        for rival in range(top, column):
-            node = rival if rolling[_VALUE * run + rival] > rolling[_VALUE * run + node] else node
-        for layer in range(top - 1, -1, -1):
-            side = 1 if layer > 0 and not nodes[layer, _VIA_PARTNER, node] > 0.0 else 0
-            parent = node if side else int(np.intp(links[layer, node])) >> 1
-            before = nodes[layer - 1, _VARIANCE, parent] if layer > 0 else 1.0
-            rho = clip(nodes[layer, _OWN + side, node] / math.sqrt(before), _RIDGE - 1.0, 1.0 - _RIDGE)
-            nodes[layer + 1, _RHO, column], nodes[layer + 1, _SCALE, column] = rho, 1.0 / math.sqrt(1.0 - rho * rho)
-            links[layer + 1, column], regressors[layer + 1, column] = (
-                2 * node + side,
-                regressors[layer, node] if side else node,
-            )
-            node = parent
+        _trace_back(column, layers, at(rolling, _VALUE * run), nodes, links, regressors)

@@ -50,4 +50,5 @@ def candidates(
             listed.append(Candidate(name, "factors", "sparse", multiple=_FACTOR_PENALTY))
         if dense:
             listed.append(Candidate("factors", "factors", "dense", multiple=_DENSE_PENALTY))
+    assert len({candidate.name for candidate in listed}) == len(listed), "two candidates have one name"
     return listed

@@ -41,14 +41,20 @@ def repetition(table: Table, firsts: Ints) -> float:
 
 
 def _by_rare_values(u: Floats, rarities: Floats) -> Ints:
-    """``rarities`` are minus the logarithms of the values' shares."""
-    n, pairs, key = u.shape[1], [], _keys(u)
-    for row in u[np.argsort(-rarities.mean(axis=1), kind="stable")[:_ORDERS]]:
-        order = np.lexsort((key, row))
-        first, second = np.array([order[:-1], order[1:]])[:, row[order[:-1]] == row[order[1:]]]
+    """Each row's group. ``rarities`` are minus the logarithms of the values' shares.
+
+    Copies become neighbours when the rows are sorted by a column with rare values. So only neighbours are compared.
+    """
+    n, pairs, keys = u.shape[1], [], _keys(u)
+    beyond_chance = np.log(n * n / 2 / _CHANCE)
+    for values in u[np.argsort(-rarities.mean(axis=1), kind="stable")[:_ORDERS]]:
+        order = np.lexsort((keys, values))
+        neighbours = np.array([order[:-1], order[1:]])
+        first, second = neighbours = neighbours[:, values[order[:-1]] == values[order[1:]]]
         agree, common = u[:, first] == u[:, second], np.isfinite(u[:, first] + u[:, second])
-        rare = (agree * rarities[:, first]).sum(axis=0) > np.log(n * n / 2 / _CHANCE)
-        pairs.append(np.array([first, second])[:, rare & (agree.sum(axis=0) >= _AGREEMENT * common.sum(axis=0))])
+        is_rare = (agree * rarities[:, first]).sum(axis=0) > beyond_chance
+        is_close = agree.sum(axis=0) >= _AGREEMENT * common.sum(axis=0)
+        pairs.append(neighbours[:, is_rare & is_close])
     links = np.hstack(pairs)
     if not links.size:
         return np.arange(n)

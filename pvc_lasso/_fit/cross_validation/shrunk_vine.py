@@ -1,7 +1,7 @@
 """Fit one vine with shrunk edges, a tree at a time, and score the held-out rows on the way.
 
-The factor model goes along as a few pseudo-observations with exactly its covariances. An edge's target has the
-correlation of the real rows and the pseudo-observations together. With Gaussian pairs alone that is the partial
+The factor model goes along as a few synthetic rows with exactly its covariances. An edge's target has the
+correlation of the real rows and the synthetic rows together. With Gaussian pairs alone that is the partial
 correlation in the shrunk matrix; after other families, the real rows correct it for what those left.
 """
 
@@ -44,7 +44,7 @@ class ShrunkVine:
     def fit(self, workers: Workers) -> tuple[Model, Floats]:
         """With what each tree adds to the log-density of each held-out row."""
         model, conditionals, test = Model(self._trees), Conditionals(self._trees), self._fold.test
-        scores, pseudo = self._real_rows(), self._pseudo_observations()
+        scores, synthetic = self._real_rows(), self._synthetic_rows()
         gains = np.zeros((self._trees.depth, int(test.sum())))
         with workers.bar("Fitting trees", len(gains)) as advance:
             for tree in range(len(gains)):
@@ -53,7 +53,8 @@ class ShrunkVine:
                 columns = np.flatnonzero(self._trees.exists[tree] & self._varies[variables].all(axis=0))
                 if len(columns):
                     edges = self._edges(tree, columns, conditionals, scores)
-                    for part, fits, densities in self._fit_edges(edges, variables[:, columns], scores, pseudo, workers):
+                    results = self._fit_edges(edges, variables[:, columns], scores, synthetic, workers)
+                    for part, fits, densities in results:
                         model.store(tree, columns[part], fits)
                         gains[tree] += densities[: len(test)][test]
                     kept = model.pairs["family"][tree, columns] != INDEPENDENT
@@ -62,13 +63,13 @@ class ShrunkVine:
         return model, gains
 
     def _fit_edges(
-        self, edges: Records, variables: Ints, scores: Scores, pseudo: Floats, workers: Workers
+        self, edges: Records, variables: Ints, scores: Scores, synthetic: Floats, workers: Workers
     ) -> list[tuple[slice, Fits, Floats]]:
         """One tree's edges in parts, each with its fits and its share of the rows' log-densities."""
         options = self._pair_options
         size = max(_TASK_CELLS // (self._z.shape[1] * options.cost), 1)
         parts = [slice(start, start + size) for start in range(0, len(edges), size)]
-        targets = self._targets(scores, pseudo, edges, parts, workers)
+        targets = self._targets(scores, synthetic, edges, parts, workers)
         tasks = [(scores, edges[part], targets[part], self._observed(variables[:, part]), options) for part in parts]
         return [(part, *result) for part, result in zip(parts, workers.map(fit_shrunk, tasks), strict=True)]
 
@@ -78,7 +79,7 @@ class ShrunkVine:
         values[:d, :n], values[:d, n:] = self._z, np.nan
         return Scores.continuous(values, _padded(np.tile(self._fold.training_weights, self._draws)))
 
-    def _pseudo_observations(self) -> Floats:
+    def _synthetic_rows(self) -> Floats:
         """In the same slots as the real rows. Their sums of products are the factor model's correlations."""
         if self._factor_model is None:
             return np.empty((0, 0))
@@ -97,8 +98,10 @@ class ShrunkVine:
         edges["first_out"], edges["second_out"][needed] = slots[: len(columns)], slots[len(columns) :]
         return edges
 
-    def _targets(self, scores: Scores, pseudo: Floats, edges: Records, parts: list[slice], workers: Workers) -> Records:
-        """Also takes the pseudo-observations through the edges, as Gaussian pairs with the targets' correlations.
+    def _targets(
+        self, scores: Scores, synthetic: Floats, edges: Records, parts: list[slice], workers: Workers
+    ) -> Records:
+        """Also takes the synthetic rows through the edges, as Gaussian pairs with the targets' correlations.
 
         They do not follow a free fit. Its correlation can be far from theirs, and their variance would then explode.
         """
@@ -111,8 +114,8 @@ class ShrunkVine:
             real = sums_of(scores.values, own, weights, robust, centre=centre)
             gaussian = np.zeros(len(own), PAIR)
             gaussian["family"] = CODES["gaussian"]
-            gaussian["parameters"][:, 0] = real["rho"] = pooled_correlations(real, pseudo, own, factor_weight)
-            evaluate.forward(Scores.continuous(pseudo, np.empty(0)), own, gaussian)
+            gaussian["parameters"][:, 0] = real["rho"] = pooled_correlations(real, synthetic, own, factor_weight)
+            evaluate.forward(Scores.continuous(synthetic, np.empty(0)), own, gaussian)
             return real
 
         sums = np.concatenate(workers.map(summarise, [(edges[part],) for part in parts]))

@@ -1,6 +1,7 @@
 """What the candidates share on one fold's training rows, or on all rows: scores, the factor model and trees."""
 
 from dataclasses import dataclass, replace
+from typing import assert_never
 
 import numpy as np
 
@@ -73,6 +74,7 @@ class Training:
                 return self._sparse_trees
             case "dense":
                 return self._dense_trees()
+        assert_never(candidate.trees)
 
     @cached_property
     def scores(self) -> Floats:

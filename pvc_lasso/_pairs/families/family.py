@@ -52,7 +52,7 @@ class Family(ABC):
     tail: int = 0
     #: Whether exchanging the variables exchanges the first two parameters. The host's quarter turns do that.
     asymmetric: bool = False
-    #: On symmetric data the maximum lies near this share of the data's τ.
+    #: On symmetric data the maximum lies near this share of the data's τ. A start at τ itself can make it give up.
     start_share: float = 1.0
     #: The host's limits: on τ in its search, on τ in its inversion, and on the tails' asymmetry in its preselection.
     tau_most: float = 0.99

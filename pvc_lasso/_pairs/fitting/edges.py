@@ -55,7 +55,7 @@ def deserves_fit(summaries: Records, options: PairOptions, tree: int = 0) -> Boo
     return (summaries["rows"] > TOO_FEW_ROWS) & promising
 
 
-def is_concordant(taus: Floats, summaries: Records, options: PairOptions) -> Bools:
+def passes_tau_tests(taus: Floats, summaries: Records, options: PairOptions) -> Bools:
     """Whether Kendall's τ reaches the threshold and passes the test, if there are any."""
     live = np.abs(taus) >= options.threshold
     if options.indep_test:
@@ -109,7 +109,7 @@ def choose_edges(
     has_rivals = targets is not None or not options.is_basic
     targets = np.zeros(len(edges), PAIR) if targets is None else targets
     tasks["edge_penalty"] += targets["loglik"]
-    live, is_continuous = is_concordant(tasks["tau"], summaries, options), scores.is_continuous(edges)
+    live, is_continuous = passes_tau_tests(tasks["tau"], summaries, options), scores.is_continuous(edges)
     continuous, discrete = live & is_continuous, live & ~is_continuous
     fits.pairs[continuous] = choose(scores.values, edges[continuous], scores.weights, tasks[continuous], options)
     if has_rivals and not options.follows_host:

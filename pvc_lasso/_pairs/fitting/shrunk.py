@@ -4,7 +4,7 @@ import numpy as np
 
 from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.fitting import concordance
-from pvc_lasso._pairs.fitting.edges import choose_edges, deserves_fit, is_concordant, summarise_edges, write_results
+from pvc_lasso._pairs.fitting.edges import choose_edges, deserves_fit, passes_tau_tests, summarise_edges, write_results
 from pvc_lasso._pairs.fitting.screen import SCREEN_TAILS
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
@@ -25,7 +25,7 @@ def fit_shrunk(
     fits, summaries = Fits(pairs.copy(), {}), summarise_edges(scores, edges, options)
     live = np.ones(len(edges), bool)
     if options.tests_tau:
-        live = is_concordant(concordance.kendall_tau(scores.values, edges, scores.weights), summaries, options)
+        live = passes_tau_tests(concordance.kendall_tau(scores.values, edges, scores.weights), summaries, options)
         fits.pairs[~live] = np.zeros(1, PAIR)
     summaries["evidence"] -= _explained(summaries, pairs) * scores.is_continuous(edges)
     tried = np.flatnonzero(live & deserves_fit(summaries, options))
@@ -59,12 +59,15 @@ def _try_free_fits(
     free = choose_edges(scores, edges, summaries, options, 0, targets)
     won = free.pairs["family"] != INDEPENDENT
     if won.any():
-        fits.pairs[tried[won]] = _drawn_back(free.pairs[won], targets[won], options.penalty or 0)
+        fits.pairs[tried[won]] = _shrunk(free.pairs[won], targets[won], options.penalty or 0)
         fits.hosted.update((int(tried[index]), bicop) for index, bicop in free.hosted.items())
 
 
-def _drawn_back(winners: Records, targets: Records, penalty: float) -> Records:
-    """The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence."""
+def _shrunk(winners: Records, targets: Records, penalty: float) -> Records:
+    """The non-negative garrote on Fisher's z of Kendall's τ. That scale spares strong dependence.
+
+    Only the basic families are shrunk. The others have no single parameter that sets τ.
+    """
     likelihood_ratios = 2 * (winners["loglik"] - targets["loglik"])
     kept = (1 - penalty / likelihood_ratios).clip(0, 1)
     fisher_z = kept * np.arctanh(taus_of(winners)) + (1 - kept) * np.arctanh(taus_of(targets))
@@ -73,7 +76,11 @@ def _drawn_back(winners: Records, targets: Records, penalty: float) -> Records:
 
 
 def _explained(summaries: Records, targets: Records) -> Floats:
-    """The part of each edge's evidence against independence that its target accounts for."""
+    """The part of each edge's evidence against independence that its target accounts for.
+
+    Of the correlation's term that is all but `FAMILY_SHARE`, less the likelihood ratio of the seen correlation against
+    the target's, about n times their squared difference. Of the tails' term it is what 1 / ν accounts for.
+    """
     seen, (rho, nu) = summaries["correlation"], targets["parameters"][:, :2].T
     linear = -(1 - FAMILY_SHARE) * np.log1p(-np.minimum(seen**2, 1 - 1e-12)) - (seen - rho) ** 2
     tails = summaries["tails"] ** 2 - np.maximum(summaries["tails"] - (nu > 0) / np.maximum(nu, 1), 0) ** 2

@@ -18,11 +18,11 @@ SUMS = np.dtype([(name, "f8") for name in ("first", "second", "rho", "tails", "t
 _Sums = Annotated[Records, numba.from_dtype(SUMS)[::1]]
 
 #: Where Gaussian pairs are not allowed, the first of these stands in with the same τ.
-_STAND_INS = "gaussian", "student", "frank", "gumbel", "clayton", "joe"
-#: The range of 1 / ν. It starts where the host's t copula does.
+_STAND_INS = "gaussian", "student", "frank"
+#: These can only with rotations. Targets that kept just the positive correlations would inflate a portfolio's risk.
+_ROTATED_STAND_INS = "gumbel", "clayton", "joe"
+#: The range of 1 / ν. It starts where the host's t copula does. Lighter tails get the Gaussian, which is far quicker.
 _TAILS_LEAST, _TAILS_MOST = 1 / 50, 1 / 3
-#: Below this 1 / ν, the Gaussian copula is nearer than any t copula.
-_TAILS_FROM = _TAILS_LEAST / 2
 _RHO_LEAST, _RHO_MOST = 1e-5, 1 - 1e-9
 
 
@@ -67,10 +67,10 @@ def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, robust: Vector, cent
         out.tails_noise = clip(squares - total * total, 1.0, math.inf) / (information * information)
 
 
-def pooled_correlations(real: Records, pseudo: Floats, edges: Records, weight: float) -> Floats:
-    """Of the real rows and the factor model's pseudo-observations together, which have this weight."""
+def pooled_correlations(real: Records, synthetic: Floats, edges: Records, weight: float) -> Floats:
+    """Of the real rows and the factor model's synthetic rows together, which have this weight."""
     products = np.empty((3, len(edges)))
-    _products(pseudo, edges, products)
+    _products(synthetic, edges, products)
     first = (1 - weight) * real["first"] + weight * products[0]
     second = (1 - weight) * real["second"] + weight * products[1]
     covariance = (1 - weight) * real["rho"] * np.sqrt(real["first"] * real["second"]) + weight * products[2]
@@ -88,8 +88,9 @@ def _products(values: Matrix, edges: EdgeArray, out: Matrix) -> None:
 
 
 def stand_in(options: PairOptions) -> str | None:
-    """The family of a target without tails, or None if none of these families is basic."""
-    return next((name for name in _STAND_INS if name in options.families), None)
+    """The family of a target without tails, or None if no allowed one will do."""
+    names = _STAND_INS + _ROTATED_STAND_INS if options.allow_rotations else _STAND_INS
+    return next((name for name in names if name in options.families), None)
 
 
 def target_copulas(real: Records, n: float, options: PairOptions) -> Records:
@@ -102,10 +103,9 @@ def target_copulas(real: Records, n: float, options: PairOptions) -> Records:
     variance = max(float(np.mean(excess**2 - noise)), 0.0)
     tails = (real["tails"] - excess * noise / (variance + noise)).clip(0, _TAILS_MOST)
 
-    pairs, heavy = np.zeros(len(rho), PAIR), (tails > _TAILS_FROM) & ("student" in options.families)
+    pairs, heavy = np.zeros(len(rho), PAIR), (tails > _TAILS_LEAST) & ("student" in options.families)
     pairs["family"] = np.where(heavy, CODES["student"], CODES[stand_in(options) or "indep"])
     pairs["parameters"][:, 1] = (pairs["family"] == CODES["student"]) / np.maximum(tails, _TAILS_LEAST)
     set_taus(pairs, 2 / np.pi * np.arcsin(rho))
-    unwanted = (np.abs(rho) < _RHO_LEAST) & ~heavy
-    pairs[unwanted | ((pairs["rotation"] > 0) & (not options.allow_rotations))] = np.zeros(1, PAIR)
+    pairs[(np.abs(rho) < _RHO_LEAST) & ~heavy] = np.zeros(1, PAIR)
     return pairs
