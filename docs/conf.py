@@ -12,6 +12,7 @@ release = pvc_lasso.__version__
 extensions = ["sphinx.ext.autodoc", "numpydoc", "myst_nb", "sphinx-mathjax-offline", "sphinx_reference"]
 exclude_patterns = ["**.ipynb_checkpoints"]
 nitpicky = True
+smartquotes = False  # "cv" is to be copied
 
 # The Markdown pages and the notebooks
 myst_enable_extensions = ["dollarmath"]
@@ -25,8 +26,13 @@ default_role = "py:obj"
 add_module_names = False
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+numpydoc_xref_param_type, numpydoc_xref_ignore = True, "all"  # of the types, only ours are links
+numpydoc_xref_aliases = {name: f":class:`~pvc_lasso.{name}`" for name in pvc_lasso.__all__}
+numpydoc_xref_aliases["bool"] = "bool"  # by default, a label in Python's manual
+nitpick_ignore_regex = [("py:.*", r"(python:)?(bool|dict|float|int|list|str|tuple|None|True|False|numpy\..*)")]
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_title = f"pvc_lasso {release}"
 html_show_copyright = html_show_sourcelink = html_copy_source = False

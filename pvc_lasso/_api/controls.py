@@ -47,8 +47,9 @@ class LassoControls:
         Families, weights, truncation and the like. None means the families ``pyvinecopulib.families.itau``
         and every core. A plain ``FitControlsVinecop()`` means all families and one thread, which is slower.
     threshold : float, default None
-        Keep the edges whose Lasso penalty λ is at least this. The paper's method uses 0.25⁴ unless told
-        otherwise. Pass at most one of ``threshold``, ``share`` and ``criterion``.
+        Keep the edges whose λ is at least this. For the search, λ is an edge's absolute partial correlation. For
+        the paper's method, it is the Lasso penalty at which the edge enters, and the threshold is 0.25⁴ unless
+        you set the sparsity. Pass at most one of ``threshold``, ``share`` and ``criterion``.
     share : float from 0 to 1, default None
         Keep this share of all d (d - 1) / 2 edges: those with the largest λ.
     criterion : {"mbic", "bic", "cv"}, default None
@@ -79,8 +80,8 @@ class LassoControls:
     l1_ratio : float above 0 and at most 1, default 1.0
         Below 1, the elastic net replaces the Lasso.
     cv_rule : {"1se", "min"}, default None
-        Cross-validate the λ that orders the variables, by this rule. With None, the paper's method uses "1se"
-        and the search the fixed λ = √(2 log d / n). It has nothing to do with ``criterion="cv"``.
+        Cross-validate the Lasso penalty that orders the variables, by this rule. With None, the paper's method
+        uses "1se" and the search the fixed √(2 log d / n). It is unrelated to ``criterion="cv"``.
     seed : int, default 0
         For folds, ties and varied orderings.
     num_threads : int, default None
@@ -94,7 +95,8 @@ class LassoControls:
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> controls = pvc_lasso.LassoControls(criterion="bic", trunc_lvl=1)
     >>> pvc_lasso.fit_vinecop(u, controls).trunc_lvl
     1

@@ -21,7 +21,8 @@ class CrossValidation:
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> report = pvc_lasso.LassoVinecop.from_data(u, criterion="cv").cross_validation
     >>> report.to_frame().query("chosen")["plan"].tolist() == [report.chosen]
     True

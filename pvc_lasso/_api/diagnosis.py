@@ -68,7 +68,8 @@ def diagnose(
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> diagnosis = pvc_lasso.diagnose(pvc_lasso.fit_vinecop(u), u)
     >>> 0.9 < diagnosis.spread < 1.1
     True

@@ -44,7 +44,7 @@ def select_path(
     num_threads: int | None = None,
     progress: bool | None = None,
 ) -> VinePath:
-    """Select a vine structure and each edge's Lasso penalty λ, from which any sparsity follows.
+    """Select a vine structure and each edge's strength λ, from which any sparsity follows.
 
     No pair copula is kept yet. Use this to try several thresholds on one structure, or to follow the paper step by
     step. For a fitted vine in one call, use `fit_vinecop`.
@@ -66,7 +66,8 @@ def select_path(
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> path = pvc_lasso.select_path(u, method="paper")
     >>> path.lambdas.shape
     (4, 4)
@@ -312,7 +313,8 @@ def fit_vinecop(
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> vine = pvc_lasso.fit_vinecop(u)
     >>> vine.dim
     5
@@ -363,7 +365,8 @@ def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> vine, independence = pvc_lasso.fit_vinecop(u), pvc_lasso.LassoVinecop.from_dimension(5)
     >>> pvc_lasso.mbic(vine, u) < pvc_lasso.mbic(independence, u)
     True

@@ -104,7 +104,8 @@ def gaussian_sem(
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> sem = pvc_lasso.gaussian_sem(u, threshold=0.2, ordering=[1, 2, 3, 4, 5])
     >>> np.flatnonzero(sem.coefficients[1]).tolist()  # the second column depends on the first
     [0]

@@ -28,16 +28,18 @@ _SEARCH_GRID = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.0, 8.0)
 
 
 class VinePath:
-    """A vine structure with each edge's Lasso penalty λ, from which any sparsity follows.
+    """A vine structure with each edge's strength λ, from which any sparsity follows.
 
-    Get it from `select_path` or `select_path_from_corr`. An edge with a larger λ stays in the model longer as the
-    threshold rises. A path cannot be changed, and can be pickled.
+    Get it from `select_path` or `select_path_from_corr`. For the paper's method, λ is the Lasso penalty at which an
+    edge enters. For the search, it is the edge's absolute partial correlation. A path cannot be changed, and can be
+    pickled.
 
     Examples
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> path = pvc_lasso.select_path(u, method="paper")
     >>> int(path.select(share=0.4).mask.sum())  # of 10 edges
     4

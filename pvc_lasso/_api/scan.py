@@ -34,7 +34,8 @@ class Scan:
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> scan = pvc_lasso.select_path(u).scan(u, [0.3, 10])
     >>> scan.to_frame()["trunc_lvl"].tolist()
     [1, 0]

@@ -64,7 +64,8 @@ class Selection:
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> selection = pvc_lasso.select_path(u).select(share=0.4)
     >>> selection.mask
     array([[ True,  True,  True,  True]])

@@ -85,7 +85,8 @@ def to_sem(vine: pv.Vinecop) -> Sem:
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> sem = pvc_lasso.to_sem(pvc_lasso.fit_vinecop(u, ordering=[1, 2, 3, 4, 5], trunc_lvl=1))
     >>> sem.R1[3]
     frozenset({2})

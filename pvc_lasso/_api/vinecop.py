@@ -72,8 +72,8 @@ def _in_range(logs: Array, others: Array) -> Array:
 class LassoVinecop(pv.Vinecop):
     """A ``pyvinecopulib.Vinecop`` that is fast to fit, simulate and evaluate, and knows its variables' names.
 
-    Fit one with `from_data`. The methods that pyvinecopulib has too keep its arguments and their meaning. They also
-    take frames, which must have the fitted names in the same order. All other members, such as ``structure``,
+    Fit one with `from_data`. Methods shared with pyvinecopulib keep its arguments and their meaning. They also take
+    frames, which must have the fitted names in the same order. All other members, such as ``structure``,
     ``families`` and ``taus``, are inherited unchanged.
 
     Parameters
@@ -91,7 +91,8 @@ class LassoVinecop(pv.Vinecop):
     --------
     >>> import numpy as np
     >>> import pvc_lasso
-    >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+    >>> u, _ = pvc_lasso.copula_data(x)
     >>> vine = pvc_lasso.LassoVinecop.from_data(u, criterion="cv")
     >>> vine.sample(1000, seeds=[1]).shape
     (1000, 5)
@@ -157,7 +158,8 @@ class LassoVinecop(pv.Vinecop):
         --------
         >>> import numpy as np
         >>> import pvc_lasso
-        >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+        >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+        >>> u, _ = pvc_lasso.copula_data(x)
         >>> vine = pvc_lasso.LassoVinecop.from_data(u)
         >>> edges = vine.to_frame()
         >>> len(edges.query("tree == 1"))
@@ -322,7 +324,8 @@ class LassoVinecop(pv.Vinecop):
         --------
         >>> import numpy as np
         >>> import pvc_lasso
-        >>> u, _ = pvc_lasso.copula_data(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+        >>> x = np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1)
+        >>> u, _ = pvc_lasso.copula_data(x)
         >>> vine = pvc_lasso.LassoVinecop.from_data(u)
         >>> crash = vine.sample(1000, given={1: slice(0, 0.05)}, seeds=[1])
         >>> bool(crash[:, 0].max() <= 0.05), bool(crash[:, 1].mean() < 0.25)
