@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from numpydoc.xref import DEFAULT_LINKS
+
 import pvc_lasso
 
 sys.path.append(str(Path(__file__).parent))  # for sphinx_reference.py
@@ -27,9 +29,8 @@ add_module_names = False
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_xref_param_type, numpydoc_xref_ignore = True, "all"  # of the types, only ours are links
-numpydoc_xref_aliases = {name: f":class:`~pvc_lasso.{name}`" for name in pvc_lasso.__all__}
-numpydoc_xref_aliases["bool"] = "bool"  # by default, a label in Python's manual
-nitpick_ignore_regex = [("py:.*", r"(python:)?(bool|dict|float|int|list|str|tuple|None|True|False|numpy\..*)")]
+numpydoc_xref_aliases = {name: name for name in DEFAULT_LINKS}  # they would lead to Python's and NumPy's manuals
+numpydoc_xref_aliases |= {name: f":class:`~pvc_lasso.{name}`" for name in pvc_lasso.__all__}
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
