@@ -76,7 +76,7 @@ class _Sums(NamedTuple):
         if not self.size:
             return Estimate(-np.inf, is_trusted=False)
         total, _, _, clipped = self.logs.tolist()
-        error = max(1 / self.size - 1 / self.draws, 0) ** 0.5
+        error = self.caution * max(1 / self.size - 1 / self.draws, 0) ** 0.5
         return Estimate(total - np.log(self.draws), error, np.exp(clipped - total), self.size >= _TRUSTED_SIZE)
 
 
@@ -131,8 +131,7 @@ def _missing(counted: _Sums, spent: int, precision: float) -> float:
 
     A proposal that was hard to find is more likely to miss a mode, so at least half of all draws put it to the test.
     """
-    error = counted.caution * counted.estimate().relative_error
-    shortfall = max((error / precision) ** 2, _TRUSTED_SIZE / max(counted.size, 1))
+    shortfall = max((counted.estimate().relative_error / precision) ** 2, _TRUSTED_SIZE / max(counted.size, 1))
     return max(counted.draws * (shortfall - 1), spent - 2 * counted.draws)
 
 

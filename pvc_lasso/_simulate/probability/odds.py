@@ -14,6 +14,9 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 
 #: The coefficients of the blind choice, for the features in `features_of`.
 BLIND = np.array([0.0, 0.0, 0.0, 1.0, 0.0, 0.0])
+#: Those of a late start. The blind choice hardly ever skips many conditions in a row, so it misses an event that only
+#: the later ones bring about. Here each is about as likely as any other to be the first that is met.
+LATE = np.array([0.0, 0.0, 0.0, 1.0, -1.0, 0.0])
 #: Each counted condition gets components of its own. Where they are more than this, neighbours share theirs.
 MAX_GROUPS = 64
 #: No decision is surer than these log-odds, so that none is ruled out.

@@ -14,7 +14,7 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._simulate.probability import normals
 from pvc_lasso._simulate.probability.integrand import Integrand
 from pvc_lasso._simulate.probability.normals import Normal, effective_size
-from pvc_lasso._simulate.probability.odds import BLIND, MAX_GROUPS, Decisions, Odds, regression
+from pvc_lasso._simulate.probability.odds import BLIND, LATE, MAX_GROUPS, Decisions, Odds, regression
 
 #: The proposal is fitted to at most this many draws, which bounds the memory.
 KEPT = 8192
@@ -29,8 +29,10 @@ _OUTLIERS, _OUTLIER_SHARE = 4, 0.04
 _EVEN_SHARE = 0.3
 #: The fit for one such condition takes at least this many effective draws.
 _GROUP_SIZE = 40
-#: The odds' coefficients for exploring, for the wide twins, and for the fitted components.
-_BLIND_ROW, _HALFWAY_ROW, _FITTED_ROW = range(3)
+#: With counted conditions, this share of the draws starts late.
+_LATE_SHARE = 0.3
+#: The odds' coefficients: two for exploring, those for the wide twins, and those for the fitted components.
+_LATE_ROW, _BLIND_ROW, _HALFWAY_ROW, _FITTED_ROW = range(4)
 
 
 class Draws(NamedTuple):
@@ -70,7 +72,8 @@ class Proposal(NamedTuple):
     def initial(cls, dim: int, counted: int) -> "Proposal":
         """A third of it is wide, to reach modes far in the tails."""
         components = [Normal.diagonal(np.zeros(dim), scale) for scale in (1.0, 1.0, 1 + 2 / max(dim, 1) ** 0.5)]
-        return cls(components, Odds(BLIND[None], np.zeros(3, np.intp), np.zeros((3, counted))), np.full(3, 1 / 3))
+        odds = Odds(np.array([LATE, BLIND]), np.array([_BLIND_ROW, _LATE_ROW, _BLIND_ROW]), np.zeros((3, counted)))
+        return cls(components, odds, np.full(3, 1 / 3))
 
     @classmethod
     def fitted(cls, draws: Draws, size: float) -> "Proposal":
@@ -86,6 +89,11 @@ class Proposal(NamedTuple):
         shares /= shares.sum()
 
         parts = [(Normal.diagonal(np.zeros(dim), 1.0), _BLIND_ROW, np.zeros(counted), _FAR_SHARE)]
+        if counted:
+            # Halfway between the plain and the fitted coordinates, and wide enough to reach both.
+            half = weights @ draws.x / 2
+            between = Normal.diagonal(half, 1.0)._replace(scale=np.sqrt(1 + half**2 / 2))
+            parts.append((between, _LATE_ROW, np.zeros(counted), _LATE_SHARE))
         for normal, own_offsets, share in zip(fitted, offsets, shares, strict=True):
             parts.append((normal, _FITTED_ROW, own_offsets, (1 - _WIDE_SHARE) * share))
             parts.append((normal.widened(), _HALFWAY_ROW, own_offsets / 4, _WIDE_SHARE * share))
@@ -95,7 +103,7 @@ class Proposal(NamedTuple):
             same_conditions = np.where(draws.met[draw], 4.0, -2.0)
             parts.append((Normal.around(draws.x[draw]), _BLIND_ROW, same_conditions, _OUTLIER_SHARE))
         components, rows, all_offsets, all_shares = zip(*parts, strict=True)
-        odds = Odds(np.linspace(BLIND, coefficients, 3), np.array(rows), np.array(all_offsets))
+        odds = Odds(np.vstack([LATE, np.linspace(BLIND, coefficients, 3)]), np.array(rows), np.array(all_offsets))
         return cls(list(components), odds, np.array(all_shares) / sum(all_shares))
 
     def draw(self, integrand: Integrand, count: int, rng: np.random.Generator) -> tuple[Draws, Bools]:
