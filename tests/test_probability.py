@@ -215,6 +215,23 @@ def test_an_event_beyond_what_pair_copulas_resolve_says_so():
         clayton_vine(4, 2).probability(below([2], 0.5), given={1: 0.0}, **QUICK)
 
 
+@pytest.mark.parametrize("p", [1e-10, 1e-20])
+def test_clipping_is_reported_where_the_conditional_probability_is_moderate(p):
+    """Both variables are cut off to the same value, which halves the result."""
+    with pytest.warns(DataWarning, match="beyond what pair copulas resolve"):
+        clayton_vine(2, 2).probability(below((1, 2), p), **QUICK)
+
+
+def test_a_limit_near_the_end_of_the_data_agrees_with_the_drawn_rows_or_warns():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 2)).cumsum(axis=1), columns=["a", "b"])
+    dist = LassoVinedist.from_data(frame, num_threads=1)
+    drawn = dist.sample_frame(100_000, seeds=[1], num_threads=1).b
+    check_count(dist.probability({"b": slice(2, None)}), drawn >= 2)
+    for limits in (slice(frame.b.max() - 0.01, None), slice(None, frame.b.min() + 0.01)):
+        with pytest.warns(DataWarning, match="'b' near the end of the data.*pareto"):
+            dist.probability({"b": limits})
+
+
 @pytest.mark.parametrize(
     ("event", "options", "message"),
     [

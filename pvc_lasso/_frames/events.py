@@ -19,6 +19,8 @@ from pvc_lasso._simulate.what_if.cases import Cases
 
 #: Floats near 1 give an upper tail's probability to a few per cent at this size.
 _SMALLEST_UPPER_TAIL = 1e-14
+#: A warning says where reflecting a margin's spill changes the probability of a range, or of the rest, by this share.
+_SPILL_SHARE = 0.02
 
 
 def read_event(event: Any, known: Conditions, coding: Coding, names: Names, n: int, *, all_of: bool) -> list[Condition]:
@@ -46,16 +48,24 @@ def read_event(event: Any, known: Conditions, coding: Coding, names: Names, n: i
             conditions.append(_on_levels(group, possible & own))
     plain = {place: ranges[place] for place in coding.plain if place in ranges}
     intervals = {place: _interval(ends, coding.margins[place], coding.columns[place]) for place, ends in plain.items()}
-    _warn_of_margins(plain, intervals, coding.columns)
+    _warn_of_margins(plain, intervals, coding)
     return conditions + [Condition(Cases.of({place: interval})) for place, interval in intervals.items()]
 
 
-def _warn_of_margins(ranges: dict[int, Range], intervals: dict[int, Any], columns: list[Column]) -> None:
+def _warn_of_margins(ranges: dict[int, Range], intervals: dict[int, Any], coding: Coding) -> None:
+    columns = coding.columns
     if beyond := [repr(columns[place]["label"]) for place, ends in ranges.items() if _is_beyond(ends, columns[place])]:
         warn(
             f"`event` asks for values of {listing(beyond)} beyond the end of the fitted margin, where the model has no "
             'probability. So the result may be too low. Fit with `tails="pareto"` to reach beyond the data. If the '
             "margin has such a tail, the data suggest that it ends there."
+        )
+    spilt = [place for place, own in intervals.items() if _rests_on_spill(*own, coding.margins[place], columns[place])]
+    if near := [repr(columns[place]["label"]) for place in spilt]:
+        warn(
+            f"`event` has a limit for {listing(near)} near the end of the data, where the margin spills beyond it. The "
+            "result counts the spill as beyond the limit, but `sample_frame` reflects it into the data's range, so "
+            'its rows give another share. Fit with `tails="pareto"`, or ask about less extreme values.'
         )
     is_lost = {place: (low > 1 - _SMALLEST_UPPER_TAIL) & (high == 1) for place, (low, high) in intervals.items()}
     if lost := [repr(columns[place]["label"]) for place, own in is_lost.items() if own.any()]:
@@ -111,6 +121,22 @@ def _is_beyond(ends: Range, column: Column) -> bool:
     low, high = np.fmax(ends.low, least), np.fmin(ends.high, most)
     is_below = (high < column["low"]) & (column["low"] != 0)  # a column that starts at 0 is taken to end there
     return bool(((low <= high) & ((low > column["high"]) | is_below)).any())
+
+
+def _rests_on_spill(below: Floats, upto: Floats, margin: Any, column: Column) -> bool:
+    """Whether `grid.within_range` takes a notable share of draws across an end of some interval."""
+    ends = np.append(below, upto)
+    if not len(ends := ends[(ends > 0) & (ends < 1)]) or column["codes"] is not None:
+        return False
+    limits = margin.icdf(ends)
+    is_upper = ends > 0.5
+    edges = np.where(is_upper, column["high"], column["low"])
+    if not (bounded := np.isfinite(edges)).any():
+        return False
+    mirrored, is_upper = 2 * edges[bounded] - limits[bounded], is_upper[bounded]
+    under, through = given.probabilities(mirrored, mirrored, margin)
+    crossing = np.where(is_upper, 1 - through, under)
+    return bool((crossing > _SPILL_SHARE * np.minimum(ends, 1 - ends)[bounded]).any())
 
 
 def _levels(group: Splits, conditions: Mapping[int, Floats | Range]) -> Bools:

@@ -23,7 +23,7 @@ _FAR_SCORE = 5.0
 
 
 class Span(NamedTuple):
-    """An interval of innovations, its probability, and where that is too small for the pair copulas to resolve."""
+    """An interval of innovations, its probability, and where that suffers from a pair copula's clipping."""
 
     lower: Floats
     upper: Floats
@@ -97,10 +97,12 @@ class Particles:
             log_mass = np.log(np.fmax(mass, 0.0))
             # Pair copulas return no probability below 1e-10. The density at the nearer end gives a better bound.
             below, above = upper_clipped & (upper < -_FAR_SCORE), lower_clipped & (lower > _FAR_SCORE)
-            if (unresolved := below | above).any():
+            if (is_cut_off := below | above).any():
                 by_density = np.where(below, upper_density, lower_density) + np.log(high - low)
                 bound = np.fmin(np.log(ndtr(np.minimum(upper, -lower))), by_density)
-                log_mass = np.where(unresolved, bound, log_mass)
+                log_mass = np.where(is_cut_off, bound, log_mass)
+        # Clipping does no harm only at an end that leaves out next to nothing.
+        unresolved = (upper_clipped & (upper < _FAR_SCORE)) | (lower_clipped & (lower > -_FAR_SCORE))
         return Span(lower, upper, log_mass, unresolved)
 
     def _end(self, rank: int, score: Any) -> tuple[Floats, Floats, Bools]:
