@@ -60,7 +60,7 @@ def _warn_of_margins(ranges: dict[int, Range], intervals: dict[int, Any], coding
             'probability. So the result may be too low. Fit with `tails="pareto"` to reach beyond the data. If the '
             "margin has such a tail, the data suggest that it ends there."
         )
-    spilt = [place for place, own in intervals.items() if _rests_on_spill(*own, coding.margins[place], columns[place])]
+    spilt = [place for place, own in intervals.items() if _rests_on_spill(own, coding.margins[place], columns[place])]
     if near := [repr(columns[place]["label"]) for place in spilt]:
         warn(
             f"`event` has a limit for {listing(near)} near the end of the data, where the margin spills beyond it. The "
@@ -123,9 +123,9 @@ def _is_beyond(ends: Range, column: Column) -> bool:
     return bool(((low <= high) & ((low > column["high"]) | is_below)).any())
 
 
-def _rests_on_spill(below: Floats, upto: Floats, margin: Any, column: Column) -> bool:
+def _rests_on_spill(interval: tuple[Floats, Floats], margin: Any, column: Column) -> bool:
     """Whether `grid.within_range` takes a notable share of draws across an end of some interval."""
-    ends = np.append(below, upto)
+    ends = np.concatenate(interval)
     if not len(ends := ends[(ends > 0) & (ends < 1)]) or column["codes"] is not None:
         return False
     limits = margin.icdf(ends)
