@@ -140,11 +140,16 @@ def stored_copies(dist, folder):
     yield pickle.loads(pickle.dumps(dist))
 
 
+def types_of(values):
+    """pandas 2 keeps NumPy's strings as they are."""
+    return {str if isinstance(value, np.str_) else type(value) for value in values}
+
+
 def assert_like(rows, table, library):
     assert list(rows.columns) == list(table.columns) and list(rows.dtypes) == list(table.dtypes)
     for name in table.columns:
         drawn, seen, kind = cells(rows[name]), cells(table[name]), name.rpartition(" ")[0]
-        assert len(drawn) == len(rows) and {type(value) for value in drawn} == {type(value) for value in seen}
+        assert len(drawn) == len(rows) and types_of(drawn) == types_of(seen)
         if isinstance(seen[0], str | Tree):
             assert set(drawn) <= set(seen)
         else:

@@ -32,5 +32,8 @@ def axis_names_of(table: Any) -> list[Any]:
 
 
 def as_index(columns: Sequence[Column], axis_names: Sequence[Any] = ()) -> pd.Index:
-    index = pd.Index([label_of(column) for column in columns])
+    labels = [label_of(column) for column in columns]
+    index = pd.Index(labels)
+    if hasattr(index, "as_unit") and len(units := {getattr(label, "unit", None) for label in labels} - {None}) == 1:
+        index = index.as_unit(*units)  # pandas 2 would take nanoseconds
     return index.set_names(list(map(untagged, axis_names))) if len(axis_names) == index.nlevels else index

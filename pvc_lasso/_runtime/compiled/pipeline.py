@@ -41,6 +41,9 @@ _NEEDLESS_PASSES = (
     typed_passes.AnnotateTypes,  # a listing for people
 )
 
+#: Before LLVM 21, llvmlite puts a function's attributes on its result.
+_LEFT_UNOPTIMISED = ("noinline", "optnone") if llvm.llvm_version_info[0] > 20 else ()
+
 _SCALARS = types.float64, types.intp
 _PLAIN = types.Number, types.Boolean, types.CPointer, types.Array
 #: numba has quicker code for these if the exponent is a constant.
@@ -80,8 +83,8 @@ class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         """LLVM's first level vectorises these loops as well as its third does, and sooner."""
         for function in self._final_module.functions:
             if function.name.startswith("_ZN7cpython"):  # it only unpacks Python's arguments
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
+                for attribute in _LEFT_UNOPTIMISED:
+                    function.add_function_attribute(attribute)
             elif not (function.is_declaration or function.name.startswith("cfunc.")):
                 function.linkage = llvm.Linkage.internal  # so none is kept beside its inlined copy
         builder = self._codegen._pass_builder(opt=1)
