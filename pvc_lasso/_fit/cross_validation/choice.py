@@ -81,6 +81,7 @@ def cross_validate(
                 break
             advance()
 
+    final.dense_depth_least = _dense_depth_least(held_out)
     chosen, model, reason = _best_that_keeps_the_spread(remaining[0], held_out, final)
     if INDEPENDENCE in listed and not model.npars:
         chosen = INDEPENDENCE
@@ -109,6 +110,15 @@ def _contenders(remaining: list[Candidate], held_out: HeldOut) -> list[Candidate
         return bool(lead.mean + stdtrit(lead.degrees, _CONFIDENCE) * lead.error > trifle)
 
     return [leader, *(candidate for candidate in remaining if candidate != leader and may_overtake(candidate))]
+
+
+def _dense_depth_least(held_out: HeldOut) -> int:
+    """Twice the folds' dense trees if their last ones added more than a trifle and an error, as in wide tables."""
+    for candidate in (one for one in held_out.gains if one.trees == "dense"):
+        gain, trifle = held_out.last_trees(candidate), _NEGLIGIBLE * abs(held_out.score(candidate).mean)
+        if gain.mean - gain.error > trifle:
+            return 2 * held_out.depth(candidate)
+    return 0
 
 
 def _best_that_keeps_the_spread(leader: Candidate, held_out: HeldOut, final: Training) -> tuple[Candidate, Model, str]:

@@ -38,6 +38,14 @@ class HeldOut:
         """The scores with 0, 1, 2, ... trees."""
         return [self._mean(densities) for densities in self._by_depth(candidate)]
 
+    def last_trees(self, candidate: Candidate) -> Score:
+        """What the last quarter of its trees added."""
+        densities = self._by_depth(candidate)
+        return self._mean(densities[-1] - densities[3 * len(densities) // 4])
+
+    def depth(self, candidate: Candidate) -> int:
+        return max(map(len, self.gains[candidate]))
+
     def truncation(self, candidate: Candidate) -> int | None:
         """The most trees that score within a standard error of the best number, or None if that is all.
 
@@ -55,7 +63,7 @@ class HeldOut:
 
     def _by_depth(self, candidate: Candidate) -> Floats:
         """The rows' log-densities with 0, 1, 2, ... trees."""
-        depth = max(map(len, self.gains[candidate]))
+        depth = self.depth(candidate)
         padded = [np.pad(gains, ((1, depth - len(gains)), (0, 0))) for gains in self.gains[candidate]]
         return np.hstack(padded).cumsum(axis=0)
 

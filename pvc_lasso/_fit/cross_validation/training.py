@@ -39,6 +39,8 @@ class Training:
     pair_options: PairOptions
     shrinkage: Shrinkage
     workers: Workers
+    #: More dense trees than their information suggests, where the folds ask for that.
+    dense_depth_least: int = 0
 
     @classmethod
     def on_fold(
@@ -122,7 +124,9 @@ class Training:
 
         most = max(DENSE_EDGES_MOST // d, sparse.depth) if asked is None else asked
         most = min(most, self.options.max_trees, d - 1)
-        depth = _FIRST_DEPTH if asked is None else most
+        least = max(self.dense_depth_least, sparse.depth) if asked is None else most
+        least = least if 1.25 * least < most else most
+        depth = max(_FIRST_DEPTH, least)
         while True:
             depth = depth if 2 * depth < most else most
             path = search_trees(corr, sparse.order, depth, self.source.moments.n, 0.0, sparse.regressors[0])
@@ -130,5 +134,5 @@ class Training:
             cost = _TREE_SHARE_LEAST * information[-1] * path.trees.exists.sum(axis=1).cumsum() / d
             best = int(np.argmax(information - cost)) + 1
             if best < depth or depth == most:
-                return path.trees.truncated(max(best, sparse.depth) if asked is None else most)
+                return path.trees.truncated(max(best, least))
             depth *= 2
