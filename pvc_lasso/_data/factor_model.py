@@ -112,18 +112,26 @@ def _power_for_tau(z: Floats, weights: Floats, robust: Floats) -> float:
     That holds in every elliptical copula. τ is the correlation of the signs of the differences between rows. It is
     compared with the correlation of the same differences, so that the noise of drawing pairs of rows cancels.
     """
-    z = z[:: math.ceil(len(z) / _TAU_VARIABLES)]
+    z, shares = z[:: math.ceil(len(z) / _TAU_VARIABLES)], weights / weights.mean()
     order = np.random.default_rng(0).permutation(z.shape[1])
     shifts = range(1, math.ceil(_TAU_PAIRS / len(order)) + 1)
     first, second = np.tile(order, len(shifts)), np.concatenate([np.roll(order, shift) for shift in shifts])
-    differences, pair_weights = z[:, first] - z[:, second], weights[first] * weights[second]
-    taus = moments(np.sign(differences), pair_weights, centre=False).corr
-    wanted = np.sin(np.pi / 2 * taus) - moments(differences, pair_weights, centre=False).corr
+    rows, roots = np.ascontiguousarray(z.T, np.float32), np.sqrt(shares[first] * shares[second], dtype=np.float32)
+    differences = rows[first] - rows[second]
+    taus = _cosines(np.sign(differences) * roots[:, None])
+    wanted = np.sin(np.pi / 2 * taus) - _cosines(differences * roots[:, None])
 
     plain = moments(z, weights).corr
     offered = moments(z, weights * robust).corr - plain
     power = np.vdot(wanted, plain) / max(float(np.vdot(offered, plain)), 1e-12)
     return float(np.clip(_POWER_SURPLUS * power, 0, _POWER_MOST))
+
+
+def _cosines(columns: Floats) -> Floats:
+    """Correlations about 0. A column of zeros has none."""
+    products = (columns.T @ columns).astype(float)
+    lengths = np.sqrt(np.diag(products).clip(1e-300))
+    return tidy(products / lengths / lengths[:, None])
 
 
 def held_out_logliks(z: Floats, weights: Floats, test: Bools, n: float) -> Floats:

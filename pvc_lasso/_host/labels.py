@@ -49,12 +49,12 @@ def regressor_labels(trees: Trees) -> NDArray[np.intp]:
     return to_edges((trees.order[trees.regressors] + 1) * trees.exists)
 
 
-def to_structure(trees: Trees) -> pv.RVineStructure:
-    """The host checks the result."""
+def to_structure(trees: Trees, *, check: bool = True) -> pv.RVineStructure:
+    """The host checks the result. That takes seconds in a large dense vine, so a caller need not have it done twice."""
     order = ordering(trees)[::-1]
     if trees.depth == 0:
         return pv.RVineStructure.from_order(order, 0)
-    return pv.RVineStructure.from_struct_array(order, ragged(regressor_labels(trees)))
+    return pv.RVineStructure.from_struct_array(order, ragged(regressor_labels(trees)), check=check)
 
 
 def ragged(by_edge: NDArray[Any]) -> list[list[Any]]:

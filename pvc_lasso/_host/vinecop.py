@@ -63,9 +63,9 @@ def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any 
         for column, bicop in zip(columns.tolist(), made, strict=True):
             row[column] = model.hosted[tree, column] if bicop is None else bicop
         copulas.append(labels.in_edge_order(row, tree))
-    # Not `check=False`: pyvinecopulib 1.0.1 then misreads the labels of the structure.
+    # This checks the structure. With `check=False` here, pyvinecopulib 1.0.1 would also misread its labels.
     vine = pv.Vinecop.from_json(
-        f'{{"structure":{labels.to_structure(trees).to_json()},"pair copulas":{{}},'
+        f'{{"structure":{labels.to_structure(trees, check=False).to_json()},"pair copulas":{{}},'
         f'"var_types":{json.dumps(list(var_types))},"nobs_":{nobs},"threshold":0.0,"loglik":{model.loglik}}}'
     )
     vine = subclass(vine) if subclass else vine

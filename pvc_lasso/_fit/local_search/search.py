@@ -89,15 +89,15 @@ class LocalSearch:
         return to_model(state, start.trees.order) if gain > gain_least else None
 
     def _budget(self, edges: int, gain: float) -> float:
-        """Half a fit for each dependent edge, and one unit.
+        """One unit, or half a fit for each dependent edge if that is more.
 
         A search that finds much earns a further unit for each 1 of log-likelihood that it has gained per variable.
         Those are limited to two a variable, and to fewer where many rows make each fit slow.
         """
         d, sample = self.table.dim, self._sample
         earned_most = d * min(2, _ROWS_MOST / sample.rows)
-        units = 1 + min(gain / sample.inflation / d, earned_most)
-        return float(FIT_WORK * self.effort * (edges / 2 + _BUDGET_FITS * units))
+        earned = min(gain / sample.inflation / d, earned_most)
+        return float(FIT_WORK * self.effort * (max(_BUDGET_FITS, edges / 2) + _BUDGET_FITS * earned))
 
     def _state(self, model: Model) -> Records:
         """The model's nodes with their gains."""

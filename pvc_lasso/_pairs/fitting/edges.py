@@ -17,7 +17,7 @@ from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 from pvc_lasso._runtime.workers import Workers
 
 #: Edges times rows in one task. The most takes some milliseconds, and the least is just worth a thread.
-_FIT_CELLS, _SCREEN_CELLS = (100_000, 3_000), (8_000_000, 100_000)
+_FIT_CELLS, _SCREEN_CELLS = (400_000, 25_000), (8_000_000, 400_000)
 #: About how many times as long an edge with a discrete variable takes.
 _DISCRETE_COST = 12
 _HOST_EXACT_TO = np.array([np.inf, *(family.host_exact_to for family in FAMILIES)])
