@@ -105,3 +105,11 @@ def test_a_shortfall_within_sampling_error_is_silent():
         u = np.random.default_rng(seed).random((25, 6))
         shortfalls.append(spread(pvc_lasso.fit_vinecop(u), u))
     assert min(shortfalls) < 0.89
+
+
+def test_a_model_of_a_raw_table_is_refused_with_the_call_that_works():
+    table = np.random.default_rng(0).normal(size=(100, 3)).cumsum(axis=1)
+    dist = pvc_lasso.LassoVinedist.from_data(table, criterion="mbic")
+    with pytest.raises(pvc_lasso.InputError, match=r"dist\.vinecop.*copula_data"):
+        pvc_lasso.diagnose(dist, table)
+    assert pvc_lasso.diagnose(dist.vinecop, pvc_lasso.copula_data(table)[0]).spread == pytest.approx(1, abs=0.1)

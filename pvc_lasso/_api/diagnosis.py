@@ -74,6 +74,8 @@ def diagnose(
     >>> 0.9 < diagnosis.spread < 1.1
     True
     """
+    if isinstance(vine, pv.Vinedist):
+        raise InputError("`diagnose` works on the copula scale. Pass `dist.vinecop` and `copula_data(table)[0]`.")
     model = from_vinecop(vine, continuous=True)
     check_count(scenarios, "scenarios", 100, optional=False)
     check_count(seed, "seed", 0, optional=False)

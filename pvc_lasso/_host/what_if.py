@@ -183,6 +183,6 @@ def warn_of(flags: SamplerFlags, rows: Ints, n: int, cause: str) -> None:
     if flags.clipped.any():
         warn(
             f"{cause} are all but impossible under this vine{which(flags.clipped)}: a conditional probability "
-            "is within 1e-10 of 0 or 1, where pair copulas are cut off. The draws may be off. Give values that are "
-            "less extreme or pull less against each other."
+            "is within 1e-10 of 0 or 1, where pair copulas are cut off. The draws may be off. Check their units, or "
+            "give values that are less extreme or pull less against each other."
         )

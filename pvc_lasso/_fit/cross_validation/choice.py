@@ -124,13 +124,13 @@ def _dense_depth_least(held_out: HeldOut) -> int:
 def _best_that_keeps_the_spread(leader: Candidate, held_out: HeldOut, final: Training) -> tuple[Candidate, Model, str]:
     """With its fit to all rows, and the reason for the report.
 
-    Spread is lost with the weak edges. So only a candidate with the factor target can step in, with all its trees.
+    Spread is lost with the weak edges. So only a candidate with the factor target can step in.
     If none keeps the spread, it is enough to win back half of what the leader loses.
     """
-    table, workers, depth = final.fold.table, final.workers, held_out.truncation(leader)
-    model = _final_fit(leader, depth, final)
+    table, workers = final.fold.table, final.workers
+    model = _final_fit(leader, held_out.truncation(leader), final)
     result = leader, model, "It had the highest held-out density."
-    rivals = [one for one in held_out.gains if one.target == "factors" and (one != leader or depth is not None)]
+    rivals = [one for one in held_out.gains if one.target == "factors" and one != leader]
     if not rivals or (spread := spread_ratio(model, table, workers)) >= _SPREAD_LEAST:
         return result
 

@@ -49,9 +49,9 @@ class HeldOut:
     def truncation(self, candidate: Candidate) -> int | None:
         """The most trees that score within a standard error of the best number, or None if that is all.
 
-        Dense trees are not cut. They are there for the weak edges that no single tree can show to be needed.
+        With the factor target nothing is cut. It is there for weak edges that no single tree can show to be needed.
         """
-        if candidate.trees == "dense":
+        if candidate.target == "factors":
             return None
         densities = self._by_depth(candidate)
         best = densities[np.argmax((densities @ self._weights[: densities.shape[1]]).round(9))]
