@@ -38,7 +38,7 @@ def main() -> None:
     if (jobs := parser.parse_args().jobs) < 1:
         parser.error("--jobs must be at least 1")
     start, count = time.perf_counter(), len(_kernels())
-    print(f"Compiling {count} kernels, which takes a minute or two unless they are cached.", flush=True)
+    print(f"Compiling {count} kernels, which can take a minute unless they are cached.", flush=True)
     work = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
     tasks = (joblib.delayed(_prepare)(index) for index in range(count))
     try:

@@ -50,14 +50,15 @@ class Evaluator:
         self, state: Records, scores: Scores, pair_options: PairOptions, work_most: float, workers: Workers
     ) -> None:
         self.work, self._workers = 0, workers
-        self._known = np.zeros(min(1 << int(work_most / 8).bit_length(), _KNOWN_MOST), RESULT)
+        size = min(1 << int(work_most / 8).bit_length(), _KNOWN_MOST)
+        self._known, self._places, self._known_count = np.zeros(size, RESULT), np.zeros(size, np.intp), 0
         self._new = np.empty(_LIST_SIZE, RESULT)
         self._workspaces = [
             (
                 np.empty_like(state),
                 np.empty((LISTS, 2 * state.shape[1]), np.intp),
                 np.empty(max(_LIST_SIZE // 4, 2 * state.shape[1]), CANDIDATE),
-                make_scorer(scores, pair_options, len(state) - 1, self._known, self._new),
+                make_scorer(scores, pair_options, len(state) - 1, self._known, self._places, self._new),
             )
             for _ in range(min(workers.threads, _THREADS_MOST))
         ]
@@ -84,8 +85,15 @@ class Evaluator:
         self._workers.map(_try_moves, tasks)
         self.work += int(moves["work"].sum())
         numbers, places = np.nonzero(np.arange(moves["results"].max()) < moves["results"][:, None])
-        new = self._new.take(numbers * share + places)
-        self._known.put(new["key"] & (len(self._known) - 1), new)
+        self._remember(self._new.take(numbers * share + places))
+
+    def _remember(self, results: Records) -> None:
+        """When there is no more room, the oldest give way."""
+        mask = len(self._known) - 1
+        places = (self._known_count + np.arange(len(results))) & mask
+        self._known.put(places, results)
+        self._places.put(results["key"] & mask, places)
+        self._known_count += len(results)
 
 
 @helper

@@ -14,8 +14,8 @@ from pvc_lasso._pairs.fitting.tasks import Families, Tasks, new_tasks
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import INDEPENDENT, PAIR
 from pvc_lasso._pairs.slots import Scores
-from pvc_lasso._runtime.arrays import Records
-from pvc_lasso._runtime.compiled.compiler import Vector, helper
+from pvc_lasso._runtime.arrays import Ints, Records
+from pvc_lasso._runtime.compiled.compiler import IntVector, Vector, helper
 from pvc_lasso._runtime.compiled.intrinsics import at, call, to_bits
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 
@@ -37,26 +37,30 @@ _STATUS = np.dtype(
 class Scorer(NamedTuple):
     """One thread's means to score nodes. ``tasks`` has one entry a level.
 
-    All threads read ``known``, a hash table, and write to their own parts of ``new``. Those join it between batches.
+    All threads read the ``known`` results, and write to their own parts of ``new``. Those join them between batches.
+    ``places`` is a hash table of each key's place in ``known``, so that a short search touches little memory.
     """
 
     cache: Cache
     families: Families
     tasks: Tasks
     known: Results
+    places: IntVector
     new: Results
     status: Annotated[Records, numba.from_dtype(_STATUS)[::1]]
     work: Vector
 
 
-def make_scorer(scores: Scores, pair_options: PairOptions, depth: int, known: Records, new: Records) -> Scorer:
+def make_scorer(
+    scores: Scores, pair_options: PairOptions, depth: int, known: Records, places: Ints, new: Records
+) -> Scorer:
     tasks, status = new_tasks(depth + 1, pair_options), np.zeros(1, _STATUS)
     tasks["edge_penalty"][1:] = [pair_options.edge_penalty(tree) for tree in range(depth)]
     status["screen_address"], status["choose_address"] = screen.summarise_edge.address, continuous.choose_edge.address
     status["penalty"] = pair_options.penalty
     cache = make_cache(scores.values, scores.weights, pair_options, depth)
     families, work = continuous.family_table(pair_options.families), continuous.work_size(len(scores.weights))
-    return Scorer(cache, families, tasks, known, new, status, np.empty(work))
+    return Scorer(cache, families, tasks, known, places, new, status, np.empty(work))
 
 
 @helper
@@ -64,7 +68,7 @@ def score_node(node: Any, level: int, nodes: Nodes, scorer: Scorer, fit: bool) -
     """Return the screen's evidence of dependence. With ``fit``, also give the node its copula, gain and outputs."""
     task, status, cache = scorer.tasks[level], scorer.status[0], scorer.cache
     key = combined_key(combined_key(node.inputs[0], node.inputs[1]), to_bits(task.edge_penalty))
-    result = scorer.known[key & (len(scorer.known) - 1)]
+    result = scorer.known[scorer.places[key & (len(scorer.places) - 1)]]
     if (result.key != key) | (fit & math.isnan(result.gain)):
         status.result = status.blank
         result, summary, weights, n = status.result, status.summary, at(cache.weights, 0), len(cache.weights)
