@@ -16,11 +16,11 @@ def compare(case: str, host_settings: list[str]) -> None:
     for label, criterion in (("default", None), ('`"cv"`', "cv")):
         fit = partial(pvc_lasso.LassoVinecop.from_data, u, controls(), criterion=criterion)
         vine = fit()
-        times = median_seconds(fit), median_seconds(vine.sample, SCENARIOS, num_threads=THREADS)
+        times = median_seconds(fit), median_seconds(vine.sample, SCENARIOS, seeds=[1], num_threads=THREADS)
         row([name, label, *(f"{seconds:.3f}" for seconds in times), f"{pvc_lasso.mbic(vine, u):.0f}"])
     for setting in host_settings:
         vine, fitting = timed(peer, u, setting)
-        drawing = timed(vine.sample, SCENARIOS, num_threads=THREADS)[1]
+        drawing = timed(vine.sample, SCENARIOS, seeds=[1], num_threads=THREADS)[1]
         row([name, f"pyvinecopulib, {setting}", f"{fitting:.2f}", f"{drawing:.2f}", f"{pvc_lasso.mbic(vine, u):.0f}"])
 
 

@@ -109,9 +109,11 @@ def _read_pairs(vine: pv.Vinecop) -> Model:
 
 
 def uniforms(n: int, d: int, qrng: bool, seeds: Any) -> Floats:
-    """The host's random numbers behind n scenarios, shape (d, n)."""
+    """The host's random numbers behind n scenarios, shape (d, n). Without seeds NumPy's do, which come sooner."""
     remedy = "Work in batches, each with its own `seeds`, or use `LassoVinecop.sample_dask`."
     check_room(n, d, remedy, copies=2 if qrng else 1)
+    if seeds is None and not qrng:
+        return np.random.default_rng().random((d, n))
     try:
         return pv.utils.sample_uniform(n, d, bool(qrng), [] if seeds is None else np.ravel(seeds).tolist()).T
     except TypeError:
