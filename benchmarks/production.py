@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 
+import matplotlib
 from common import THREADS, header, load, median_seconds, row, run_parts, timed
 
 import pvc_lasso
@@ -22,7 +23,9 @@ for values, families in ((x, pv.families.itau), (x.round(), pv.families.itau), (
 
 
 def _seconds(cache: str, *arguments: str) -> float:
-    command, environment = [sys.executable, "-W", "ignore", *arguments], os.environ | {"NUMBA_CACHE_DIR": cache}
+    """Kernels are also sought in the user's cache folder. matplotlib's list of fonts is not ours to time."""
+    places = {"NUMBA_CACHE_DIR": cache, "XDG_CACHE_HOME": cache, "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    command, environment = [sys.executable, "-W", "ignore", *arguments], os.environ | places
     return timed(subprocess.check_output, command, env=environment)[1]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from common import THREADS, header, load, row
 
 ROOT = Path(__file__).resolve().parents[1]
-CASES = "stocks249", "crime101", "10000x280", "1000x2800", "200x5000"
+CASES = "10000x280", "1000x2800", "200x10000"
 
 #: It runs in the folder that holds the package, and uses only what every release offers.
 FIT = f"""
