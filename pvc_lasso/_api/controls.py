@@ -60,7 +60,7 @@ class LassoControls:
         have too little spread.
     effort : float from 0 to 10,000, default 1.0
         How long a better structure is sought. 0 is the fastest fit. 10 allows the search ten times the
-        default's work, and the fit can then take up to about thirty times as long. It counts work, not seconds, so
+        default's work, and the fit can then take up to about ten times as long. It counts work, not seconds, so
         results repeat. A given structure and the paper's method are left alone.
     indep_test : float, default None
         The level, such as 0.05, of a test on Kendall's τ that a kept edge must also pass.
