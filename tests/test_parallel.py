@@ -61,7 +61,9 @@ def test_calls_from_several_threads_leave_each_other_and_global_state_alone():
     assert state() == before
 
 
-def test_an_interruption_drops_the_waiting_tasks():
+def test_an_interruption_drops_the_waiting_tasks(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores the signal
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     started, release = [], threading.Event()
 
     def task(number):
