@@ -185,8 +185,8 @@ def test_under_a_cap_a_fit_is_refused_or_finishes():
         )
         x = np.random.default_rng(0).random((2_000_000, 20))
         [call(x[:500]) for call in calls]
-        resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 700_000_000, -1))
-        for call in calls:
+        for call in calls:  # the allocator keeps a call's address space, so each gets its own cap
+            resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 700_000_000, -1))
             n = len(x)
             while True:
                 try:
