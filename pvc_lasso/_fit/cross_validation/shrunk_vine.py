@@ -13,6 +13,8 @@ from pvc_lasso._data.factor_model import FactorModel
 from pvc_lasso._fit.cross_validation.folds import Fold
 from pvc_lasso._lasso.structure import Conditionals, Trees
 from pvc_lasso._pairs.applying import evaluate
+from pvc_lasso._pairs.fitting.edges import write_results
+from pvc_lasso._pairs.fitting.lean import leaning_pairs
 from pvc_lasso._pairs.fitting.shrunk import fit_shrunk
 from pvc_lasso._pairs.fitting.targets import pooled_correlations, sums_of, target_copulas
 from pvc_lasso._pairs.model import Model
@@ -57,6 +59,8 @@ class ShrunkVine:
                     for part, fits, densities in results:
                         model.store(tree, columns[part], fits)
                         gains[tree] += densities[: len(test)][test]
+                    if tree == 0 and not test.any():
+                        self._lean(model, columns, edges, scores)
                     kept = model.pairs["family"][tree, columns] != INDEPENDENT
                     conditionals.update(columns[kept], edges["first_out"][kept], edges["second_out"][kept])
                 advance()
@@ -72,6 +76,13 @@ class ShrunkVine:
         targets = self._targets(scores, synthetic, edges, parts, workers)
         tasks = [(scores, edges[part], targets[part], self._observed(variables[:, part]), options) for part in parts]
         return [(part, *result) for part, result in zip(parts, workers.map(fit_shrunk, tasks), strict=True)]
+
+    def _lean(self, model: Model, columns: Ints, edges: Records, scores: Scores) -> None:
+        """Only the final fit leans. The folds' densities hardly see the corners, and would learn nothing from it."""
+        table, pairs = self._fold.table, model.pairs[0, columns]
+        places, pairs = leaning_pairs(scores, edges, pairs, table.rows, table.redundancy, self._pair_options)
+        write_results(scores, edges[places], fits := Fits(pairs, {}), rescore=True)
+        model.store(0, columns[places], fits)
 
     def _real_rows(self) -> Scores:
         d, n = self._z.shape

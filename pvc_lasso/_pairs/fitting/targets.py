@@ -23,6 +23,9 @@ _STAND_INS = "gaussian", "student", "frank"
 _ROTATED_STAND_INS = "gumbel", "clayton", "joe"
 #: The range of 1 / ν. It starts where the host's t copula does. Lighter tails get the Gaussian, which is far quicker.
 _TAILS_LEAST, _TAILS_MOST = 1 / 50, 1 / 3
+#: A row's score for 1 / ν grows with its fourth power. Without a bound, a few wild rows make all tails too heavy, and
+#: each tree then stretches them further for the next.
+_SCORE_MOST = 25.0
 _RHO_LEAST, _RHO_MOST = 1e-5, 1 - 1e-9
 
 
@@ -62,6 +65,7 @@ def _sum(scores: Matrix, edges: EdgeArray, weights: Vector, robust: Vector, cent
             x_part, y_part = (x - rho * y) * x * precision, (y - rho * x) * y * precision
             form, margins = x_part + y_part, x_part * (x * x + 1.0) + y_part * (y * y + 1.0)
             score = (form * form - margins) / 4.0 - form + 0.75 * (x * x + y * y) + 0.5
+            score = clip(score, -_SCORE_MOST, _SCORE_MOST)
             total, squares = add(total, w[i] * score), add(squares, w[i] * score * score)
         out.tails = clip(total / information, -0.5, 1.0)
         out.tails_noise = clip(squares - total * total, 1.0, math.inf) / (information * information)
