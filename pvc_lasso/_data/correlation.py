@@ -15,7 +15,9 @@ from pvc_lasso._runtime.workers import Workers
 
 #: A correlation from few rows gives up this many times the variance that the missing values added.
 OVERLAP_SHRINKAGE = 2.0
-#: An unknown correlation is inferred from so many known ones, which keeps wide tables quick.
+#: Two columns were seen apart if they share less than this part of the rows that each shares with some other.
+_APART_BELOW = 0.25
+#: Their correlation is inferred from so many known ones, which keeps wide tables quick.
 _REGRESSORS_MOST = 50
 #: Cells that one task ranks.
 _RANK_CELLS = 1_000_000, 20_000
@@ -91,42 +93,67 @@ def tidy(corr: Floats) -> Floats:
 
 def _pairwise(scores: Floats, present: Floats, weights: Floats, n: float) -> Moments:
     """Each correlation from the rows that its pair has."""
-    weighted = present * weights
-    mass = np.maximum(weighted @ present.T, 1e-300)
-    means = scores @ weighted.T / mass
-    variances = np.maximum(scores**2 @ weighted.T / mass - means**2, 0)
-    scale = np.sqrt(variances * variances.T)
-    counts = present @ present.T
-    usable = (counts > TOO_FEW_ROWS) & (scale > 1e-7)
-    corr = tidy(usable * ((scores * weights) @ scores.T / mass - means * means.T) / np.maximum(scale, 1e-7))
+    corr, usable = _on_shared_rows(scores, present, scores, present, weights)
+    counts, varies = present @ present.T, np.diag(usable)
     share = float(np.median(counts[usable])) / len(weights) if usable.any() else 1.0
     # Otherwise chance correlations of short overlaps would win the first tree.
-    excess = np.maximum(len(weights) / np.maximum(counts, 1) - 1 / share, 0) / n
-    corr = np.sign(corr) * np.sqrt(np.maximum(corr**2 - OVERLAP_SHRINKAGE * excess * (1 - corr**2) ** 2, 0))
-    varies = np.diag(usable)
-    if (unknown := ~usable & varies & varies[:, None]).any():
-        _fill_unknown(corr, unknown)
+    added_noise = np.maximum(len(weights) / np.maximum(counts, 1) - 1 / share, 0) / n
+    corr = tidy(_shrunk(corr, added_noise))
+
+    np.fill_diagonal(counts, 0)
+    longest = counts.max(axis=1)
+    apart = (~usable | (counts < _APART_BELOW * np.minimum.outer(longest, longest))) & varies & varies[:, None]
+    np.fill_diagonal(apart, False)
+    if apart.any():
+        _relate_through_others(corr, apart, scores, present, weights)
     return Moments(repaired(corr), max(n * share, 2.0))
 
 
-def _fill_unknown(corr: Floats, unknown: Bools) -> None:
-    """In place: two columns that were never seen together are related only through those that were seen with both.
+def _on_shared_rows(a: Floats, a_seen: Floats, b: Floats, b_seen: Floats, weights: Floats) -> tuple[Floats, Bools]:
+    """The correlations of two sets of variables that are 0 where they were not seen, and which of them are known."""
+    a_weights, b_weights = a_seen * weights, b_seen * weights
+    mass = np.maximum(a_weights @ b_seen.T, 1e-300)
+    a_means, a_squares = a @ b_weights.T / mass, a**2 @ b_weights.T / mass
+    b_means, b_squares = (a_means.T, a_squares.T) if a is b else (a_weights @ b.T / mass, a_weights @ b.T**2 / mass)
+    scale = np.sqrt(np.maximum(a_squares - a_means**2, 0) * np.maximum(b_squares - b_means**2, 0))
+    usable = (a_seen @ b_seen.T > TOO_FEW_ROWS) & (scale > 1e-7)
+    return (usable * ((a * weights) @ b.T / mass - a_means * b_means) / np.maximum(scale, 1e-7)).clip(-1, 1), usable
 
-    A 0 would contradict the known correlations. So the variables are added one at a time, those with the most known
-    correlations first, and each is regressed on the earlier ones that it was seen with.
+
+def _shrunk(corr: Floats, noise: Floats) -> Floats:
+    """``noise`` is the variance of a correlation near 0."""
+    return np.sign(corr) * np.sqrt(np.maximum(corr**2 - OVERLAP_SHRINKAGE * noise * (1 - corr**2) ** 2, 0))
+
+
+def _relate_through_others(corr: Floats, apart: Bools, scores: Floats, present: Floats, weights: Floats) -> None:
+    """In place: two columns that were rarely or never seen together are related through those seen with both.
+
+    A 0, or a few rows' own correlation, would contradict the known ones. So the variables are added one at a time,
+    those with the most known correlations first, and each is regressed on the earlier ones that it was seen with. The
+    few shared rows only give the partial correlation that is left, as far as it is beyond chance.
     """
     added, links = np.zeros(len(corr), bool), np.zeros(len(corr))
     for _ in range(len(corr)):
         variable = int(np.where(added, -1.0, links).argmax())
-        seen, unseen = np.flatnonzero(added & ~unknown[variable]), np.flatnonzero(added & unknown[variable])
+        seen, unseen = np.flatnonzero(added & ~apart[variable]), np.flatnonzero(added & apart[variable])
         if len(seen) and len(unseen):
             seen = seen[np.argsort(-np.abs(corr[variable, seen]), kind="stable")[:_REGRESSORS_MOST]]
-            group = np.append(seen, variable)
+            group, explained = np.append(seen, variable), np.append(variable, unseen)
             block = repaired(corr[np.ix_(group, group)])
-            slopes = np.linalg.lstsq(block[:-1, :-1], block[:-1, -1], rcond=1e-6)[0]
-            corr[variable, unseen] = corr[unseen, variable] = (slopes @ corr[np.ix_(seen, unseen)]).clip(-1, 1)
+            known = np.column_stack([block[:-1, -1], corr[np.ix_(seen, unseen)]])
+            slopes = np.linalg.lstsq(block[:-1, :-1], known, rcond=1e-6)[0]
+            spreads = np.sqrt(np.maximum(1 - (slopes * known).sum(axis=0), 0))
+
+            rows = np.flatnonzero(present[variable] * present[unseen].any(axis=0))
+            shared = present[np.ix_(explained, rows)]
+            rest = shared * (scores[np.ix_(explained, rows)] - slopes.T @ scores[np.ix_(seen, rows)])
+            partial = _on_shared_rows(rest[:1], shared[:1], rest[1:], shared[1:], weights[rows])[0][0]
+            noise = shared[1:] @ weights[rows] ** 2 / np.maximum(shared[1:] @ weights[rows], 1e-150) ** 2
+            partial = _shrunk(partial, noise * np.log(apart.sum() + 1))  # the largest of many is larger by chance
+            through = slopes[:, 0] @ known[:, 1:] + partial * spreads[0] * spreads[1:]
+            corr[variable, unseen] = corr[unseen, variable] = through.clip(-1, 1)
         added[variable] = True
-        links += ~unknown[variable]
+        links += ~apart[variable]
 
 
 def repaired(corr: Floats) -> Floats:

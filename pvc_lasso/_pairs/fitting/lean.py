@@ -21,7 +21,7 @@ _BB1_SHARE = 0.85
 #: A normal score counts as extreme more and more between these, from one row in four to one in seventy.
 _EXTREME_FROM, _EXTREME_TO = 0.7, 2.2
 #: A lean within so many standard errors is chance. A larger one is shrunk by the non-negative garrote.
-_ERRORS = 2.5
+_ERRORS = 3.0
 #: Points along each axis, on which a copula's own lean is integrated.
 _GRID = 48
 
