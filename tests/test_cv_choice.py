@@ -157,4 +157,5 @@ def test_families_of_one_sign_do_not_inflate_a_hedged_portfolio():
     rng = np.random.default_rng(0)
     u = pv.to_pseudo_obs(rng.normal(size=(300, 1)) * np.resize([0.5, -0.5], 40) + rng.normal(size=(300, 40)))
     one_sided = pv.FitControlsVinecop(family_set=[pv.families.clayton, pv.families.gumbel], allow_rotations=False)
-    assert "factors" not in fit(u, controls=one_sided, effort=0).cross_validation.chosen
+    with pytest.warns(pvc_lasso.DataWarning, match="overstate"):
+        assert "factors" not in fit(u, controls=one_sided, effort=0).cross_validation.chosen

@@ -27,12 +27,15 @@ def test_the_figures_are_the_plain_ones(truth):
         portfolio, low, high = norm.ppf(rows).mean(axis=1), (rows < 0.05).sum(axis=1), (rows > 0.95).sum(axis=1)
         expected = [portfolio.std(), *np.quantile(portfolio, [0.05, 0.01], method="inverted_cdf")]
         expected += [np.mean(tail >= count) for tail in (low, high) for count in (3, 6)]
-        for measure in frame.index[7:]:
+        for tail in (rows < 0.05, rows > 0.95):
+            both = tail.T.astype(float) @ tail
+            expected.append((both.sum() - both.trace()) / (11 * both.trace()))
+        for measure in frame.index[9:]:
             expected.append(spearmanr(rows[:, [ord(name) - 97 for name in measure.split()[-3::2]]]).statistic)
         np.testing.assert_allclose(frame[column], expected, atol=tolerance)
     assert diagnosis.spread == pytest.approx(spread(truth, u), rel=0.03)
     misfit = np.abs(spearmanr(drawn).statistic - spearmanr(u).statistic)
-    assert abs(frame["vine"] - frame["data"]).iloc[7] > misfit.max() - 0.05
+    assert abs(frame["vine"] - frame["data"]).iloc[9] > misfit.max() - 0.05
 
 
 @pytest.mark.parametrize("kind", ["plain", "gaps", "weights", "steps"])
@@ -97,6 +100,16 @@ def test_the_plain_call_warns_once_with_the_figure_and_the_remedy(fit, gaps):
 def test_a_chosen_sparsity_is_silent(method, sparsity):
     u = one_factor(250, 40, 0.1)
     assert spread(pvc_lasso.fit_vinecop(u, controls(), method=method, **sparsity), u) < 0.8
+
+
+@pytest.mark.parametrize("criterion", [None, "cv"])
+def test_too_much_spread_gets_a_warning_too(criterion):
+    rng = np.random.default_rng(0)
+    u = pv.to_pseudo_obs(rng.normal(size=(300, 1)) * np.resize([0.8, -0.8], 30) + rng.normal(size=(300, 30)))
+    one_sided = controls(family_set=[pv.families.clayton, pv.families.gumbel], allow_rotations=False)
+    with pytest.warns(pvc_lasso.DataWarning, match="overstate risk.*Allow rotations") as said:
+        vine = pvc_lasso.fit_vinecop(u, one_sided, criterion=criterion, effort=0)
+    assert float(re.search(r"(\d\.\d+) times", str(said[0].message))[1]) == pytest.approx(spread(vine, u), rel=0.1)
 
 
 def test_a_shortfall_within_sampling_error_is_silent():

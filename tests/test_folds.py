@@ -205,6 +205,7 @@ def test_weights_count_and_zero_weights_drop_rows():
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*spread")
 def test_controls(u, method, options):
     vine = fit(u, controls(**options), method=method)
     assert {pair.family for pair in pairs(vine)} <= {F.indep, *options.get("family_set", F.itau)}

@@ -39,8 +39,8 @@ def diagnose(
     """Check whether the scenarios of a vine look like the data.
 
     It compares the spread and quantiles of an equal-weight portfolio (the mean of a row's normal scores), how
-    often many variables are extreme together, and the rank correlations of all pairs. The scenarios first get the
-    data's missing values and discrete levels.
+    often variables are low together and high together, and the rank correlations of all pairs. The scenarios first
+    get the data's missing values and discrete levels.
 
     Parameters
     ----------
@@ -108,13 +108,15 @@ class Diagnosis:
 
     def _rows(self) -> list[tuple[Any, ...]]:
         """Each measure in the data and in the scenarios, and the standard error of the difference."""
-        spread, quantiles, together, pairs = self._comparison
+        spread, quantiles, together, pairs, corners = self._comparison
         measures: dict[str, tuple[Estimate, tuple[int, ...]]] = {"portfolio's spread": (spread, ())}
         for level in (0.05, 0.01):
             measures[f"its {100 * level:g} % quantile"] = quantiles, (LEVELS.tolist().index(level),)
         for tail, word in enumerate(("low", "high")):
             for share, amount in ((0.25, "a quarter"), (0.5, "half")):
                 measures[f"rows with {amount} {word}"] = together, (tail, SHARES.tolist().index(share))
+        if corners and len(pairs.worst):
+            measures |= {"one low if another is": (corners, (0,)), "one high if another is": (corners, (1,))}
         rows = [
             (name, *(float(side[place]) for side in values), math.hypot(*(side[place] for side in errors)))
             for name, ((values, errors), place) in measures.items()
@@ -131,8 +133,9 @@ class Diagnosis:
         -------
         pandas.DataFrame
             One row a measure: its value in the ``data`` and under the ``vine``, and the standard ``error`` of the
-            difference. The portfolio comes first, then how often many variables are in their extreme 5 %, then the
-            pairs whose rank correlation is furthest off.
+            difference. The portfolio comes first, and then how often many variables are in their extreme 5 %. The two
+            corners follow: over all pairs, the chance that one is in its lowest or highest 5 % if the other is. Last
+            come the pairs whose rank correlation is furthest off.
         """
         columns = "measure", "data", "vine", "error"
         return frames.frame(dict(zip(columns, zip(*self._rows(), strict=True), strict=True))).set_index("measure")
@@ -169,9 +172,9 @@ class Diagnosis:
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain tuples of arrays, at the levels and shares of `comparison`."""
-        return {"parts": [tuple(part) for part in self._comparison], "names": self._names}
+        return {"parts": [tuple(part) for part in self._comparison if part], "names": self._names}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        spread, quantiles, together = (Estimate(*part) for part in state["parts"][:3])
-        self._comparison = Comparison(spread, quantiles, together, RankCorrelations(*state["parts"][3]))
+        spread, quantiles, together, *corners = (Estimate(*part) for part in state["parts"][:3] + state["parts"][4:])
+        self._comparison = Comparison(spread, quantiles, together, RankCorrelations(*state["parts"][3]), *corners)
         self._names = state["names"]

@@ -9,7 +9,6 @@ from pvc_lasso._api.cross_validation import CrossValidation
 from pvc_lasso._data.columns import Names
 from pvc_lasso._data.table import Table, read_table
 from pvc_lasso._data.uniformity import warn_of_margins
-from pvc_lasso._fit.cross_validation.choice import Outcome
 from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Source
 from pvc_lasso._fit.pipeline import select_model
@@ -24,6 +23,7 @@ from pvc_lasso._host.conditioning import check_admissible
 from pvc_lasso._host.controls import carried_mask, read_controls, weights_from, workers_from
 from pvc_lasso._host.vinecop import to_vinecop
 from pvc_lasso._lasso.structure import Trees
+from pvc_lasso._pairs.fitting.targets import stand_in
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.memory import check_fit_room
@@ -73,7 +73,8 @@ def fit_table(
         check = start_check(model, table, workers, strict=outcome is not None) if checks_spread else None
         vine = to_vinecop(model, table.var_types, table.rows, subclass)
         if check and (spread := check()):
-            _warn_of_spread(spread, outcome, options.trunc_lvl is not None or options.max_trees < table.dim - 1)
+            capped = options.trunc_lvl is not None or options.max_trees < table.dim - 1
+            _warn_of_spread(spread, pair_options, folds=outcome is not None, capped=capped)
     return vine, table.names, outcome and CrossValidation(outcome, model.trees.depth)
 
 
@@ -91,20 +92,29 @@ def _with_given_trees(options: StructureOptions, trees: Trees, table: Table, *, 
     return replace(options, trees=trees.truncated(min(depth, options.max_trees)))
 
 
-def _warn_of_spread(spread: float, outcome: Outcome | None, capped: bool) -> None:
-    if outcome:
-        cause = "`trunc_lvl` allows too few trees" if capped else "the rows are too few, too tied or too alike in time"
-        remedy = "Allow more trees" if capped else "Add rows, or declare heavily tied columns as discrete"
+def _warn_of_spread(spread: float, pair_options: PairOptions, *, folds: bool, capped: bool) -> None:
+    amount, effect = (f"only {spread:.2f} of", "understate") if spread < 1 else (f"{spread:.2f} times", "overstate")
+    finding = f"give an equal-weight portfolio {amount} its spread in the data, so they"
+    if spread > 1 and stand_in(pair_options) is None:
+        cause, remedy = "no allowed family has negative dependence", "Allow rotations, or the Gaussian copula"
+    elif not folds:
         warn(
-            f"Scenarios from this vine give an equal-weight portfolio only {spread:.2f} of its spread in the data, so "
-            f"they may understate risk. The likely cause is that {cause}. {remedy}; `diagnose` shows more."
+            f'Scenarios from this sparse vine {finding} {effect} risk. To simulate or predict, pass `criterion="cv"`'
+            f"{' and allow more trees' if capped else ''}. To keep the sparse vine without this warning, pass "
+            '`criterion="mbic"`, or the `threshold` that you want.'
         )
         return
+    elif capped:
+        cause, remedy = "`trunc_lvl` allows too few trees", "Allow more trees"
+    elif spread > 1:
+        cause = "the columns add up to nearly a constant, as shares or hedges do, or are heavily tied"
+        remedy = "Leave out one column of such a sum, or declare tied columns as discrete"
+    else:
+        cause = "the rows are too few, too tied or too alike in time"
+        remedy = "Add rows, or declare heavily tied columns as discrete"
     warn(
-        f"Scenarios from this sparse vine give an equal-weight portfolio only {spread:.2f} of its spread in "
-        f'the data, so they understate risk. To simulate or predict, pass `criterion="cv"`'
-        f"{' and allow more trees' if capped else ''}. To keep the sparse vine without this warning, pass "
-        '`criterion="mbic"`, or the `threshold` that you want.'
+        f"Scenarios from this vine {finding} may {effect} risk. The likely cause is that {cause}. {remedy}; "
+        "`diagnose` shows more."
     )
 
 

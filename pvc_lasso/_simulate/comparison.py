@@ -28,12 +28,16 @@ class Estimate(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """``together`` has the lower and the upper tail along its second axis."""
+    """``together`` and ``corners`` have the lower and the upper tail along their second axis.
+
+    A comparison that an earlier release pickled has no ``corners``.
+    """
 
     spread: Estimate
     quantiles: Estimate
     together: Estimate
     pairs: RankCorrelations
+    corners: Estimate | None = None
 
 
 def compare(model: Model, table: Table, count: int, seed: int, workers: Workers) -> Comparison:
@@ -45,14 +49,16 @@ def compare(model: Model, table: Table, count: int, seed: int, workers: Workers)
     estimates = []
     for rows in (likeness.data(), joined(parts)):
         estimates.append((_figures(rows), np.std([_figures(again) for again in rows.resamples(rng)], axis=0)))
-    values, errors = (np.split(np.array(side), [1, 1 + len(LEVELS)], axis=1) for side in zip(*estimates, strict=True))
+    cuts = [1, 1 + len(LEVELS), -2]
+    values, errors = (np.split(np.array(side), cuts, axis=1) for side in zip(*estimates, strict=True))
     return Comparison(
         Estimate(values[0][:, 0], errors[0][:, 0]),
         Estimate(values[1], errors[1]),
         Estimate(values[2].reshape(2, 2, -1), errors[2].reshape(2, 2, -1)),
         compare_ranks(table, Table(u, u, ("c",) * table.dim, None, None), seed, workers),
+        Estimate(values[3], errors[3]),
     )
 
 
 def _figures(rows: Rows) -> Floats:
-    return np.concatenate([[rows.spread()], rows.quantiles(LEVELS), rows.together(SHARES).ravel()])
+    return np.concatenate([[rows.spread()], rows.quantiles(LEVELS), rows.together(SHARES).ravel(), rows.corners()])

@@ -14,11 +14,12 @@ _RESAMPLES = 200
 
 
 class Rows(NamedTuple):
-    """For each row with a value: the mean normal score of its variables, and the shares of them in each tail."""
+    """For each row with a value: its variables' mean normal score, their shares in each tail, and their number."""
 
     portfolio: Floats
     low: Floats
     high: Floats
+    counts: Ints
     weights: Floats
 
     @classmethod
@@ -27,7 +28,7 @@ class Rows(NamedTuple):
         sums = to_scores(u).sum(axis=0), (u < TAIL).sum(axis=0), (u > 1 - TAIL).sum(axis=0)
         kept, weights = counts > 0, np.ones(len(counts)) if weights is None else weights
         portfolio, low, high = (total[kept] / counts[kept] for total in sums)
-        return cls(portfolio, low, high, weights[kept])
+        return cls(portfolio, low, high, counts[kept], weights[kept])
 
     def spread(self) -> float:
         return float(np.sqrt(np.cov(self.portfolio, aweights=self.weights, ddof=0)))
@@ -44,6 +45,12 @@ class Rows(NamedTuple):
     def together(self, shares: Floats) -> Floats:
         """How often at least these shares of the variables are in the lower tail, and in the upper."""
         return np.array([(tail >= shares[:, None] - 1e-9) @ self.weights for tail in self[1:3]]) / self.weights.sum()
+
+    def corners(self) -> Floats:
+        """Over all pairs: the chance that one is in the lower tail when the other is, and the same for the upper."""
+        tails, weights = np.array(self[1:3]), self.weights * (self.counts > 1)
+        others = (tails * self.counts - 1) / np.maximum(self.counts - 1, 1)
+        return np.asarray((tails * others) @ weights / np.maximum(tails @ weights, 1e-300))
 
     def resamples(self, rng: np.random.Generator) -> list["Rows"]:
         """A bootstrap of blocks."""

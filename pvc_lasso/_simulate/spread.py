@@ -16,27 +16,32 @@ from pvc_lasso._simulate.blocks import Results, run_blocks
 from pvc_lasso._simulate.portfolio import Likeness, Rows, joined
 from pvc_lasso._simulate.program import Program, inverse_program
 
-#: Below this share of the data's spread, a fit warns.
+#: Below this share of the data's spread, or above its inverse, a fit warns.
 _WARN_BELOW = 0.9
-#: Nothing is simulated where a Gaussian vine with the same τ has this share of the spread.
-_SURELY_ENOUGH = 0.98
+#: Nothing is simulated where a Gaussian vine with the same τ has a share between these. Other families have less.
+_SURELY_RIGHT = 0.98, 1.08
 _SCENARIOS = 512
 
 
 def spread_ratio(model: Model, table: Table, workers: Workers) -> float:
-    """The scenarios' share of the data's spread, or 1 where they surely have enough."""
+    """The scenarios' share of the data's spread, or 1 where that is surely near."""
     return _prepare(model, table, workers)()
 
 
 def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> Callable[[], float | None]:
-    """The result is `spread_ratio` if that is short by a tenth, and unless ``strict``, by two standard errors."""
+    """The result is `spread_ratio` if that is off by a tenth and by two standard errors.
+
+    If ``strict``, a shortfall counts whatever its error.
+    """
     ratio = workers.start(_prepare(model, table, workers))
 
     def result() -> float | None:
-        if (share := ratio()) >= _WARN_BELOW:
+        if _WARN_BELOW <= (share := ratio()) <= 1 / _WARN_BELOW:
             return None
         data = Likeness(table).data()
-        return share if strict or (1 - share) * data.spread() > 2 * data.spread_error() else None
+        error = max(data.spread_error() / data.spread(), (2 * table.effective_rows) ** -0.5)  # that of normal rows
+        is_sure = abs(1 - share) > 2 * max(share, 1) * error
+        return share if is_sure or (strict and share < 1) else None
 
     return result
 
@@ -48,7 +53,8 @@ def _prepare(model: Model, table: Table, workers: Workers) -> Callable[[], float
         return lambda: 1.0
     wanted, program = likeness.data().spread(), inverse_program(model.as_continuous())
     exposures = _gaussian_exposures(program, ~table.constant / np.sum(~table.constant))
-    if (gaussian := float(np.linalg.norm(exposures))) >= _SURELY_ENOUGH * wanted:
+    gaussian = float(np.linalg.norm(exposures))
+    if wanted < 1e-9 or _SURELY_RIGHT[0] <= gaussian / wanted <= _SURELY_RIGHT[1]:  # mirrored columns have no spread
         return lambda: 1.0
     parts = dict[int, Rows]()
 

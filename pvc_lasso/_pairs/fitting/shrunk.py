@@ -3,12 +3,11 @@
 import numpy as np
 
 from pvc_lasso._pairs.applying import evaluate
-from pvc_lasso._pairs.fitting import concordance
+from pvc_lasso._pairs.fitting import concordance, screen
 from pvc_lasso._pairs.fitting.edges import choose_edges, deserves_fit, passes_tau_tests, summarise_edges, write_results
-from pvc_lasso._pairs.fitting.screen import SCREEN_TAILS
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits, set_taus, taus_of
-from pvc_lasso._pairs.slots import Scores
+from pvc_lasso._pairs.slots import Scores, padded
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
 
 #: Against an elliptical target, another family may still gain this share of what the correlation gains.
@@ -31,7 +30,32 @@ def fit_shrunk(
     tried = np.flatnonzero(live & deserves_fit(summaries, options))
     if len(tried):
         _try_free_fits(scores, edges, summaries, tried, seen, fits, options)
-    return fits, write_results(scores, edges, fits, rescore=True)
+    densities = write_results(scores, edges, fits, rescore=True)
+    if seen is not None:
+        freed = np.flatnonzero((fits.pairs["family"] != pairs["family"]) & ~seen.all(axis=1))
+        for index in freed[fits.pairs["family"][freed] > CODES["gaussian"]].tolist():
+            densities += _as_gaussian_where_drawn(scores, edges[index], fits.pairs[index : index + 1], ~seen[index])
+    return fits, densities
+
+
+def _as_gaussian_where_drawn(scores: Scores, edge: np.void, pair: Records, drawn: Bools) -> Floats:
+    """Write the edge's results in the ``drawn`` rows anew, and return the change in the rows' log-densities.
+
+    Missing values are drawn from a Gaussian copula. Another family would find them unlikely, and lose in the folds
+    for what nobody observed. So there the edge counts as Gaussian, with its own τ.
+    """
+    gaussian, rows = np.zeros(1, PAIR), np.flatnonzero(drawn)
+    gaussian["family"] = CODES["gaussian"]
+    set_taus(gaussian, taus_of(pair))
+    values, change = np.zeros((4, padded(len(rows)))), np.zeros(len(scores.weights))
+    values[:2, : len(rows)] = scores.values[np.ix_([edge["first"], edge["second"]], rows)]
+    own, in_place = Scores.continuous(values, np.empty(0)), np.array([(0, 1, 2, 3)], EDGE)
+    before = evaluate.forward(own, in_place, pair)
+    change[rows] = (evaluate.forward(own, in_place, gaussian) - before)[: len(rows)]
+    for slot, result in zip((edge["first_out"], edge["second_out"]), values[2:], strict=True):
+        if slot >= 0:
+            scores.values[slot, rows] = result[: len(rows)]
+    return change
 
 
 def _try_free_fits(
@@ -48,7 +72,9 @@ def _try_free_fits(
     edges["first_out"] = edges["second_out"] = -1
     if seen is not None:
         scores, edges = _observed(scores, edges, seen[tried])
-        summaries = summarise_edges(scores, edges, options)
+        # Rows that were picked by one variable can show no correlation of their own, so the screen's verdict stands.
+        counts = ["rows", "effective_rows"]
+        summaries[counts] = screen.summarise(scores.values, edges, scores.weights)[counts]
         enough = deserves_fit(summaries, options)
         tried, edges, summaries = tried[enough], edges[enough], summaries[enough]
 
@@ -85,7 +111,7 @@ def _explained(summaries: Records, targets: Records) -> Floats:
     linear = -(1 - FAMILY_SHARE) * np.log1p(-np.minimum(seen**2, 1 - 1e-12)) - (seen - rho) ** 2
     tails = summaries["tails"] ** 2 - np.maximum(summaries["tails"] - (nu > 0) / np.maximum(nu, 1), 0) ** 2
     elliptical = (targets["family"] == CODES["gaussian"]) | (targets["family"] == CODES["student"])
-    return elliptical * summaries["rows"] * (linear + SCREEN_TAILS * tails)
+    return elliptical * summaries["rows"] * (linear + screen.SCREEN_TAILS * tails)
 
 
 def _observed(scores: Scores, edges: Records, seen: Bools) -> tuple[Scores, Records]:
