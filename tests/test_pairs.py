@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
+from pvc_lasso import fit_vinecop
 from pvc_lasso._data.table import read_table
 from pvc_lasso._pairs.applying import hosted
 from pvc_lasso._pairs.families import BASIC, COMPOUND, FAMILIES
@@ -97,6 +98,30 @@ def test_gaps(weighted):
     for u in data:
         u[rng.random(u.shape) < 0.1] = np.nan
     compare(data, PairOptions(preselect_families=False), rng.uniform(0.2, 1.8, 300) if weighted else None)
+
+
+@pytest.mark.parametrize(
+    ("name", "rotation", "parameters"),
+    [
+        ("clayton", 0, [2.7]),
+        ("joe", 90, [3.5]),
+        ("gumbel", 180, [2.3]),
+        ("frank", 0, [-7]),
+        ("student", 0, [0.1, 2.5]),
+        ("student", 0, [-0.78, 3]),
+    ],
+)
+def test_a_binned_fit_of_many_rows_ends_at_the_maximum(name, rotation, parameters):
+    """The host's likelihood gains nothing by Newton's step in any parameter."""
+    truth = pv.Bicop(getattr(pv.families, name), rotation, np.array(parameters, float)[:, None])
+    u = truth.sample(60_000, seeds=[1])
+    fitted = fit_vinecop(u, ordering=[2, 1]).get_pair_copula(0, 0)
+    assert fitted.family == truth.family
+    for step in 0.003 * np.eye(len(parameters))[:, :, None] * fitted.parameters:
+        low, middle, high = (
+            pv.Bicop(fitted.family, fitted.rotation, fitted.parameters + side * step).loglik(u) for side in (-1, 0, 1)
+        )
+        assert middle > truth.loglik(u) - 0.01 and (high - low) ** 2 / (8 * (2 * middle - low - high)) < 0.02
 
 
 #: Moderate copulas, on which the host keeps its digits.
