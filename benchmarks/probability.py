@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyvinecopulib as pv
 from common import header, load, row, run_parts
 
 import pvc_lasso
@@ -69,6 +70,19 @@ def spread() -> None:
             row([name, k, f"{values.mean():.1e}", *shares, f"{seconds:.1f}"])
 
 
+def many() -> None:
+    """Any of 1,000 variables with one common factor. Such events are counted."""
+    pair = pv.Bicop(pv.families.gaussian, 0, np.array([[0.4**0.5]]))
+    structure = pv.CVineStructure(list(range(1001, 0, -1)), 1)
+    vine = pvc_lasso.LassoVinecop.from_structure(structure=structure, pair_copulas=[[pair] * 1000])
+    header("any of 1,000 below", "truth", "mean over the truth", "covered, of 10", "seconds")
+    for p in 1e-2, 1e-3, 1e-4:
+        values, errors, seconds = repeated(vine, dict.fromkeys(range(2, 1002), slice(0, p)), 1, 10)
+        truth = elliptical_below(1, 1000, p, 0.4)
+        covered = (np.abs(values - truth) < 2 * errors).sum()
+        row([p, f"{truth:.3f}", f"{values.mean() / truth:.3f}", covered, f"{seconds:.1f}"])
+
+
 def repeated(vine: Any, event: Any, k: int, seeds: int) -> tuple[np.ndarray, np.ndarray, float]:
     runs = [cpu_seconds(vine.probability, event, at_least=k, seeds=[seed]) for seed in range(seeds)]
     values, errors, seconds = np.array([(answer.value, answer.error, own) for answer, own in runs]).T
@@ -76,4 +90,4 @@ def repeated(vine: Any, event: Any, k: int, seeds: int) -> tuple[np.ndarray, np.
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, cost, coverage, spread)
+    run_parts(__doc__, cost, coverage, spread, many)

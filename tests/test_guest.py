@@ -132,6 +132,15 @@ def test_a_containers_limit_counts_without_its_file_pages(version, tmp_path, mon
         pvc_lasso.fit_vinecop(factor_data(20_000, 50))
 
 
+def test_the_guard_names_its_switch_and_obeys_it(monkeypatch):
+    monkeypatch.setattr(memory, "_available", lambda: 10**6)
+    vine = pvc_lasso.LassoVinecop.from_dimension(50)
+    with pytest.raises(pvc_lasso.InputError, match="PVC_LASSO_MEMORY_GUARD=off"):
+        vine.sample(100_000)
+    monkeypatch.setenv("PVC_LASSO_MEMORY_GUARD", "off")
+    assert vine.sample(100_000).shape == (100_000, 50)
+
+
 def test_the_swap_may_be_unknown(monkeypatch):
     def refuse():
         raise RuntimeError("no counters")

@@ -15,11 +15,21 @@ from scipy.special import ndtr, ndtri
 from pvc_lasso import DataWarning, InputError, LassoVinecop, LassoVinedist, Probability
 from pvc_lasso._host import probability
 from pvc_lasso._runtime import workers
+from pvc_lasso._simulate.probability import estimate
 from pvc_lasso._simulate.probability.proposal import Proposal
 
 F = pv.families
 QUICK = {"precision": 0.02, "seeds": [1]}
 PLACES = {"first": (1, 2, 3), "last": (28, 29, 30), "scattered": (2, 15, 29)}
+
+
+@pytest.fixture(params=["aimed", "counted"])
+def either_way(request, monkeypatch):
+    """Counting is for many conditions. Here it serves for a few too."""
+    if request.param == "counted":
+        count = estimate._count
+        monkeypatch.setattr(estimate, "_QUICK_WORK", 0)
+        monkeypatch.setattr(estimate, "_count", lambda own, job: count(own, job._replace(work=1e9)) or pytest.fail())
 
 
 def below(labels, p):
@@ -136,7 +146,7 @@ def mixed():
 
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
 @pytest.mark.parametrize("given", [{}, {2: slice(0.5, 1), 6: slice(0.1, 0.7)}])
-def test_mixed_families_against_counting(mixed, k, given):
+def test_mixed_families_against_counting(mixed, k, given, either_way):
     vine, u = mixed
     event = {1: slice(0, 0.4), 3: slice(0.3, 0.8), 4: slice(0.5, 1), 6: slice(0.4, 1)}
 
@@ -294,7 +304,7 @@ def table():
         ({"wind": "n", "storms": 3}, {"storms": slice(2, None)}, 1),
     ],
 )
-def test_a_raw_table_against_counting(table, event, given, k):
+def test_a_raw_table_against_counting(table, event, given, k, either_way):
     dist, rows = table
 
     def met(conditions):

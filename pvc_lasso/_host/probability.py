@@ -15,9 +15,9 @@ from pvc_lasso._host.what_if import entropy_of, which_rows
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.probability.estimate import Estimate, integrate
+from pvc_lasso._simulate.probability.estimate import Estimate, Job, integrate
 from pvc_lasso._simulate.probability.events import Condition, Region
-from pvc_lasso._simulate.probability.integrand import Integrand, Layouts
+from pvc_lasso._simulate.probability.integrand import Layouts
 
 #: The edges that one case may evaluate, which take a minute or two on one thread. Many cases share them.
 _WORK = 2.4e10
@@ -42,7 +42,7 @@ def probabilities(
     _check_options(len(event), at_least, precision, seeds)
     layouts = Layouts(for_inverse(vine).model)
     work, entropy = _WORK * max(1 / n, _MIN_SHARE_OF_WORK), entropy_of(seeds)
-    givens = len(given.box.low) if given else 1
+    givens, at_once = len(given.box.low) if given else 1, min(n, workers.threads)
 
     def measure(region: Region, precision: float, stream: list[int]) -> Estimate:
         done = 0
@@ -53,8 +53,7 @@ def probabilities(
             done += steps
 
         if (estimate := _without_sampling(region)) is None:
-            integrand = Integrand(layouts.of(region), region)
-            estimate = integrate(integrand, precision, work, [*entropy, *stream], workers, report)
+            estimate = integrate(layouts, region, Job(precision, work, [*entropy, *stream], workers, report, at_once))
         report(1.0)
         return estimate
 

@@ -1,6 +1,7 @@
 """Refuse a request that cannot fit in memory, before the system kills the process for it."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import psutil
 from pvc_lasso._runtime.errors import TooLargeError
 from pvc_lasso._runtime.limits import DENSE_EDGES_MOST
 
+#: The environment variable that turns the guard off, since it refuses on an estimate.
+_SWITCH = "PVC_LASSO_MEMORY_GUARD"
 #: Smaller peaks are not checked, and larger ones get this much more for blocks, kernels and threads.
 _CHECKED_FROM, _RESERVE = 30_000_000, 150_000_000
 #: Address space that threads and libraries take without using it.
@@ -59,16 +62,25 @@ def _available() -> int:
     return max(min(_free_in_system(), *_free_in_groups(), *_free_in_process(), 2**62) - _RESERVE, 0)
 
 
+def check_size(size: float, what: str, remedy: str | Callable[[int], str]) -> None:
+    """For a peak of so many bytes. The ``remedy`` may depend on those that are free."""
+    is_off = os.environ.get(_SWITCH, "").strip().lower() in ("0", "off", "false", "no")
+    if size > _CHECKED_FROM and not is_off and size > (free := _available()):
+        raise TooLargeError(
+            f"{what} take {size / 1e9:,.2f} GB of memory at the peak, and {free / 1e9:,.2f} GB are free. "
+            f"{remedy(free) if callable(remedy) else remedy} The peak is an estimate: to try anyway, set the "
+            f"environment variable {_SWITCH}=off."
+        )
+
+
 def check_room(rows: int, columns: int, remedy: str = "", *, copies: float = 1.0) -> None:
     """For a table of floats, of which the work holds so many ``copies`` at its peak."""
     size = 8 * int(rows) * int(columns) * copies
-    if size > _CHECKED_FROM and size > (free := _available()):
-        batch = int(free / 2 / (size / rows))
-        remedy = remedy or f"Work in batches of at most {batch:,} rows, each with its own `seeds`."
-        raise TooLargeError(
-            f"{rows:,} rows of {columns:,} variables take {size / 1e9:,.2f} GB of memory at the peak, and "
-            f"{free / 1e9:,.2f} GB are free. {remedy}"
-        )
+
+    def in_batches(free: int) -> str:
+        return f"Work in batches of at most {int(free / 2 / (size / rows)):,} rows, each with its own `seeds`."
+
+    check_size(size, f"{rows:,} rows of {columns:,} variables", remedy or in_batches)
 
 
 def check_fit_room(

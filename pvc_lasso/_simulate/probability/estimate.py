@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pvc_lasso._runtime.arrays import Bools, Floats
+from pvc_lasso._runtime.memory import check_size
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.probability.integrand import Integrand
+from pvc_lasso._simulate.probability.counting import Counting
+from pvc_lasso._simulate.probability.events import Region
+from pvc_lasso._simulate.probability.integrand import Integrand, Layouts
 from pvc_lasso._simulate.probability.odds import MAX_GROUPS
 from pvc_lasso._simulate.probability.proposal import KEPT, Draws, Proposal
 from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS
@@ -26,9 +29,15 @@ _SEARCH_PER_COORDINATE, _SEARCH_SHARE = 1200, 1.5e-3
 #: A fit takes one effective draw for this many of the first round. Rounds grow by the factor until it has settled.
 _DRAWS_PER_FIT, _GROWTH = 6, 1.15
 #: Counted conditions have many small modes. Together these can hold 5 % of the value, and take some rounds to find.
-_ROUNDS_FOR_COUNTING = 6
+_ROUNDS_FOR_AT_LEAST = 6
 #: An error is trusted if the value rests on this many effective draws.
 _TRUSTED_SIZE = 100
+#: Aiming gives the smaller error, so it is kept where it evaluates fewer edges than this, in a fraction of a second.
+_QUICK_WORK = 5e7
+#: A trial decides whether to count. It expects this many hits of an event for which that just pays.
+_TRIAL_HITS = 20
+#: At the peak, each draw that is kept takes so many floats for a coordinate, and for a counted condition.
+_COORDINATE_FLOATS, _CONDITION_FLOATS = 10, 32
 
 
 class Estimate(NamedTuple):
@@ -72,34 +81,66 @@ class _Sums(NamedTuple):
         """A factor for the error: 4 where one draw makes up the weights' variance, and 1 where many do."""
         return 1 + 3 * float(np.exp(self.logs[2] - 2 * self.logs[1])) if self.size else 1.0
 
-    def estimate(self) -> Estimate:
+    def estimate(self, unseen: float) -> Estimate:
         if not self.size:
             return Estimate(-np.inf, is_trusted=False)
         total, _, _, clipped = self.logs.tolist()
-        error = self.caution * max(1 / self.size - 1 / self.draws, 0) ** 0.5
+        error = self.caution * (max(1 / self.size - 1 / self.draws, 0) + (unseen / self.draws) ** 2) ** 0.5
         return Estimate(total - np.log(self.draws), error, np.exp(clipped - total), self.size >= _TRUSTED_SIZE)
 
 
-def integrate(
-    integrand: Integrand,
-    precision: float,
-    work: float,
-    seeds: Sequence[int],
-    workers: Workers,
-    report: Callable[[float], object],
-) -> Estimate:
-    """To this relative error, or until ``work`` edges have been evaluated. ``report`` gets the share that is done."""
-    proposal = Proposal.initial(integrand.dim, integrand.counted)
-    rng = np.random.default_rng([*seeds, 5])
-    if not integrand.dim and not integrand.counted:
-        log_weight, clipped, *_ = integrand.weigh(np.empty((1, 0)), proposal.odds, np.zeros(1, np.intp), rng)
-        return Estimate(log_weight[0], clipped=float(clipped[0]))
+class Job(NamedTuple):
+    """To reach a relative error, within ``work`` evaluations of an edge. ``report`` gets the share that is done.
 
+    ``at_once`` jobs share the memory.
+    """
+
+    precision: float
+    work: float
+    seeds: Sequence[int]
+    workers: Workers
+    report: Callable[[float], object]
+    at_once: int
+
+
+def integrate(layouts: Layouts, region: Region, job: Job) -> Estimate:
+    """By counting, if that takes less work than aiming at the event would at best."""
+    integrand, rng = Integrand(layouts.of(region), region), np.random.default_rng([*job.seeds, 5])
+    if not integrand.dim and not integrand.counted:
+        odds = Proposal.initial(0, 0).odds
+        log_weight, clipped, *_ = integrand.weigh(np.empty((1, 0)), odds, np.zeros(1, np.intp), rng)
+        return Estimate(log_weight[0], clipped=float(clipped[0]))
+    least = (_ROUNDS_FOR_AT_LEAST if integrand.counted else 2) * _first_round(integrand, job.work) * integrand.cost
+    has_event = region.needed or (region.confined & ~region.given).any()
+    if has_event and least > _QUICK_WORK and (found := _count(Counting(layouts, region), job._replace(work=least))):
+        return found
+    return _in_rounds(integrand, job, rng)
+
+
+def _count(counting: Counting, job: Job) -> Estimate | None:
+    """None if the event is too rare for the job."""
+    rng, draws = np.random.default_rng([*job.seeds, 6]), job.work / counting.cost
+    rarest = 1 / (1 + draws * job.precision**2)
+    trial = int(min(_TRIAL_HITS / rarest, KEPT))
+    sums, hits = _draw_round(counting, Proposal.initial(counting.dim, 0), trial, rng, job.workers)
+    if len(hits.x) < rarest * sums.draws:
+        return None
+    found = _in_rounds(counting, job._replace(work=2 * job.work), rng)  # the trial is rough
+    return found if found.is_trusted and found.relative_error <= job.precision else None
+
+
+def _in_rounds(integrand: Integrand, job: Job, rng: np.random.Generator) -> Estimate:
+    precision, work, _, workers, report, at_once = job
+    floats = KEPT * (_COORDINATE_FLOATS * integrand.dim + _CONDITION_FLOATS * integrand.counted) + 4 * integrand.dim**2
+    remedy = "Ask about fewer conditions, or for a rougher `precision`, at which a common event is simply counted."
+    check_size(8 * floats * at_once, "The draws for this probability", remedy)
+
+    proposal, adapts = Proposal.initial(integrand.dim, integrand.counted), bool(integrand.dim or integrand.counted)
     count = smallest = _first_round(integrand, work)
     fit_size = min(smallest / _DRAWS_PER_FIT, KEPT / 4)
     spent, allowed = 0, max(work / integrand.cost, 10 * smallest)
-    least = _ROUNDS_FOR_COUNTING * smallest if integrand.counted else 0
-    counted, is_settled = _Sums(), False
+    least = _ROUNDS_FOR_AT_LEAST * smallest if integrand.counted else 0
+    counted, is_settled = _Sums(), not adapts
     kept: list[Draws] = []
     while spent < allowed:
         sums, draws = _draw_round(integrand, proposal, count, rng, workers)
@@ -107,7 +148,7 @@ def integrate(
         if is_settled:
             # A round that alone says more than all together has had a far better proposal.
             counted = max(counted.plus(sums), sums, key=lambda own: own.size)
-            if (missing := max(_missing(counted, spent, precision), least - spent)) <= 0:
+            if (missing := max(_missing(counted, integrand.unseen, spent, precision), least - spent)) <= 0:
                 break
             count = int(np.clip(1.1 * missing, max(smallest, counted.draws / 8), 2 * counted.draws))
             kept = [Draws.thinned([*kept, draws], rng)]
@@ -116,9 +157,9 @@ def integrate(
             is_settled, count, kept = sums.size >= fit_size / 3, int(_GROWTH * count), [draws]
             report(spent / allowed)
         count = int(min(count, max(allowed - spent, smallest)))
-        if len(kept[0].x):
+        if adapts and len(kept[0].x):
             proposal = Proposal.fitted(kept[0], fit_size)
-    return counted.estimate() if counted.draws else sums.estimate()._replace(is_trusted=False)
+    return counted.estimate(integrand.unseen) if counted.draws else sums.estimate(0)._replace(is_trusted=False)
 
 
 def _first_round(integrand: Integrand, work: float) -> int:
@@ -126,12 +167,12 @@ def _first_round(integrand: Integrand, work: float) -> int:
     return int(max(needed, min(_SEARCH_PER_COORDINATE * integrand.dim, _SEARCH_SHARE * work / integrand.cost)))
 
 
-def _missing(counted: _Sums, spent: int, precision: float) -> float:
+def _missing(counted: _Sums, unseen: float, spent: int, precision: float) -> float:
     """How many more draws are to count.
 
     A proposal that was hard to find is more likely to miss a mode, so at least half of all draws put it to the test.
     """
-    shortfall = max((counted.estimate().relative_error / precision) ** 2, _TRUSTED_SIZE / max(counted.size, 1))
+    shortfall = max((counted.estimate(unseen).relative_error / precision) ** 2, _TRUSTED_SIZE / max(counted.size, 1))
     return max(counted.draws * (shortfall - 1), spent - 2 * counted.draws)
 
 

@@ -22,7 +22,7 @@ from pvc_lasso._simulate.what_if.particles import MAX_SCORE, Particles, Span, St
 #: An interval that is narrower than this share of its distance from 0 and 1 is evaluated at its middle.
 _NARROW = 1e-5
 #: What a coordinate and an interval cost for each draw, counted in edges.
-_COORDINATE_COST, _INTERVAL_COST = 25, 50
+COORDINATE_COST, _INTERVAL_COST = 25, 50
 #: The roles of variables. A variable with a higher one is drawn earlier, where the vine allows it.
 _FREE, _TESTED, _COUNTED, _INTERVAL, _GIVEN_INTERVAL, _POINT = range(6)
 
@@ -76,6 +76,9 @@ class Layouts:
 class Integrand:
     """``dim`` counts its coordinates, and ``cost`` the edges or their equivalent that one draw takes."""
 
+    #: So many draws' weight is added to the error, for what none of them has shown.
+    unseen = 0.0
+
     def __init__(self, layout: Layout, region: Region) -> None:
         self._layout, self._region, variables = layout, region, layout.stepper.variables
         self._low, self._high = region.low[variables], region.high[variables]
@@ -90,7 +93,7 @@ class Integrand:
 
         self.dim, self.counted, self.slots = int(layout.has_coordinate.sum()), len(region.counted), layout.stepper.slots
         edges = np.diff(layout.stepper.evaluator.first_edge)
-        self.cost = int(edges.sum() + (edges[self._stops] + _INTERVAL_COST).sum() + _COORDINATE_COST * (self.dim + 1))
+        self.cost = int(edges.sum() + (edges[self._stops] + _INTERVAL_COST).sum() + COORDINATE_COST * (self.dim + 1))
         self.cost += 2 * self.counted * min(self.counted, MAX_GROUPS)  # each component's odds
 
     def weigh(self, x: Floats, odds: Odds, component: Ints, rng: np.random.Generator) -> Weighed:
