@@ -2,10 +2,12 @@
 
 import hashlib
 import os
+import platform
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from helpers import ROOT, run_python
 
@@ -25,6 +27,21 @@ FACTOR = {factor}
 @inline
 def scaled(x: float) -> float:
     return x {operator} FACTOR
+"""
+TABLE = """
+import os
+from pvc_lasso._runtime.compiled.compiler import inline
+from pvc_lasso._runtime.compiled.intrinsics import polynomial
+from pvc_lasso._runtime.compiled.series import interpolant
+
+def line(x):
+    return {slope} * x + float(os.getenv("LAST_DIGITS", "0"))
+
+SERIES = interpolant(line, (0.0, 1.0), 3)
+
+@inline
+def scaled(x: float) -> float:
+    return polynomial(x, SERIES)
 """
 #: File modes do not stop the superuser, and this does.
 READ_ONLY = """
@@ -152,6 +169,27 @@ def test_a_change_in_another_file_is_never_served_stale(project, tmp_path):
     for factor, operator, expected in ((5.0, "*", 15), (5.0, "+", 8)):
         (tmp_path / "parts.py").write_text(PARTS.format(factor=factor, operator=operator))
         assert project()[0] == expected
+
+
+def test_a_table_counts_by_its_recipe_and_not_by_its_last_digits(project, tmp_path):
+    for slope in (2, 5):
+        (tmp_path / "parts.py").write_text(TABLE.format(slope=slope))
+        value, said = project()
+        assert value == pytest.approx(3 * slope) and "compiling" in said
+        assert project(LAST_DIGITS="1e-14") == (value, "")
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="mimics an older x86 processor")
+def test_no_kernel_depends_on_the_instructions_that_numpy_and_lapack_use():
+    script = """
+from pvc_lasso._api.command import _kernels
+from pvc_lasso._runtime.compiled.fingerprint import fingerprint
+for kernel in _kernels():
+    print(kernel._function.__module__, kernel._function.__name__, fingerprint(kernel._function))
+"""
+    found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+    older = run_python(script, NPY_DISABLE_CPU_FEATURES=" ".join(found), OPENBLAS_CORETYPE="Nehalem")
+    assert older.stdout.splitlines() == run_python(script).stdout.splitlines() != []
 
 
 def test_processes_may_start_at_once(project):

@@ -6,10 +6,33 @@ of other files. So the digest follows every name that the code uses, as loaded i
 
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import wraps
 from types import CodeType, FunctionType, ModuleType
+from typing import ParamSpec, TypeVar
 
 import numpy as np
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+#: By a table's id: the table, which keeps that id in use, and the call that made it.
+_recipes: dict[int, tuple[object, object]] = {}
+
+
+def by_recipe(make: Callable[P, T]) -> Callable[P, T]:
+    """For a function that computes a table at import. The call stands for the table in a digest, so do not change it.
+
+    The last digits of NumPy and SciPy differ between processors and versions, and one cache is to serve them all.
+    """
+
+    @wraps(make)
+    def recorded(*arguments: P.args, **keywords: P.kwargs) -> T:
+        table = make(*arguments, **keywords)
+        _recipes[id(table)] = table, (make, arguments, list(keywords.items()))
+        return table
+
+    return recorded
 
 
 def fingerprint(*things: object) -> str:
@@ -23,7 +46,9 @@ def fingerprint(*things: object) -> str:
 def _parts(thing: object, seen: set[int], names: tuple[str, ...] = ()) -> Iterator[str]:
     """``names`` are those that the calling code uses, which may be attributes of a module."""
     thing = getattr(thing, "__wrapped__", thing)  # the Python source of an intrinsic
-    if isinstance(thing, FunctionType):
+    if id(thing) in _recipes:
+        yield from _parts(_recipes[id(thing)][1], seen)
+    elif isinstance(thing, FunctionType):
         yield f"{thing.__module__}.{thing.__name__}"  # a cached kernel imports its module by name
         if id(thing) not in seen and not _is_library(thing.__module__):
             seen.add(id(thing))
@@ -56,4 +81,4 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _is_library(module: str) -> bool:
-    return module.partition(".")[0] in {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}
+    return module.partition(".")[0] in {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}

@@ -26,11 +26,6 @@ def from_bits(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def count_bits(_: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
-
-
-@intrinsic
 def take_ticket(_: Any, counter: Any) -> Any:
     """Add 1 to ``counter[0]`` and return what it held, which no other thread gets."""
 

@@ -4,15 +4,24 @@ import math
 
 import numpy as np
 
+from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.compiled import normal, student_t
 from pvc_lasso._runtime.compiled.compiler import Pointer, helper
 from pvc_lasso._runtime.compiled.elementary import atan, exp
+from pvc_lasso._runtime.compiled.fingerprint import by_recipe
 from pvc_lasso._runtime.compiled.intrinsics import SCRATCH, at, clip, scratch
 
-#: Gauss-Legendre rules on [0, 1], by their number of nodes.
-_RULES = np.zeros((13, 2, 12))
-for _count in range(1, 13):
-    _RULES[_count, :, :_count] = (np.array(np.polynomial.legendre.leggauss(_count)) + np.array([[1], [0]])) / 2
+
+@by_recipe
+def _gauss_legendre(most: int) -> Floats:
+    """The rules on [0, 1], by their number of nodes."""
+    rules = np.zeros((most + 1, 2, most))
+    for count in range(1, most + 1):
+        rules[count, :, :count] = (np.array(np.polynomial.legendre.leggauss(count)) + np.array([[1], [0]])) / 2
+    return rules
+
+
+_RULES = _gauss_legendre(12)
 _DIRECT_MOST = 0.72
 #: Φ is 0 or 1 from here on.
 _FAR = 9.0

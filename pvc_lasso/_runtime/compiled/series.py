@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.compiled.fingerprint import by_recipe
 
 Line = tuple[float, float]
 Series = tuple[float, ...]
@@ -17,18 +18,21 @@ def unit_map(low: float, high: float) -> Line:
     return float((low + high) / (low - high)), float(2 / (high - low))
 
 
+@by_recipe
 def interpolant(function: Callable[[Any], Any], line: Line, terms: int) -> Series:
     """In the value of the ``line``."""
     series: Any = chebyshev.chebinterpolate(lambda t: function((t - line[0]) / line[1]), terms - 1)
     return tuple(chebyshev.cheb2poly(series).tolist())
 
 
+@by_recipe
 def shortened(taylor: Sequence[float], low: float, high: float, terms: int) -> Series:
     """Fewer terms do where the error is spread evenly over a range."""
     even: Any = Polynomial(taylor).convert(domain=(low, high), kind=Chebyshev)
     return tuple(even.truncate(terms).convert(kind=Polynomial).coef.tolist())
 
 
+@by_recipe
 def interpolants(
     function: Callable[[Floats, Floats], Floats], line: Line, terms: int, parameter_line: Line, rows: int
 ) -> Floats:
@@ -48,6 +52,7 @@ def interpolants(
     return np.ascontiguousarray(np.einsum("ij,jk->ik", table, powers))
 
 
+@by_recipe
 def slopes_of(table: Floats, parameter_line: Line) -> Floats:
     """The table of the derivative in the parameter."""
     return np.vstack([chebyshev.chebder(table, scl=parameter_line[1]), np.zeros(table.shape[1])])

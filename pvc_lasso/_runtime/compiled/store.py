@@ -54,6 +54,8 @@ class Store:
         from numba.misc.appdirs import AppDirs
 
         chosen, users = numba.config.CACHE_DIR, AppDirs(appname="numba", appauthor=False).user_cache_dir
+        if moved := os.environ.get("XDG_CACHE_HOME"):  # numba heeds it only on Linux
+            users = Path(moved, "numba")
         first = Path(chosen, "pvc_lasso") if chosen else Path(source).parent / "__pycache__"
         self._files = [folder / f"{name}.nbc" for folder in (first, Path(users, "pvc_lasso"))]
         #: The file that has the kernel, once there is one.
