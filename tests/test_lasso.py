@@ -1,5 +1,8 @@
 """The Lasso solvers against scikit-learn."""
 
+import sys
+from functools import cache
+
 import numpy as np
 import pytest
 from helpers import both_methods, factor_data, score_correlation
@@ -8,7 +11,7 @@ from sklearn.linear_model import ElasticNet, LassoCV, lars_path_gram
 from sklearn.model_selection import PredefinedSplit
 
 import pvc_lasso
-from pvc_lasso._lasso import ordering
+from pvc_lasso._lasso import lasso_path, ordering
 from pvc_lasso._lasso.lasso_path import entries
 from pvc_lasso._runtime.workers import Workers
 
@@ -69,6 +72,30 @@ def test_a_variable_that_leaves_and_returns_counts_once():
         assert list(order) == np.argsort(steps).tolist()
         np.testing.assert_allclose(knots, alphas[np.sort(steps) - 1] / 1e6, rtol=1e-6)
     assert departures > 3
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+@pytest.mark.parametrize(("n", "d", "copies"), [(300, 25, 0), (20, 30, 0), (200, 12, 3)])
+def test_scikit_learn_stands_in_for_celer_with_the_same_path(n, d, copies, l1_ratio, monkeypatch, recwarn):
+    pytest.importorskip("celer")
+    u = factor_data(n, d)
+    u = np.hstack([u, u[:, :copies]])
+
+    def solved():
+        monkeypatch.setattr(lasso_path, "_solver", cache(lasso_path._solver.__wrapped__))
+        path = pvc_lasso.select_path(u, method="paper", l1_ratio=l1_ratio, trunc_lvl=12)
+        z = scores(n, d) / n**0.5
+        coef = lasso_path.solve_design(z[:, 1:], z[:, 0], 0.02, 1e-9)
+        return lasso_path._solver().func.__module__.split(".")[0], path, coef
+
+    name, path, coef = solved()
+    monkeypatch.setitem(sys.modules, "celer", None)
+    other_name, other_path, other_coef = solved()
+    assert (name, other_name) == ("celer", "sklearn")
+    np.testing.assert_allclose(other_path.lambdas, path.lambdas, atol=1e-9)
+    np.testing.assert_array_equal(other_path.structure.matrix, path.structure.matrix)
+    np.testing.assert_array_equal(other_coef != 0, coef != 0)
+    np.testing.assert_allclose(other_coef, coef, atol=1e-5)
 
 
 def test_elastic_net_knots_are_where_variables_enter():

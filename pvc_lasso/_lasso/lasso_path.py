@@ -1,14 +1,16 @@
 """One Lasso or elastic-net path, followed knot by knot and only as far as it is read.
 
 Between knots the active set and its signs are fixed, so the optimality conditions give the next
-knot exactly. celer then solves the problem just below that knot, which settles the next active
-set also where variables tie or leave. λ is the weight of the L1 norm throughout; the elastic net
-adds ``ridge · λ · |β|² / 2``.
+knot exactly. A Lasso solver then solves the problem just below that knot, which settles the next
+active set also where variables tie or leave. λ is the weight of the L1 norm throughout; the elastic
+net adds ``ridge · λ · |β|² / 2``.
 """
 
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -23,19 +25,27 @@ _ELASTIC_GRID = 0.98 ** np.arange(1200)
 _warning_filters = threading.Lock()
 
 
+@cache
+def _solver() -> Callable[..., Any]:
+    """celer's, or scikit-learn's where celer has no wheel. Either takes seconds to import."""
+    try:
+        from celer import celer_path
+    except ImportError:
+        from sklearn.linear_model import lasso_path
+
+        return partial(lasso_path, precompute=False, max_iter=40_000)
+    return partial(celer_path, pb="lasso", max_epochs=2000)
+
+
 def solve_design(design: Floats, response: Floats, penalty: float, tol: float, start: Floats | None = None) -> Floats:
-    """Minimise ``|y - X β|² / 2 + λ |β|₁`` with celer."""
-    from celer import celer_path  # takes seconds to import
+    """Minimise ``|y - X β|² / 2 + λ |β|₁``."""
     from sklearn.exceptions import ConvergenceWarning
 
-    scale = np.sqrt(len(design))  # celer averages the loss over the rows
-    design = np.asfortranarray(scale * design)
+    solve, scale = _solver(), np.sqrt(len(design))  # it averages the loss over the rows
     # The tolerance is near the limit of the arithmetic; a solution that just misses it is as good.
     with _warning_filters, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        path = celer_path(
-            design, scale * response, "lasso", alphas=[penalty], coef_init=start, tol=tol, max_epochs=2000
-        )
+        path = solve(np.asfortranarray(scale * design), scale * response, alphas=[penalty], coef_init=start, tol=tol)
     return np.asarray(path[1][:, 0])
 
 
