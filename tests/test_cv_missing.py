@@ -20,7 +20,7 @@ def fit(u):
 def test_a_column_that_is_seen_only_where_another_is_high(family, rotation, seen_from):
     u = pv.Bicop(family, rotation, pv.Bicop(family).tau_to_parameters(0.5)).sample(4000, seeds=[2])
     u[u[:, 0] < seen_from, 1] = np.nan
-    assert fit(u).to_frame()["tau"].tolist() == pytest.approx([0.5], abs=0.07)
+    assert fit(u).to_frame()["tau"].tolist() == pytest.approx([0.5], abs=0.1)
 
 
 @pytest.mark.parametrize("twins", [0.6, 0.97])

@@ -83,7 +83,7 @@ class CrossValidation:
             f"A row counts as {1 / self._redundancy:.2f} independent ones."
         )
         if self._drawn:
-            headline += "\nScores are of draws for the missing and discrete values, and only compare the candidates."
+            headline += "\nScores leave out missing values and draw discrete ones, so they only compare the candidates."
         rows = [
             (
                 name,

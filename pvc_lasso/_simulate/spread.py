@@ -29,9 +29,9 @@ def spread_ratio(model: Model, table: Table, workers: Workers) -> float:
 
 
 def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> Callable[[], float | None]:
-    """The result is `spread_ratio` if that is off by a tenth and by two standard errors.
+    """The result is `spread_ratio` if that is off by a tenth, and by more than chance.
 
-    If ``strict``, a shortfall counts whatever its error.
+    That is two standard errors for a shortfall, or none if ``strict``. An excess does less harm, and needs three.
     """
     ratio = workers.start(_prepare(model, table, workers))
 
@@ -40,7 +40,7 @@ def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = 
             return None
         data = Likeness(table).data()
         error = max(data.spread_error() / data.spread(), (2 * table.effective_rows) ** -0.5)  # that of normal rows
-        is_sure = abs(1 - share) > 2 * max(share, 1) * error
+        is_sure = 1 - share > 2 * error or 1 - 1 / share > 3 * error
         return share if is_sure or (strict and share < 1) else None
 
     return result

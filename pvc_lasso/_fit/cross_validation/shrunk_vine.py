@@ -15,7 +15,7 @@ from pvc_lasso._lasso.structure import Conditionals, Trees
 from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.fitting.edges import write_results
 from pvc_lasso._pairs.fitting.lean import leaning_pairs
-from pvc_lasso._pairs.fitting.shrunk import fit_shrunk
+from pvc_lasso._pairs.fitting.shrunk import fit_shrunk, observed_densities
 from pvc_lasso._pairs.fitting.targets import pooled_correlations, sums_of, target_copulas
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
@@ -58,7 +58,7 @@ class ShrunkVine:
                     results = self._fit_edges(edges, variables[:, columns], scores, synthetic, workers)
                     for part, fits, densities in results:
                         model.store(tree, columns[part], fits)
-                        gains[tree] += densities[: len(test)][test]
+                        gains[tree] += densities
                     if tree == 0 and not test.any():
                         self._lean(model, columns, edges, scores)
                     kept = model.pairs["family"][tree, columns] != INDEPENDENT
@@ -69,13 +69,20 @@ class ShrunkVine:
     def _fit_edges(
         self, edges: Records, variables: Ints, scores: Scores, synthetic: Floats, workers: Workers
     ) -> list[tuple[slice, Fits, Floats]]:
-        """One tree's edges in parts, each with its fits and its share of the rows' log-densities."""
-        options = self._pair_options
+        """One tree's edges in parts, each with its fits and its share of the held-out rows' log-densities."""
+        options, test = self._pair_options, self._fold.test
         size = max(_TASK_CELLS // (self._z.shape[1] * options.cost), 1)
         parts = [slice(start, start + size) for start in range(0, len(edges), size)]
         targets = self._targets(scores, synthetic, edges, parts, workers)
-        tasks = [(scores, edges[part], targets[part], self._observed(variables[:, part]), options) for part in parts]
-        return [(part, *result) for part, result in zip(parts, workers.map(fit_shrunk, tasks), strict=True)]
+
+        def fit(part: slice) -> tuple[slice, Fits, Floats]:
+            seen = self._observed(variables[:, part])
+            fits, densities = fit_shrunk(scores, edges[part], targets[part], seen, options)
+            if seen is None or not test.any():
+                return part, fits, densities[: len(test)][test]
+            return part, fits, observed_densities(scores, edges[part], fits, seen, test)
+
+        return workers.map(fit, [(part,) for part in parts])
 
     def _lean(self, model: Model, columns: Ints, edges: Records, scores: Scores) -> None:
         """Only the final fit leans. The folds' densities hardly see the corners, and would learn nothing from it."""

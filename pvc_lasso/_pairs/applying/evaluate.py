@@ -42,7 +42,10 @@ def forward(scores: Scores, edges: Records, pairs: Records) -> Floats:
 
 
 def scored(scores: Scores, edges: Records, pairs: Records) -> Scored:
-    """As `forward`, with each edge's log-likelihood. The weights of an edge's rows are scaled to mean 1."""
+    """As `forward`, with each edge's log-likelihood. The weights of an edge's rows are scaled to mean 1.
+
+    A row's sum leaves out the edges on which it has a missing value.
+    """
     reports = np.zeros((2, len(edges)))
     densities = run(scores, edges, pairs, _kernels_of(scores, edges, pairs, False), inverse=False, reports=reports)
     return Scored(reports[0], densities, reports[1] > 0)
@@ -145,10 +148,10 @@ def apply_pair(
 
 
 @helper
-def _add_densities(density: Pointer, missing: Pointer, n: int, total: Pointer) -> None:
+def _add_densities(density: Pointer, missing: Pointer, n: int, skips_missing: bool, total: Pointer) -> None:
     for i in range(n):
         density[i] = clip(density[i], _LOG_DENSITY_LEAST, math.inf) + missing[i]
-        total[i] += density[i]
+        total[i] += 0.0 if skips_missing & (density[i] != density[i]) else density[i]
 
 
 @helper
@@ -225,7 +228,7 @@ def _apply(
             _mark_missing(a, b, n, missing)  # only now, when the inputs are in the processor's cache
 
         if not inverse:
-            _add_densities(density, missing, n, at(sums, 0))
+            _add_densities(density, missing, n, reports.shape[1] > 0, at(sums, 0))
         if reports.shape[1]:
             reports[0, index] = _loglik(density, at(weights, 0), n)
             reports[1, index] = cell_space[cells.DOUBTFUL] if discrete else 0.0

@@ -172,7 +172,7 @@ def write_results(scores: Scores, edges: Records, fits: Fits, *, rescore: bool =
     pairs, total = fits.pairs, np.zeros(len(scores.weights))
     ours, by_host = pairs["family"] > 0, is_inexact(pairs)
     for index, bicop in fits.hosted.items():
-        total += hosted.forward(scores, edges[index], bicop)
+        total += np.nan_to_num(hosted.forward(scores, edges[index], bicop))
     own = np.flatnonzero(ours & ~by_host)
     result = evaluate.scored(scores, edges[own], pairs[own])
     pairs["loglik"][own], by_host[own] = result.logliks, result.doubtful
@@ -180,7 +180,7 @@ def write_results(scores: Scores, edges: Records, fits: Fits, *, rescore: bool =
     for index in np.flatnonzero(by_host).tolist():
         densities = hosted.forward(scores, edges[index], _as_hosted(scores, edges[index], pairs[index]))
         pairs["loglik"][index] = hosted.loglik(densities, scores.weights)
-        total += densities if is_inexact(pairs[index : index + 1]).item() else 0.0
+        total += np.nan_to_num(densities) if is_inexact(pairs[index : index + 1]).item() else 0.0
     if rescore:
         pairs["nobs"][ours] = np.count_nonzero(scores.weights)
     return total

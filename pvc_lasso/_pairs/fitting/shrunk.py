@@ -30,32 +30,17 @@ def fit_shrunk(
     tried = np.flatnonzero(live & deserves_fit(summaries, options))
     if len(tried):
         _try_free_fits(scores, edges, summaries, tried, seen, fits, options)
-    densities = write_results(scores, edges, fits, rescore=True)
-    if seen is not None:
-        freed = np.flatnonzero((fits.pairs["family"] != pairs["family"]) & ~seen.all(axis=1))
-        for index in freed[fits.pairs["family"][freed] > CODES["gaussian"]].tolist():
-            densities += _as_gaussian_where_drawn(scores, edges[index], fits.pairs[index : index + 1], ~seen[index])
-    return fits, densities
+    return fits, write_results(scores, edges, fits, rescore=True)
 
 
-def _as_gaussian_where_drawn(scores: Scores, edge: np.void, pair: Records, drawn: Bools) -> Floats:
-    """Write the edge's results in the ``drawn`` rows anew, and return the change in the rows' log-densities.
+def observed_densities(scores: Scores, edges: Records, fits: Fits, seen: Bools, rows: Bools) -> Floats:
+    """The log-densities of some ``rows``, to which an edge adds only where it was observed.
 
-    Missing values are drawn from a Gaussian copula. Another family would find them unlikely, and lose in the folds
-    for what nobody observed. So there the edge counts as Gaussian, with its own τ.
+    Missing values are drawn from a Gaussian copula of the training rows. As evidence, they would speak against every
+    other family, and for every chance correlation.
     """
-    gaussian, rows = np.zeros(1, PAIR), np.flatnonzero(drawn)
-    gaussian["family"] = CODES["gaussian"]
-    set_taus(gaussian, taus_of(pair))
-    values, change = np.zeros((4, padded(len(rows)))), np.zeros(len(scores.weights))
-    values[:2, : len(rows)] = scores.values[np.ix_([edge["first"], edge["second"]], rows)]
-    own, in_place = Scores.continuous(values, np.empty(0)), np.array([(0, 1, 2, 3)], EDGE)
-    before = evaluate.forward(own, in_place, pair)
-    change[rows] = (evaluate.forward(own, in_place, gaussian) - before)[: len(rows)]
-    for slot, result in zip((edge["first_out"], edge["second_out"]), values[2:], strict=True):
-        if slot >= 0:
-            scores.values[slot, rows] = result[: len(rows)]
-    return change
+    observed, edges = _observed(scores, edges, seen[:, rows], np.flatnonzero(rows))
+    return write_results(observed, edges, Fits(fits.pairs.copy(), fits.hosted))[: rows.sum()]
 
 
 def _try_free_fits(
@@ -71,7 +56,7 @@ def _try_free_fits(
     edges, summaries = edges[tried], summaries[tried]
     edges["first_out"] = edges["second_out"] = -1
     if seen is not None:
-        scores, edges = _observed(scores, edges, seen[tried])
+        scores, edges = _observed(scores, edges, seen[tried], np.arange(seen.shape[1]))
         # Rows that were picked by one variable can show no correlation of their own, so the screen's verdict stands.
         counts = ["rows", "effective_rows"]
         summaries[counts] = screen.summarise(scores.values, edges, scores.weights)[counts]
@@ -114,9 +99,11 @@ def _explained(summaries: Records, targets: Records) -> Floats:
     return elliptical * summaries["rows"] * (linear + screen.SCREEN_TAILS * tails)
 
 
-def _observed(scores: Scores, edges: Records, seen: Bools) -> tuple[Scores, Records]:
-    """A copy of the edges' inputs, with the missing values back in."""
-    values, copies = scores.values[np.append(edges["first"], edges["second"])], np.full(len(edges), -1, EDGE)
-    values[: len(edges), : seen.shape[1]][~seen] = np.nan
+def _observed(scores: Scores, edges: Records, seen: Bools, rows: Ints) -> tuple[Scores, Records]:
+    """A copy of the edges' inputs in these rows, with the missing values back in."""
+    values, weights = np.full((2 * len(edges), padded(len(rows))), np.nan), np.zeros(padded(len(rows)))
+    values[:, : len(rows)] = scores.values[np.append(edges["first"], edges["second"])][:, rows]
+    values[: len(edges), : len(rows)][~seen], weights[: len(rows)] = np.nan, scores.weights[rows]
+    copies = np.full(len(edges), -1, EDGE)
     copies["first"], copies["second"] = np.arange(len(values)).reshape(2, -1)
-    return Scores.continuous(values, scores.weights), copies
+    return Scores.continuous(values, weights), copies
