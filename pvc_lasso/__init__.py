@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pvc_lasso._host.r_matrix import from_r_matrix, to_r_matrix
     from pvc_lasso._runtime.errors import DataWarning, InputError
 
-__version__ = "0.1.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "CrossValidation",

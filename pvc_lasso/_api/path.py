@@ -1,7 +1,6 @@
 """`VinePath`: one structure with its regularisation path Λ."""
 
 import os
-import pathlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike, NDArray
 
-from pvc_lasso._api import storage
+from pvc_lasso._api import files, storage
 from pvc_lasso._api.controls import LassoControls
 from pvc_lasso._api.docstrings import parameters_from
 from pvc_lasso._api.scan import Scan
@@ -192,13 +191,13 @@ class VinePath:
         Returns
         -------
         str
-            One object, with a format version and a checksum.
+            One object, with the release that wrote it, a format version and a checksum.
         """
         return storage.to_json(self._path, self._origin)
 
     @classmethod
     def from_json(cls, json: str) -> "VinePath":
-        """Read a path from JSON. Text that is damaged, or in a newer format, is refused.
+        """Read a path from JSON. Text that was changed or damaged, or is in a newer format, is refused.
 
         Parameters
         ----------
@@ -219,11 +218,11 @@ class VinePath:
         filename : str or path
             Where to write.
         """
-        storage.write_atomically(filename, self.to_json())
+        files.write(filename, self.to_json().encode())
 
     @classmethod
     def from_file(cls, filename: str | os.PathLike[str]) -> "VinePath":
-        """Read a path from a file. One that is damaged, or in a newer format, is refused.
+        """Read a path from a file. One that was changed or damaged, or is in a newer format, is refused.
 
         Parameters
         ----------
@@ -234,7 +233,7 @@ class VinePath:
         -------
         VinePath
         """
-        return cls(*storage.from_json(pathlib.Path(filename).read_bytes(), f"The file {os.fspath(filename)!r}"))
+        return cls(*storage.from_json(files.read(filename), files.describe(filename)))
 
     def __repr__(self) -> str:
         return path_summary(self._path, self._origin).headline

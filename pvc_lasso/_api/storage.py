@@ -1,22 +1,17 @@
-"""The stored forms of a `VinePath`, and of a `LassoVinecop`, which is the host's JSON with a list ``var_names``.
+"""The stored form of a `VinePath`.
 
 A path's format version 1 is one JSON object. ``regressors`` (1-based labels), ``lambdas``, ``failures``,
 ``gaps.least`` and ``gaps.most`` have one list a tree, in the host's order of edges. ``sha256`` is the
-digest of all other fields as compact JSON with sorted keys.
+digest of all other fields as compact JSON with sorted keys. ``release`` wrote it, and is absent before 0.5.0.
 """
 
 import hashlib
 import json
-import os
-import pathlib
-import secrets
-import stat
 from typing import Any
 
 import numpy as np
-import pyvinecopulib as pv
 
-from pvc_lasso._data.columns import Names
+from pvc_lasso import __version__
 from pvc_lasso._data.options import METHODS
 from pvc_lasso._host import labels
 from pvc_lasso._host.edge_rows import EdgeRows
@@ -27,11 +22,27 @@ from pvc_lasso._runtime.errors import InputError
 _FORMAT, _VERSION = "pvc_lasso.VinePath", 1
 
 
+class NewerFormatError(Exception):
+    """Its arguments are the version that was found, and the last that is known."""
+
+    def explained(self, what: str, release: Any) -> str:
+        found, known = self.args
+        return (
+            f"{what} was written by {f'pvc_lasso {release}' if release else 'a later pvc_lasso'} in format version "
+            f"{found:g}, but this is pvc_lasso {__version__}, which reads up to version {known}. Upgrade pvc_lasso."
+        )
+
+
+def check_version(found: Any, known: int) -> None:
+    if isinstance(found, int | float) and found > known:
+        raise NewerFormatError(found, known)
+
+
 def _compact(fields: dict[str, Any]) -> str:
     return json.dumps(fields, sort_keys=True, separators=(",", ":"))
 
 
-def _digest(fields: dict[str, Any]) -> str:
+def digest(fields: dict[str, Any]) -> str:
     return hashlib.sha256(_compact(fields).encode()).hexdigest()
 
 
@@ -43,6 +54,7 @@ def to_json(path: Path, origin: Origin) -> str:
     fields = {
         "format": _FORMAT,
         "version": _VERSION,
+        "release": __version__,
         "method": origin.method,
         "n": origin.n,
         "names": origin.names,
@@ -54,7 +66,7 @@ def to_json(path: Path, origin: Origin) -> str:
         "first_call_repeats": origin.first_call_repeats,
         "gaps": counts and {"total": counts.total, "least": by_tree(counts.least), "most": by_tree(counts.most)},
     }
-    return _compact(fields | {"sha256": _digest(fields)})
+    return _compact(fields | {"sha256": digest(fields)})
 
 
 def from_json(text: Any, what: str) -> tuple[Path, Origin]:
@@ -70,17 +82,14 @@ def from_json(text: Any, what: str) -> tuple[Path, Origin]:
     except (ValueError, RecursionError):
         raise damaged("it is not complete JSON") from None
     if not isinstance(fields, dict) or fields.get("format") != _FORMAT:
-        raise InputError(f"{what} is not a stored VinePath. A fitted model opens with `pv.Vinecop.from_file`.")
-    version = fields.get("version")
-    if isinstance(version, int) and version > _VERSION:
-        raise InputError(
-            f"{what} has format version {version}, which is newer than this pvc_lasso reads "
-            f"(up to {_VERSION}). Upgrade pvc_lasso."
-        )
+        raise InputError(f"{what} is not a stored VinePath. A fitted model opens with `LassoVinecop.from_file`.")
     try:
-        if fields.pop("sha256", None) != _digest(fields):
+        check_version(fields.get("version"), _VERSION)
+        if fields.pop("sha256", None) != digest(fields):
             raise ValueError("its checksum does not match")
         return _read_version_1(fields)
+    except NewerFormatError as error:
+        raise InputError(error.explained(what, fields.get("release"))) from None
     except (ValueError, TypeError, LookupError, OverflowError) as error:
         raise damaged(error) from None
 
@@ -105,38 +114,3 @@ def _read_version_1(fields: dict[str, Any]) -> tuple[Path, Origin]:
     )
     repeats = bool(fields["first_call_repeats"])
     return path, Origin(fields["method"], float(fields["n"]), names and tuple(names), var_types, counts, repeats)
-
-
-def vine_from_json(text: Any, what: str) -> tuple[pv.Vinecop, Names]:
-    try:
-        text = text.decode(json.detect_encoding(text)) if isinstance(text, bytes) else text.removeprefix("\ufeff")
-        names = json.loads(text).get("var_names") if '"var_names"' in text else None
-        vine = pv.Vinecop.from_json(text)
-        if names is not None and [type(name) for name in names] != [str] * vine.dim:
-            raise ValueError("`var_names` does not have one name for each variable")
-    except (AttributeError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"{what} is not a stored vine copula, or is damaged: {str(error)[:200]}. Pass what `to_json` or `to_file` "
-            "of a fitted vine wrote. A path opens with `VinePath.from_file`."
-        ) from None
-    return vine, names and tuple(names)
-
-
-def write_atomically(filename: str | os.PathLike[str], text: str) -> None:
-    """The file has its old content or its new one, whatever happens. A link and the permissions stay."""
-    target = pathlib.Path(filename).resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.is_file():
-            draft.chmod(stat.S_IMODE(target.stat().st_mode))
-        os.replace(draft, target)
-    except OSError as error:
-        if error.errno is None:
-            raise
-        raise type(error)(error.errno, error.strerror, os.fspath(filename)) from None  # not the draft's name
-    finally:
-        draft.unlink(missing_ok=True)

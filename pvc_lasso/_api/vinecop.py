@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import pathlib
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -13,24 +12,25 @@ import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import NDArray
 
-from pvc_lasso._api import storage
+from pvc_lasso import __version__
+from pvc_lasso._api import model_files
 from pvc_lasso._api.controls import EstimatorControls, LassoControls, host_controls, merged
 from pvc_lasso._api.cross_validation import CrossValidation
 from pvc_lasso._api.docstrings import parameters_from
 from pvc_lasso._api.fitting import fit_table
 from pvc_lasso._api.keywords import FitOptions
 from pvc_lasso._api.probability import Probability
-from pvc_lasso._api.views import frames
+from pvc_lasso._api.views import frames, plots
 from pvc_lasso._api.views.text import vine_summary
-from pvc_lasso._data.columns import Names
+from pvc_lasso._data.columns import Names, read_names
+from pvc_lasso._data.matching import by_name
 from pvc_lasso._data.options import check_count
-from pvc_lasso._data.points import Points, as_points, read_values
+from pvc_lasso._data.points import Points, as_points, read_values, sum_of_complete
 from pvc_lasso._host import conditioning, labels, r_copulas, what_if
 from pvc_lasso._host.memo import Memo
 from pvc_lasso._host.probability import probabilities
 from pvc_lasso._host.programs import for_densities, for_inverse, for_rosenblatt
 from pvc_lasso._host.vinecop import assign, check_vine, uniforms
-from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.limits import U_MARGIN
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
@@ -73,8 +73,8 @@ class LassoVinecop(pv.Vinecop):
     """A ``pyvinecopulib.Vinecop`` that is fast to fit, simulate and evaluate, and knows its variables' names.
 
     Fit one with `from_data`. Methods shared with pyvinecopulib keep its arguments and their meaning. They also take
-    frames, which must have the fitted names in the same order. All other members, such as ``structure``,
-    ``families`` and ``taus``, are inherited unchanged.
+    lists of rows, and frames, whose columns are found by name. Results are in the order of `var_names`. All other
+    members, such as ``structure``, ``families`` and ``taus``, are inherited unchanged.
 
     Parameters
     ----------
@@ -241,8 +241,12 @@ class LassoVinecop(pv.Vinecop):
 
     @property
     def var_names(self) -> tuple[str, ...] | None:
-        """The column names of the frame that was fitted, or None."""
+        """The column names of the frame that was fitted, or None. Assign a list to name the variables."""
         return self._var_names
+
+    @var_names.setter
+    def var_names(self, names: Sequence[str] | None) -> None:
+        self._var_names = read_names(names, self.dim)
 
     @property
     def cross_validation(self) -> CrossValidation | None:
@@ -288,6 +292,7 @@ class LassoVinecop(pv.Vinecop):
         vars_names : list of str, default None
             Names to show in place of `var_names`.
         """
+        plots.check_has_trees(self)
         if vars_names is None and self._var_names:
             vars_names = [name.replace("$", r"\$") for name in self._var_names]
         super().plot(tree, add_edge_labels, layout, vars_names)
@@ -417,6 +422,11 @@ class LassoVinecop(pv.Vinecop):
         if conditioning_set is None:
             conditioning_set = conditioning.named_set(self, self._var_names, names)
         given = conditioning.given_variables(self, self._var_names, conditioning_set, len(values), names)
+        if names and self._var_names:
+            own = tuple(self._var_names[variable] for variable in given)
+            values, names = read_values(
+                by_name(u_cond, own, "u_cond", np.take(self.var_types, given).tolist()), "u_cond"
+            )
         cases = Cases.at(given, conditioning.given_points(self, self._var_names, given, values, names))
         with workers_for(num_threads) as workers:
             return what_if.scenarios(self, self._var_names, cases, values.shape[1], qrng, seeds, workers).T
@@ -526,12 +536,12 @@ class LassoVinecop(pv.Vinecop):
         """
         logs = self.logpdf(u, num_threads=num_threads, parameters=parameters)
         if self._weighs_first and np.nanmax(np.abs(logs), initial=0) > _LOG_MOST:
-            logs = _in_range(logs, read_values(u, "u")[0][1:])
+            logs = _in_range(logs, self._points(u).u[1:])
         with np.errstate(over="ignore"):
             return np.exp(logs)
 
     def loglik(self, u: Any = None, *, num_threads: int | None = 1, parameters: Any = None) -> float:
-        """Compute the log-likelihood. Rows with a missing value are left out.
+        """Compute the log-likelihood. Rows with a missing value are left out, with a warning.
 
         Parameters
         ----------
@@ -548,7 +558,7 @@ class LassoVinecop(pv.Vinecop):
         """
         if _is_absent(u):
             return super().loglik()
-        return float(np.nansum(self.logpdf(u, num_threads=num_threads, parameters=parameters)))
+        return sum_of_complete(self.logpdf(u, num_threads=num_threads, parameters=parameters), "u")
 
     def aic(self, u: Any = None, *, num_threads: int | None = 1) -> float:
         """Compute Akaike's information criterion. Lower is better.
@@ -900,11 +910,14 @@ class LassoVinecop(pv.Vinecop):
         self._memo = Memo(thorough=self._pairs_assigned)
 
     def _points(self, u: Any, *, with_limits: bool = True) -> Points:
-        return as_points(*read_values(u, "u"), self.var_types, self._var_names, "u", with_limits=with_limits)
+        return as_points(*self._values(u), self.var_types, self._var_names, "u", with_limits=with_limits)
+
+    def _values(self, u: Any) -> tuple[Array, Names]:
+        return read_values(by_name(u, self._var_names, "u", self.var_types), "u")
 
     def _array(self, u: Any) -> Array:
         """For the host's own methods, after the same checks as for ours."""
-        values, names = read_values(u, "u")
+        values, names = self._values(u)
         as_points(values, names, self.var_types, self._var_names, "u")
         return np.asfortranarray(values.T, float)
 
@@ -922,10 +935,13 @@ class LassoVinecop(pv.Vinecop):
         Returns
         -------
         str
-            pyvinecopulib's format, with any names in a further field ``var_names``.
+            pyvinecopulib's format, exactly so for a vine without names. One with names has the further fields
+            ``var_names`` and ``pvc_lasso``, which holds the release and a checksum.
         """
         text = super().to_json()
-        return f'{{"var_names":{json.dumps(self._var_names)},{text[1:]}' if self._var_names else text
+        if not self._var_names:
+            return text
+        return model_files.sealed(f'{{"var_names":{json.dumps(self._var_names)},{text[1:]}')
 
     @classmethod
     def from_json(cls, json: str, check: bool = True) -> Self:
@@ -942,27 +958,24 @@ class LassoVinecop(pv.Vinecop):
         -------
         LassoVinecop
         """
-        return cls._read(json, "`json`")
+        plain, names = model_files.read(json, "vine copula", model_files.vine_parts)
+        vine = cls(plain)
+        vine._var_names = names
+        return vine
 
     def to_file(self, filename: str | os.PathLike[str]) -> None:
-        """Write `to_json` to a file. If that fails, the file keeps its old content.
+        """Write `to_json` to a file, always with the release and a checksum. If that fails, the old one stays.
 
         Parameters
         ----------
         filename : str or path
-            Where to write. For a name that ends in ``.cbor``, pyvinecopulib writes its binary format, without the
-            variables' names and without that guarantee.
+            Where to write. A name that ends in ``.cbor`` gets the same content in pyvinecopulib's binary format.
         """
-        if not os.fspath(filename).endswith(".cbor"):
-            storage.write_atomically(filename, self.to_json())
-            return
-        if self._var_names:
-            warn("The host's CBOR format has no place for the variables' names. Write JSON to keep them.")
-        super().to_file(os.fspath(filename))
+        model_files.write(filename, self.to_json())
 
     @classmethod
     def from_file(cls, filename: str | os.PathLike[str], check: bool = True) -> Self:
-        """Read a vine from a file.
+        """Read a vine from a file. It warns if the file has changed, and raises `InputError` if it is unreadable.
 
         Parameters
         ----------
@@ -975,20 +988,11 @@ class LassoVinecop(pv.Vinecop):
         -------
         LassoVinecop
         """
-        if os.fspath(filename).endswith(".cbor"):
-            return cls(pv.Vinecop.from_file(os.fspath(filename)))
-        return cls._read(pathlib.Path(filename).read_bytes(), f"The file {os.fspath(filename)!r}")
-
-    @classmethod
-    def _read(cls, text: str | bytes, what: str) -> Self:
-        plain, names = storage.vine_from_json(text, what)
-        vine = cls(plain)
-        vine._var_names = names
-        return vine
+        return cls.from_json(model_files.text_of(filename, "vine copula"))
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = {name: value for name, value in vars(self).items() if name != "_memo"}
-        return {"host": super().__getstate__(), "attributes": attributes}
+        return {"host": super().__getstate__(), "attributes": attributes, "release": __version__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state["host"])  # type: ignore[misc]

@@ -2,8 +2,8 @@
 
 import copy
 import json
+import numbers
 import os
-import pathlib
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
@@ -14,17 +14,18 @@ import pandas as pd
 import pyvinecopulib as pv
 from pyvinecopulib.margins import resolve_margin_controls
 
-from pvc_lasso._api import raw_fit, storage
+from pvc_lasso import __version__
+from pvc_lasso._api import model_files, raw_fit
 from pvc_lasso._api.controls import LassoControls, merged
 from pvc_lasso._api.docstrings import parameters_from
 from pvc_lasso._api.keywords import CdfOptions, Covariates, FitOptions, RefitOptions, SampleOptions, TransformOptions
 from pvc_lasso._api.probability import Probability
 from pvc_lasso._api.raw_fit import VarTypes
 from pvc_lasso._api.vinecop import LassoVinecop, Seeds, workers_for
-from pvc_lasso._data.columns import Names, library_of, read_matrix
-from pvc_lasso._data.options import check_count
-from pvc_lasso._data.points import Points
-from pvc_lasso._frames import events, grid, labels, reading, stored, writing
+from pvc_lasso._data.columns import Names, library_of
+from pvc_lasso._data.options import check_choice, check_count
+from pvc_lasso._data.points import Points, sum_of_complete
+from pvc_lasso._frames import events, grid, labels, new_rows, reading, stored, writing
 from pvc_lasso._frames.categories.splits import Splits
 from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.column import Column, new_column
@@ -38,6 +39,7 @@ from pvc_lasso._host.probability import probabilities
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.memory import check_room
+from pvc_lasso._runtime.wording import renaming
 from pvc_lasso._simulate import cdf
 from pvc_lasso._simulate.what_if.cases import with_common_rows
 
@@ -52,14 +54,15 @@ class LassoVinedist(pv.Vinedist):
     all on the data's scale. A category without an order is one column, but can take several variables of the copula.
 
     It is a ``pyvinecopulib.Vinedist``. So ``vinecop`` is its copula, of the ``vinecop_class`` `LassoVinecop`, and
-    ``var_names`` are its column names. The inherited ``pdf``, ``loglik``, ``aic`` and ``rosenblatt`` also take frames
-    like the fitted one. As the ``distribution`` of an estimator in ``pyvinecopulib.sklearn``, it selects the
-    structure anew on each training fold.
+    ``var_names`` are its column names. Its methods, with the inherited ``pdf``, ``aic`` and ``rosenblatt``, also
+    take lists of rows, and frames, whose columns are found by name. Arrays come back in the order of ``var_names``.
+    As the ``distribution`` of an estimator in ``pyvinecopulib.sklearn``, it selects the structure anew on each
+    training fold.
 
     Parameters
     ----------
     vinecop : pyvinecopulib.Vinecop
-        The copula, to put a model together by hand.
+        The copula, to put a model together by hand. The names of a `LassoVinecop` become those of the columns.
     margins : list
         Its fitted margins, as for ``pyvinecopulib.Vinedist``.
 
@@ -81,6 +84,10 @@ class LassoVinedist(pv.Vinedist):
     vinecop_class: ClassVar[Any] = LassoVinecop
     #: The description of the fitted table, as plain values. One that was put together by hand has none.
     _table: dict[str, Any] | None = None
+
+    def __init__(self, vinecop: Any, margins: Any) -> None:
+        super().__init__(vinecop, margins)
+        self.var_names = getattr(vinecop, "var_names", None)
 
     @classmethod
     @parameters_from(LassoControls)
@@ -159,8 +166,9 @@ class LassoVinedist(pv.Vinedist):
         ['c', 'c']
         """
         by_host = x is not None or cls.margin_class is not pv.core.Kde1d
-        if tails not in (None, "pareto") or (tails and by_host):
-            raise InputError('`tails` must be None or "pareto", and the latter needs the default margins and no `x`.')
+        check_choice(tails, "tails", (None, "pareto"))
+        if tails and by_host:
+            raise InputError('`tails="pareto"` needs the default margins and no `x`. Leave out one or the other.')
         rows, controls, given = raw_fit.counted_rows(y, controls, dict(options), margin_controls, x)
         chosen, margin_controls = merged(controls, given)[1], rows.margin_controls
         raw, known, regressing = raw_fit.read_declared(rows.table, names, var_types, supports, chosen)
@@ -175,7 +183,8 @@ class LassoVinedist(pv.Vinedist):
             groups = []
         else:
             fit = partial(cls.vinecop_class.from_data, controls=controls, structure=structure, **given)
-            vine, coding = raw_fit.fit_raw(raw, known, margin_controls, bool(tails), structure, chosen, fit)
+            with renaming(u="y"):
+                vine, coding = raw_fit.fit_raw(raw, known, margin_controls, bool(tails), structure, chosen, fit)
             if regressing:
                 vine._weighs_first = True
             # The host wants a margin for each variable. Those of further splits are never used.
@@ -212,6 +221,7 @@ class LassoVinedist(pv.Vinedist):
                 "`fit` is the host's, and takes none of `fit_vinecop`'s options. For those, call "
                 "`LassoVinedist.from_data` with `structure=dist.vinecop.structure`."
             )
+        y = new_rows.for_model(y, self._names(), self.dim, "y")
         given = Rows(reading.as_table(y, "y"), None, controls, options.get("margin_controls"), options.get("x"))
         rows, columns = without_zero_weights(given), self._columns_fitted()
         values = self._values(rows.table, "y")
@@ -378,7 +388,7 @@ class LassoVinedist(pv.Vinedist):
             conditioning_set = list(names)
         if conditioning_set is None:
             order = [label - 1 for label in self.vinecop.structure.order if label <= self.dim]
-            places = order[-read_matrix(y_cond, "y_cond")[0].shape[0] :]
+            places = order[-reading.as_table(y_cond, "y_cond").shape[1] :]
         else:
             places = conditioning.find_given(conditioning_set, self.dim, self._names(), names)
         if not 0 < len(set(places)) == len(places) < self.dim:
@@ -426,6 +436,7 @@ class LassoVinedist(pv.Vinedist):
         check_count(draws, "draws", 1)
         if len(getattr(x, "shape", "..")) == 1:
             raise InputError("`x` must be a table. Pass a single row as `frame.iloc[[row]]` or `array[[row]]`.")
+        x = new_rows.typed(x, self._names(), self.dim)
         with workers_for(num_threads) as workers:
             tables = list(self._model(self._copula()).imputed(x, draws, seeds, workers))
         return tables if draws else tables[0]
@@ -550,6 +561,42 @@ class LassoVinedist(pv.Vinedist):
         with workers_for(None) as workers:
             return self._model().log_densities(values, workers)
 
+    def loglik(self, y: Any, **options: Unpack[Covariates]) -> Any:
+        """Compute the log-likelihood. Rows with a missing value are left out, with a warning.
+
+        Parameters
+        ----------
+        y : array or frame, shape (n, d)
+            Rows on the data's scale, with the fitted table's columns.
+        x : array, shape (n, p), default None
+            Covariates, for a model that was fitted with them.
+
+        Returns
+        -------
+        float
+        """
+        return np.float64(sum_of_complete(self.logpdf(y, **options), "y"))
+
+    @classmethod
+    def copula_data(cls, margins: Sequence[Any], y: Any, **options: Unpack[Covariates]) -> Floats:
+        """Transform rows to the copula scale by any margins. This is pyvinecopulib's method, for frames and lists too.
+
+        Parameters
+        ----------
+        margins : list
+            One for each column, in their order. For the model's own, call `copula_layout`.
+        y : array or frame, shape (n, d)
+            Rows of numbers.
+        x : array, shape (n, p), default None
+            Covariates, for margins that take them.
+
+        Returns
+        -------
+        ndarray
+            A column for each margin, followed by the left limits of the discrete ones.
+        """
+        return super().copula_data(margins, new_rows.as_array(y, "y"), **options)
+
     def copula_layout(self, y: Any, **options: Unpack[Covariates]) -> Floats:
         """Transform rows to the copula scale, as ``vinecop`` takes them.
 
@@ -591,17 +638,20 @@ class LassoVinedist(pv.Vinedist):
 
         Parameters
         ----------
-        u : array, shape (n, d)
-            Probabilities.
+        u : float, or array or frame of shape (n, d)
+            Probabilities, or one for all columns. Left limits after the d columns are passed over.
         x : array, shape (n, p), default None
             Covariates, for a model that was fitted with them.
 
         Returns
         -------
         ndarray, shape (n, d)
-            Numbers, as in `sample`.
+            Numbers, as in `sample`. A single probability gives the shape (d,).
         """
-        return self._model().to_array(self._margins_alone().marginal_icdf(u, **options).T)
+        if isinstance(u, numbers.Real) or getattr(u, "shape", None) == ():
+            return self.marginal_icdf(np.full((1, self.dim), u, float), **options)[0]
+        rows = new_rows.probabilities(u, self._names(), self.var_types, "u")
+        return self._model().to_array(self._margins_alone().marginal_icdf(rows, **options).T)
 
     def cdf(  # type: ignore[override]
         self, y: Any, *, x: Any = None, **options: Unpack[CdfOptions]
@@ -639,7 +689,7 @@ class LassoVinedist(pv.Vinedist):
 
         Parameters
         ----------
-        w : array, shape (n, vinecop.dim)
+        w : array or frame, shape (n, vinecop.dim)
             The uniforms, one for each variable of the copula.
         x : array, shape (n, p), default None
             Covariates, for a model that was fitted with them.
@@ -653,6 +703,8 @@ class LassoVinedist(pv.Vinedist):
         ndarray, shape (n, d)
             Numbers, as in `sample`.
         """
+        names = self._names() if self.dim == self.vinecop.structure.dim else self._copula().var_names
+        w = new_rows.probabilities(w, names, ["c"] * self.vinecop.structure.dim, "w")
         if not self._is_split(x):
             return super().inverse_rosenblatt(w, x=x, **options)
         return self._to_array(self._copula().inverse_rosenblatt(w, **options))
@@ -708,6 +760,10 @@ class LassoVinedist(pv.Vinedist):
     def _values(
         self, y: Any, argument: str, places: Sequence[int] | None = None, *, new_levels: bool = False
     ) -> Floats:
+        names = self._names()
+        if places is not None:
+            names = names and tuple(names[place] for place in places)
+        y = new_rows.for_model(y, names, self.dim if places is None else len(places), argument)
         return self._model().read(y, argument, places, new_levels=new_levels)
 
     def _to_frame(self, table: Floats) -> Any:
@@ -728,10 +784,13 @@ class LassoVinedist(pv.Vinedist):
         -------
         str
             pyvinecopulib's format, with the fields ``var_names`` and ``table`` for the columns' names, types,
-            levels and ranges. Levels, frequent values and outliers of the data can be read from it.
+            levels and ranges, and ``pvc_lasso`` for the release and a checksum. Levels, frequent values and outliers
+            of the data can be read from it.
         """
+        fields = json.loads(super().to_json())
+        fields["copula"] = model_files.unsealed(fields["copula"])
         own = {"var_names": self.var_names, "table": self._table and json.dumps(self._table)}
-        return json.dumps(json.loads(super().to_json()) | own)
+        return model_files.sealed(json.dumps(fields | own))
 
     @classmethod
     def from_json(cls, json: str) -> Self:
@@ -746,17 +805,15 @@ class LassoVinedist(pv.Vinedist):
         -------
         LassoVinedist
         """
-        try:
-            names, table = _own_fields(json)
-            dist = super().from_json(json)
-            dist._table = table
-            dist.var_names = names
-            dist._coding()
-        except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
-            raise InputError(
-                f"This is not a stored `LassoVinedist`, or is damaged: {str(error)[:200].rstrip('.')}. "
-                "Pass what its `to_json` or `to_file` wrote."
-            ) from None
+        return model_files.read(json, "`LassoVinedist`", cls._from_stored)
+
+    @classmethod
+    def _from_stored(cls, text: str, fields: dict[str, Any]) -> Self:
+        table = model_files.upgraded_table(json.loads(fields.get("table") or "null"))
+        dist = super().from_json(text)
+        dist._table = table
+        dist.var_names = fields.get("var_names")
+        dist._coding()
         return dist
 
     def to_file(self, filename: str | os.PathLike[str]) -> None:
@@ -765,17 +822,13 @@ class LassoVinedist(pv.Vinedist):
         Parameters
         ----------
         filename : str or path
-            Where to write. For a name that ends in ``.cbor``, pyvinecopulib writes the same content in its binary
-            format, without that guarantee.
+            Where to write. A name that ends in ``.cbor`` gets the same content in pyvinecopulib's binary format.
         """
-        if os.fspath(filename).endswith(".cbor"):
-            super().to_file(os.fspath(filename))
-        else:
-            storage.write_atomically(filename, self.to_json())
+        model_files.write(filename, self.to_json())
 
     @classmethod
     def from_file(cls, filename: str | os.PathLike[str]) -> Self:
-        """Read a model from a file.
+        """Read a model from a file. It warns if the file has changed, and raises `InputError` if it is unreadable.
 
         Parameters
         ----------
@@ -786,13 +839,14 @@ class LassoVinedist(pv.Vinedist):
         -------
         LassoVinedist
         """
-        if os.fspath(filename).endswith(".cbor"):
-            return super().from_file(os.fspath(filename))
-        data = pathlib.Path(filename).read_bytes()
-        return cls.from_json(data.decode(json.detect_encoding(data), "replace"))
+        return cls.from_json(model_files.text_of(filename, "`LassoVinedist`"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_release": __version__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _table=stored.upgraded(state.get("_table")))
+        vars(self).update(state)
+        self._table = model_files.pickled_table(self._table, vars(self).pop("_release", None))
 
     def __repr__(self) -> str:
         families = ", ".join(getattr(margin, "family_name", type(margin).__name__) for margin in self.margins)
@@ -815,8 +869,3 @@ def _vine_controls(controls: Any) -> Any:
     return pv.FitControlsVinecop(
         family_set=pv.families.itau, weights=controls.weights, num_threads=controls.num_threads
     )
-
-
-def _own_fields(text: str) -> tuple[list[str] | None, dict[str, Any] | None]:
-    fields = json.loads(text)
-    return fields.get("var_names"), stored.upgraded(json.loads(fields.get("table") or "null"))

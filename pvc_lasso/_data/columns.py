@@ -1,11 +1,12 @@
 """Arrays, nested lists and data frames as one float matrix with column names."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvc_lasso._data.separators import separator_fault
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError, listing
 from pvc_lasso._runtime.memory import check_fit_room, check_room
@@ -36,8 +37,19 @@ def check_names(given: Names, known: Names, argument: str) -> None:
     if given and known and (differing := [c for c, (a, b) in enumerate(zip(given, known, strict=False)) if a != b]):
         raise InputError(
             f"`{argument}` has the columns {describe(given, differing)} where the model has "
-            f"{describe(known, differing)}. Reorder or rename them, or pass an array to match by position."
+            f"{describe(known, differing)}. Rename them, or put them in its order. An array is matched by position."
         )
+
+
+def read_names(names: Any, d: int) -> Names:
+    """What a caller sets as ``var_names``."""
+    if names is None:
+        return None
+    if isinstance(names, str | bytes | Set | Mapping) or not np.iterable(names):
+        raise InputError(f"`var_names` must be a list of names in the variables' order, or None, not {names!r}.")
+    if len(listed := tuple(map(str, names))) != d:
+        raise InputError(f"`var_names` has {len(listed)} names for {d} variables. Pass one for each.")
+    return listed
 
 
 def check_width(width: int, argument: str) -> None:
@@ -86,21 +98,37 @@ def read_matrix(
         check_room(rows, width, "Pass fewer rows at a time.", copies=2.5)
 
     names: Names = None
-    if library_of(table) != "numpy":
-        table = Named(series_of(table), tuple(map(str, table.columns)))
-    if isinstance(table, Named):
-        names, columns = table.names, [_from_series(column) for column in table.series]
+    named = table if library_of(table) == "numpy" else Named(series_of(table), tuple(map(str, table.columns)))
+    if isinstance(named, Named):
+        names, columns = named.names, [_from_series(column) for column in named.series]
     else:
         array = table if isinstance(table, np.ma.MaskedArray) else np.asarray(table)
         if array.dtype.kind in "fiub":
-            return np.array(np.ma.filled(array.astype(float, copy=False), np.nan).T, order="C"), None
+            return quiet(np.array(np.ma.filled(array.astype(float, copy=False), np.nan).T, order="C")), None
         columns = [_from_objects(column.tolist()) if array.dtype.kind in "OUS" else None for column in array.T]
     if unusable := [index for index, column in enumerate(columns) if column is None]:
         raise InputError(
-            f"`{argument}` has columns that hold dates, text or other values that are not real numbers: "
+            separator_fault(table, argument)
+            or f"`{argument}` has columns that hold dates, text or other values that are not real numbers: "
             f"{describe(names, unusable)}. Drop them, move them to the index or convert them to numbers."
         )
-    return np.array(columns, float), names
+    return quiet(np.array(columns, float)), names
+
+
+def quiet(values: Floats) -> Floats:
+    """In place: every NaN becomes NumPy's own. R's NA is a signalling one, at which all arithmetic warns."""
+    np.copyto(values, np.nan, where=np.isnan(values))
+    return values
+
+
+def signals(values: Floats) -> bool:
+    """Whether arithmetic on them would warn, as it does on R's NA. It makes no copy."""
+    try:
+        with np.errstate(invalid="raise", over="ignore"):
+            values.sum()
+    except FloatingPointError:
+        return True
+    return False
 
 
 def _from_rows(rows: Any, argument: str, variables: int | None) -> np.ndarray:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvc_lasso._data.columns import Names, check_names, describe, read_matrix
+from pvc_lasso._data.columns import Names, check_names, describe, read_matrix, signals
 from pvc_lasso._data.table import check_scale
 from pvc_lasso._runtime.arrays import Bools, Floats
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.errors import InputError, warn
 
 
 class Points(NamedTuple):
@@ -37,10 +37,11 @@ def read_values(u: Any, argument: str) -> tuple[Floats, Names]:
     names = None
     if hasattr(u, "iloc") and u.ndim == 2 and u.size and (u.dtypes == np.float64).all():
         u, names = u.to_numpy(), tuple(map(str, u.columns))
-    if type(u) in (np.ndarray, np.memmap) and u.ndim == 2 and u.size and u.dtype.kind == "f":
+    if type(u) in (np.ndarray, np.memmap) and u.ndim == 2 and u.size and u.dtype.kind == "f" and not signals(u):
         values = np.asarray(u).T
     else:
-        values, names = read_matrix(u, argument, variables=1)  # the host's vines have no limit on d
+        values, own = read_matrix(u, argument, variables=1)  # the host's vines have no limit on d
+        names = names or own
     if np.fmin.reduce(values, axis=None) < 0 or np.fmax.reduce(values, axis=None) > 1:
         check_scale(values, names, argument)
     return values, names
@@ -66,3 +67,13 @@ def as_points(
             "Pass the values F(x) first and the left limits F(x-) after them."
         )
     return Points(values[:d], left, discrete)
+
+
+def sum_of_complete(log_densities: Floats, argument: str) -> float:
+    """The log-likelihood of the rows that have a density, with a warning if others have none."""
+    if dropped := int(np.isnan(log_densities).sum()):
+        warn(
+            f"The log-likelihood leaves out {dropped:,} of the {len(log_densities):,} rows of `{argument}`, which have "
+            "missing values. Drop or fill these rows first, and compare models only on the same rows."
+        )
+    return float(np.nansum(log_densities))

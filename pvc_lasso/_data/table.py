@@ -8,6 +8,7 @@ import numpy as np
 
 from pvc_lasso._data.alignment import aligned, index_of
 from pvc_lasso._data.columns import Names, check_names, describe, read_matrix
+from pvc_lasso._data.matching import by_name
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.lazy import cached_property
@@ -198,6 +199,7 @@ def read_weights(weights: Any, rows: int) -> Floats | None:
 
 def read_table_like(u: Any, weights: Any, var_types: Sequence[str], names: Names, *, fitting: bool = True) -> Table:
     """Read data for a model whose variables are known already."""
+    u = by_name(u, names, "u", var_types)
     table = read_table(u, weights, var_types if "d" in var_types else None, fitting=fitting)
     if table.dim != len(var_types):
         raise InputError(

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvc_lasso._data.columns import Names, check_width, describe, library_of, read_matrix, series_of
-from pvc_lasso._frames import grid, labels
+from pvc_lasso._data.columns import Names, check_width, describe, library_of, quiet, read_matrix, series_of
+from pvc_lasso._data.separators import separator_fault
+from pvc_lasso._frames import grid, labels, new_rows
 from pvc_lasso._frames.column import Column, is_missing, new_column
-from pvc_lasso._frames.types import TYPES, category, integers
+from pvc_lasso._frames.types import TYPES, category, integers, text
 from pvc_lasso._frames.types.cells import Cells, as_list
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError, listing, warn
@@ -28,7 +29,8 @@ def names_of(x: Any) -> Names:
 
 
 def as_table(x: Any, argument: str) -> Any:
-    """A frame as it is, and anything else as an array of numbers."""
+    """A frame as it is, a list of rows with text or dates as a frame, and anything else as an array of numbers."""
+    x = new_rows.typed(x)
     if library_of(x) != "numpy" and 0 not in x.shape:
         check_width(x.shape[1], argument)
         return x
@@ -53,7 +55,7 @@ def read_raw(table: Any, kinds: Sequence[str | None], argument: str) -> Raw:
 
 
 def _read_array(table: Any, kinds: Sequence[str | None]) -> tuple[Floats, list[Column]]:
-    values, dtype = np.array(table.T, float, order="C"), str(table.dtype)
+    values, dtype = quiet(np.array(table.T, float, order="C")), str(table.dtype)
     columns = [new_column(place, dtype, dtype == "bool") for place in range(len(values))]
     for place, (column, kind) in enumerate(zip(columns, kinds, strict=True)):
         column["kind"] = kind
@@ -73,8 +75,11 @@ def _read_frame(table: Any, kinds: Sequence[str | None], argument: str) -> tuple
             values[place] = to_numbers(series, column, argument)
         except InputError as error:
             faults.append(str(error))
+    separator = separator_fault(table, argument, refused=bool(faults))
     if faults:
-        raise InputError(listing(faults, 6, "\n"))
+        raise InputError(listing([separator, *faults] if separator else faults, 6, "\n"))
+    if separator:
+        warn(separator)
     return values, columns
 
 
@@ -120,8 +125,7 @@ def to_numbers(values: Any, column: Column, argument: str, *, new_levels: bool =
         row = TYPES[column["type"]].to_numbers(values, column)
     except (TypeError, ValueError, OverflowError) as error:
         raise _unreadable(column, column["type"], f"`{argument}`", error) from None
-    if not new_levels:
-        _check_levels(values, row, column)
+    _check_levels(values, row, column, allowed=new_levels)
     return np.asarray(row)
 
 
@@ -138,11 +142,17 @@ def to_range_end(values: Any, column: Column, argument: str, side: int) -> Float
     return np.asarray(row)
 
 
-def _check_levels(values: Any, row: Floats, column: Column) -> None:
-    if column["codes"] is not None and (unknown := row == category.UNKNOWN).any():
-        theirs = sorted({repr(value) for value, flag in zip(as_list(values), unknown, strict=True) if flag})
-        known = listing([repr(level) for level in column["levels"] or ()])
-        raise InputError(f"Column {column['label']!r} has no level {listing(theirs)}. Use one of {known}.")
+def _check_levels(values: Any, row: Floats, column: Column, *, allowed: bool = False) -> None:
+    """Where new levels are ``allowed``, one that looks like a known level is still named."""
+    if column["codes"] is None or not (unknown := row == category.UNKNOWN).any():
+        return
+    theirs = {repr(value): value for value, flag in zip(as_list(values), unknown, strict=True) if flag}
+    alike = text.respelled(theirs.values(), column)
+    if not allowed:
+        remedy = alike or f"Use one of {listing([repr(level) for level in column['levels'] or ()])}."
+        raise InputError(f"Column {column['label']!r} has no level {listing(sorted(theirs))}. {remedy}")
+    if alike:
+        warn(f"Column {column['label']!r} has new levels that look like known ones. {alike}")
 
 
 def _is_empty(values: Any, column: Column) -> bool:

@@ -16,6 +16,7 @@ from pvc_lasso._api.vinedist import LassoVinedist
 from pvc_lasso._data.columns import library_of, series_of
 from pvc_lasso._host.controls import plain_controls
 from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.wording import renaming
 
 
 class VineEstimator(BaseEstimator):  # type: ignore[misc]
@@ -44,6 +45,7 @@ class VineEstimator(BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
         self.n_jobs = n_jobs
 
+    @renaming(y="X", weights="sample_weight")
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the margins and the vine copula.
 

@@ -8,6 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from pvc_lasso._api.estimators.base import VineEstimator, to_array
 from pvc_lasso._data.columns import library_of
 from pvc_lasso._runtime.extras import optional
+from pvc_lasso._runtime.wording import renaming
 
 
 class LassoVineImputer(OneToOneFeatureMixin, TransformerMixin, VineEstimator):  # type: ignore[misc]
@@ -59,6 +60,7 @@ class LassoVineImputer(OneToOneFeatureMixin, TransformerMixin, VineEstimator):  
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
+    @renaming(x="X")
     def transform(self, X: Any) -> Any:
         """A copy of ``X`` without missing values.
 

@@ -9,6 +9,7 @@ from pvc_lasso._host import labels
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._lasso.structure import Path
 from pvc_lasso._runtime.arrays import Bools, Floats
+from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.extras import optional
 
 _LABELS_MOST, _NAME_MOST = 30, 18
@@ -151,3 +152,11 @@ def fold_curves(curves: dict[str, Floats], chosen: str, ax: Any) -> Any:
     _whole_ticks(ax.xaxis)
     ax.legend()
     return ax
+
+
+def check_has_trees(vine: Any) -> None:
+    if not vine.trunc_lvl:
+        raise InputError(
+            "This vine has no trees to plot: its variables are all independent. If weak dependence matters, fit it "
+            'with `criterion="cv"` or a lower `threshold`.'
+        )

@@ -62,14 +62,14 @@ def path_summary(path: Path, origin: Origin) -> Summary:
     first = listing([origin.name(variable) for variable in trees.order.tolist()], most=5)
     headline = f"VinePath ({origin.method}): {trees.dim} variables, {trees.depth} trees, ordering {first}"
     return Summary(
-        headline, ("tree", "edges", "largest λ", "its edge"), _tree_rows(path, origin, trees.exists, total=False)
+        headline, ("tree", "edges", "largest lambda", "its edge"), _tree_rows(path, origin, trees.exists, total=False)
     )
 
 
 def selection_summary(path: Path, origin: Origin, kept: Bools) -> Summary:
     d = path.trees.dim
     headline = f"Selection: {d} variables, {kept.sum()} of {d * (d - 1) // 2} edges kept in {len(kept)} trees"
-    return Summary(headline, ("tree", "kept", "largest λ", "its edge"), _tree_rows(path, origin, kept, total=True))
+    return Summary(headline, ("tree", "kept", "largest lambda", "its edge"), _tree_rows(path, origin, kept, total=True))
 
 
 def vine_summary(vine: pv.Vinecop) -> Summary:

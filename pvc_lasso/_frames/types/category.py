@@ -80,7 +80,7 @@ def _check_text(cells: Cells, column: Column) -> None:
     declared = column["dtype"] == "Categorical" or "dictionary" in column["dtype"]
     if column["details"].get("plain") and not declared:
         text.refuse_numbers_and_dates(counts, column)
-        text.warn_of_lookalikes(counts, column)
+    text.warn_of_lookalikes(counts, column)
 
 
 def has_order(column: Column) -> bool:

@@ -1,7 +1,9 @@
-"""Text that is no category: identifiers, and numbers or dates that were not parsed."""
+"""Text that is no category: identifiers, and numbers or dates that were not parsed. And levels that look alike."""
 
 import re
+import unicodedata
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pvc_lasso._frames.column import Column
@@ -68,14 +70,33 @@ def refuse_numbers_and_dates(counts: Counter[Any], column: Column) -> None:
             )
 
 
+def _look(level: str) -> str:
+    """What is left without case, Unicode form, stray spaces and invisible characters."""
+    visible = "".join(letter for letter in level if letter.isprintable() or letter.isspace())
+    return " ".join(unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", visible).casefold()).split())
+
+
+def _apart(levels: Sequence[str]) -> list[str]:
+    """With escapes, where they would print alike."""
+    print_alike = len({unicodedata.normalize("NFKC", level) for level in levels}) < len(levels)
+    return list(map(ascii if print_alike else repr, levels))
+
+
 def warn_of_lookalikes(counts: Counter[Any], column: Column) -> None:
-    """Stray spaces and invisible characters make one level two."""
     spellings: dict[str, list[str]] = {}
     for value in sorted(value for value in counts if isinstance(value, str)):
-        visible = "".join(letter for letter in value if letter.isprintable() or letter.isspace())
-        spellings.setdefault(" ".join(visible.split()), []).append(value)
-    if alike := [" and ".join(map(repr, own)) for own in spellings.values() if len(own) > 1]:
+        spellings.setdefault(_look(value), []).append(value)
+    if alike := [" and ".join(_apart(own)) for own in spellings.values() if len(own) > 1]:
         warn(
-            f"Column {column['label']!r} has levels that differ only in spaces or invisible characters: "
-            f"{listing(alike, 3, '; ')}. They are modelled apart. If they are one, clean the column with `str.strip`."
+            f"Column {column['label']!r} has levels that differ only in spaces or invisible characters, in case or in "
+            f"Unicode form: {listing(alike, 3, '; ')}. They are modelled apart. If they are one, clean the column "
+            'with `str.strip()`, `str.lower()` or `str.normalize("NFKC")`. If not, pass '
+            f'`var_types={{{column["label"]!r}: "category"}}`.'
         )
+
+
+def respelled(unknown: Iterable[Any], column: Column) -> str:
+    """A sentence with the column's own spelling of those values that look like its levels, or nothing."""
+    known = {_look(level): level for level in column["levels"] or () if isinstance(level, str)}
+    pairs = [(known[_look(value)], value) for value in unknown if isinstance(value, str) and _look(value) in known]
+    return f"Write {listing([' for '.join(_apart(pair)) for pair in sorted(pairs)], 3)}." if pairs else ""
