@@ -193,7 +193,7 @@ def test_ranks_need_an_order(column):
         (lambda dist: dist.sample_frame(5, given={"rooms": slice(1, 5, 2)}), "'rooms'.*step"),
         (lambda dist: dist.impute(mixed(), draws=0), "`draws`"),
         (lambda dist: dist.impute(np.ones((4, 3))), "3 columns"),
-        (lambda dist: dist.logpdf(mixed().iloc[:, ::-1]), "where the model has"),
+        (lambda dist: dist.logpdf(mixed().add_prefix("other ")), "where the model has"),
         (lambda dist: dist.fit(mixed(), criterion="cv"), "`fit` is the host's"),
         (lambda dist: dist.from_json(dist.to_json()[:-50]), "damaged"),
         (lambda dist: dist.cdf(mixed().iloc[:, :3]), "3 columns"),

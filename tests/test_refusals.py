@@ -129,7 +129,7 @@ def test_controls_that_cannot_apply(name, value):
         (lambda: pvc_lasso.select_structure(U, family_set=[pv.families.tll], parametric_method="itau"), "itau"),
         (lambda: pvc_lasso.select_path(U).select().fit(U[:, :2]), "2 columns.*3 variables"),
         (lambda: pvc_lasso.select_path(U).select().fit(np.hstack([U, U])), "6 columns.*3 variables"),
-        (lambda: pvc_lasso.select_path(FRAME).select().fit(FRAME[["b", "a", "c"]]), "'b', 'a' where.*'a', 'b'"),
+        (lambda: pvc_lasso.select_path(FRAME).select().fit(FRAME.rename(columns={"a": "A"})), "'A' where.*'a'"),
         (lambda: pvc_lasso.select_path(U).scan(U, []), "`thresholds`"),
         (lambda: pvc_lasso.select_path(FRAME).plot_column("z"), "`variable`.*'z'"),
         (lambda: pvc_lasso.select_path(pd.DataFrame(U)).plot_column(0), "as a string"),

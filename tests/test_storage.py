@@ -90,7 +90,7 @@ def test_a_file_that_an_editor_saved_again_opens(path, tmp_path, encoding):
 def resigned(text, **changes):
     fields = json.loads(text) | changes
     del fields["sha256"]
-    return json.dumps(fields | {"sha256": storage._digest(fields)})
+    return json.dumps(fields | {"sha256": storage.digest(fields)})
 
 
 @pytest.mark.parametrize(
@@ -152,7 +152,7 @@ def test_a_stored_model_with_typed_labels_levels_and_large_integers_opens():
 
 
 def test_a_table_of_a_later_format_is_refused():
-    text = (FIXTURES / "raw_v3.json").read_text().replace(r"\"version\": 3", r"\"version\": 4")
+    text = (FIXTURES / "raw_v3.json").read_text().replace(r"\"version\": 3", r"\"version\": 99")
     with pytest.raises(pvc_lasso.InputError, match="Upgrade"):
         pvc_lasso.LassoVinedist.from_json(text)
 

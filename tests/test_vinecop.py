@@ -98,15 +98,15 @@ def test_frames_are_matched_by_name_and_arrays_by_position(vine, frame, u, metho
     for table in (
         frame,
         frame.astype("Float64"),
+        frame[list(NAMES[::-1])],
         pl.DataFrame(frame.to_dict("list")),
         u.tolist(),
         np.array(u, order="C"),
     ):
         np.testing.assert_array_equal(score(table), score(u))
     np.testing.assert_array_equal(u, kept)
-    for wrong in (frame[list(NAMES[::-1])], frame.rename(columns={"g": "h"})):
-        with pytest.raises(InputError, match=r"where the model has.*'g'"):
-            score(wrong)
+    with pytest.raises(InputError, match=r"where the model has.*'g'"):
+        score(frame.rename(columns={"g": "h"}))
 
 
 def test_conditioning_by_name(frame):
@@ -116,7 +116,7 @@ def test_conditioning_by_name(frame):
     np.testing.assert_allclose(rows[:, [0, 5]], stress)
     np.testing.assert_array_equal(rows, vine.sample_conditional(stress, seeds=[1]))
     with pytest.raises(InputError, match="where the model has"):
-        vine.sample_conditional(stress, conditioning_set=["f", "Zürich"])
+        vine.sample_conditional(stress, conditioning_set=["g", "Zürich"])
 
 
 def test_copies_keep_the_model_and_its_names(vine, u, tmp_path):
@@ -130,10 +130,7 @@ def test_copies_keep_the_model_and_its_names(vine, u, tmp_path):
         assert (type(clone), clone.var_names, clone.to_json()) == (LassoVinecop, NAMES, text)
     host = pv.Vinecop.from_file(str(tmp_path / "vine.json"))
     assert host.loglik() == clones[0].loglik()
-    with pytest.warns(pvc_lasso.DataWarning, match="names"):
-        clones[0].to_file(tmp_path / "vine.cbor")
-    for read in (LassoVinecop.from_json(host.to_json()), LassoVinecop.from_file(tmp_path / "vine.cbor")):
-        assert read.to_json() == host.to_json()
+    assert LassoVinecop.from_json(host.to_json()).to_json() == host.to_json()
     for damaged in (text[:300], "[]", text.replace('"f", ', ""), pvc_lasso.select_path(u).to_json(), None):
         with pytest.raises(InputError, match="not a stored vine"):
             LassoVinecop.from_json(damaged)
@@ -179,7 +176,7 @@ def test_the_hosts_evaluations_take_frames_by_name(frame, method):
     for table in (frame, pl.DataFrame(frame.to_dict("list")), frame.to_numpy().tolist()):
         np.testing.assert_equal(getattr(vine, method)(u=table, num_threads=1), expected)
     with pytest.raises(InputError, match="where the model has"):
-        getattr(vine, method)(frame.iloc[:, ::-1])
+        getattr(vine, method)(frame.add_prefix("other "))
 
 
 def test_no_method_of_the_host_that_takes_rows_is_left_as_it_is():

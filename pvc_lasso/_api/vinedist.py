@@ -25,6 +25,7 @@ from pvc_lasso._api.vinecop import LassoVinecop, Seeds, workers_for
 from pvc_lasso._data.columns import Names, library_of
 from pvc_lasso._data.options import check_choice, check_count
 from pvc_lasso._data.points import Points, sum_of_complete
+from pvc_lasso._data.separators import check_separator
 from pvc_lasso._frames import events, grid, labels, new_rows, reading, stored, writing
 from pvc_lasso._frames.categories.splits import Splits
 from pvc_lasso._frames.coding import Coding
@@ -436,6 +437,7 @@ class LassoVinedist(pv.Vinedist):
         check_count(draws, "draws", 1)
         if len(getattr(x, "shape", "..")) == 1:
             raise InputError("`x` must be a table. Pass a single row as `frame.iloc[[row]]` or `array[[row]]`.")
+        check_separator(x, self.dim, "x")
         x = new_rows.typed(x, self._names(), self.dim)
         with workers_for(num_threads) as workers:
             tables = list(self._model(self._copula()).imputed(x, draws, seeds, workers))

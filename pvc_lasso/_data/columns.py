@@ -37,7 +37,7 @@ def check_names(given: Names, known: Names, argument: str) -> None:
     if given and known and (differing := [c for c, (a, b) in enumerate(zip(given, known, strict=False)) if a != b]):
         raise InputError(
             f"`{argument}` has the columns {describe(given, differing)} where the model has "
-            f"{describe(known, differing)}. Rename them, or put them in its order. An array is matched by position."
+            f"{describe(known, differing)}. Rename them, or pass an array to match by position."
         )
 
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pvc_lasso._data.columns import Names, library_of
-from pvc_lasso._data.separators import separator_fault
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._data.separators import check_separator
 
 
 def by_name(table: Any, names: Names, argument: str, var_types: Sequence[str] = ()) -> Any:
@@ -18,8 +17,7 @@ def by_name(table: Any, names: Names, argument: str, var_types: Sequence[str] = 
     given = tuple(map(str, table.columns))
     if given == names:
         return table
-    if len(given) < len(names or var_types) and (fault := separator_fault(table, argument)):
-        raise InputError(fault)
+    check_separator(table, len(names or var_types), argument)
     places = {name: place for place, name in enumerate(given)}
     if not names or len(places) < len(given):
         return table

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pvc_lasso._runtime.errors import InputError
+
 #: The last two are also common in text, so they count only in a table of one column.
 _SEPARATORS = ";\t|, "
 _ROWS_LOOKED_AT = 20
@@ -29,6 +31,12 @@ def separator_fault(frame: Any, argument: str, *, refused: bool = True) -> str:
                 f"{lines[0][:40]!r}. Read it with `sep={sep}` (`separator` in polars){decimal}."
             )
     return ""
+
+
+def check_separator(table: Any, d: int, argument: str) -> None:
+    """For a model of ``d`` columns."""
+    if len(getattr(table, "columns", ())) < d and (fault := separator_fault(table, argument)):
+        raise InputError(fault)
 
 
 def _text_of(cell: Any) -> str:
