@@ -71,9 +71,13 @@ def as_points(
 
 def sum_of_complete(log_densities: Floats, argument: str) -> float:
     """The log-likelihood of the rows that have a density, with a warning if others have none."""
+    warn_of_dropped(log_densities, argument)
+    return float(np.nansum(log_densities))
+
+
+def warn_of_dropped(log_densities: Floats, argument: str) -> None:
     if dropped := int(np.isnan(log_densities).sum()):
         warn(
             f"The log-likelihood leaves out {dropped:,} of the {len(log_densities):,} rows of `{argument}`, which have "
             "missing values. Drop or fill these rows first, and compare models only on the same rows."
         )
-    return float(np.nansum(log_densities))
