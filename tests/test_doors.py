@@ -217,7 +217,9 @@ def test_the_estimators_speak_of_their_own_arguments(estimator):
         LassoVinedist.from_data(X[:8])
 
 
-def test_a_vine_without_trees_says_why_it_has_no_plot():
+def test_a_vine_says_why_a_tree_has_no_plot(vine):
+    with pytest.raises(InputError, match="ends with tree"):
+        vine.plot([0, vine.trunc_lvl], layout="spring_layout")
     with pytest.raises(InputError, match="no trees"):
         LassoVinecop.from_dimension(3).plot(layout="spring_layout")
 

@@ -91,6 +91,7 @@ def test_the_density_is_that_of_the_normal_formula(density):
     assert density.score(rows) == pytest.approx(truth.sum(), rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:The log-likelihood leaves out")
 def test_the_score_weighs_rows_by_their_index_and_leaves_out_incomplete_ones(density):
     rows = pd.DataFrame(normal_rows(4, seed=1), columns=NAMES)
     logs = density.score_samples(rows)

@@ -112,6 +112,22 @@ def test_an_unreadable_or_missing_file_is_refused(model, suffix, tmp_path):
         assert suffix == "json" or isinstance(caught.value, RuntimeError)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"d":4', '"d":9'),
+        ('"t":3', '"t":7'),
+        ("[3,1,4,2]", "[3,1,9,2]"),
+        ("[3,4]", "[3,0]"),
+        ("[1,1]", "[9,1]"),
+        ('"vt"', '"vv"'),
+    ],
+)
+def test_sizes_that_would_crash_pyvinecopulib_are_refused(old, new):
+    with pytest.raises(InputError, match=r"no R-vine|stated shape|lacks the field"):
+        LassoVinecop.from_json((FIXTURES / "vine_unsealed.json").read_text().replace(old, new))
+
+
 def test_the_refusal_of_a_newer_form_names_its_release():
     def newer(name, old):
         text = (FIXTURES / name).read_text().replace("0.5.0", "7.1.0")

@@ -5,6 +5,7 @@ the model, the format's ``version``, and the ``sha256`` of all other fields.
 """
 
 import json
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ from pvc_lasso._runtime.errors import InputError, warn
 
 _SEAL, _VERSION = "pvc_lasso", 1
 _OPENING = f'{{"{_SEAL}":{{'
+_PAIR_FIELDS = {"fam", "rot", "par", "vt", "ll", "nobs", "npars"}
 #: What the parsers, the host and our own readers raise on content that they do not expect.
 _FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
 
@@ -76,8 +78,9 @@ def _decoded(text: Any) -> str:
 
 
 def _unreadable(what: str, kind: str, error: Exception) -> InputError:
+    cause = f"it lacks the field {error}" if isinstance(error, KeyError) else str(error)
     return UnreadableError(
-        f"{what} is not a stored {kind}, or is damaged: {str(error)[:200].rstrip('.')}. Restore it from a copy, or "
+        f"{what} is not a stored {kind}, or is damaged: {cause[:200].rstrip('.')}. Restore it from a copy, or "
         "open it with the class that wrote it: `LassoVinecop`, `LassoVinedist` or `VinePath`."
     )
 
@@ -104,7 +107,26 @@ def read(content: Any, kind: str, build: Callable[[str, Fields], Model]) -> Mode
     return model
 
 
+def _check_sizes(fields: Fields) -> None:
+    """The host trusts the fields, sizes and labels in a text, and can crash the process on wrong ones."""
+    order, array = fields["structure"]["order"], fields["structure"]["array"]
+    d, trees = len(order), array["data"] or []
+    known = set(range(1, d + 1))
+    has_shape = (array["d"], array["t"]) == (d, len(trees)) and len(fields.get("var_types") or order) == d
+    fits = (len(tree) == d - 1 - place and known.issuperset(tree) for place, tree in enumerate(trees))
+    if not (d and has_shape and set(order) == known and all(fits)):
+        raise ValueError("its trees are no R-vine")
+    for tree in (fields.get("pair copulas") or {}).values():
+        for pair in (tree or {}).values():
+            # Older hosts wrote fewer fields. Beside an unknown one, an absent field is a misspelt one.
+            if absent := (_PAIR_FIELDS if pair.keys() - _PAIR_FIELDS else {"fam", "rot", "par"}) - pair.keys():
+                raise KeyError(min(absent))
+            if min(shape := pair["par"]["shape"]) < 0 or math.prod(shape) != len(pair["par"]["data"] or ()):
+                raise ValueError("the parameters of a pair copula do not have their stated shape")
+
+
 def vine_parts(text: str, fields: Fields) -> tuple[pv.Vinecop, Names]:
+    _check_sizes(fields)
     vine, names = pv.Vinecop.from_json(text), fields.get("var_names")
     if names is not None and [type(name) for name in names] != [str] * vine.dim:
         raise ValueError("`var_names` does not have one name for each variable")

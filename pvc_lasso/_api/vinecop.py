@@ -292,7 +292,7 @@ class LassoVinecop(pv.Vinecop):
         vars_names : list of str, default None
             Names to show in place of `var_names`.
         """
-        plots.check_has_trees(self)
+        plots.check_has_trees(self, tree)
         if vars_names is None and self._var_names:
             vars_names = [name.replace("$", r"\$") for name in self._var_names]
         super().plot(tree, add_edge_labels, layout, vars_names)

@@ -651,7 +651,7 @@ class LassoVinedist(pv.Vinedist):
             Numbers, as in `sample`. A single probability gives the shape (d,).
         """
         if isinstance(u, numbers.Real) or getattr(u, "shape", None) == ():
-            return self.marginal_icdf(np.full((1, self.dim), u, float), **options)[0]
+            return self.marginal_icdf([[u] * self.dim], **options)[0]
         rows = new_rows.probabilities(u, self._names(), self.var_types, "u")
         return self._model().to_array(self._margins_alone().marginal_icdf(rows, **options).T)
 

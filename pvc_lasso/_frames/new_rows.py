@@ -46,8 +46,8 @@ def as_array(rows: Any, argument: str) -> Any:
 def probabilities(u: Any, names: Names, var_types: Sequence[str], argument: str) -> Floats:
     """Rows on the copula scale as an array of shape (n, d), without any left limits."""
     d = len(var_types)
-    if getattr(u, "shape", None) == (0, d):
-        return np.empty((0, d))
+    if type(u) is np.ndarray and u.shape[1:] == (d,):  # the margins check the range, and each draw comes this way
+        return as_array(u, argument)
     values, given = read_values(by_name(u, names, argument, var_types), argument)
     # `copula_data` may take other columns to be discrete than the model does.
     has_limits = all(name.rstrip("_").endswith("_left") for name in given[d:]) if given else False

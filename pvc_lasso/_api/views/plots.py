@@ -9,7 +9,7 @@ from pvc_lasso._host import labels
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._lasso.structure import Path
 from pvc_lasso._runtime.arrays import Bools, Floats
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.errors import InputError, listing
 from pvc_lasso._runtime.extras import optional
 
 _LABELS_MOST, _NAME_MOST = 30, 18
@@ -154,9 +154,14 @@ def fold_curves(curves: dict[str, Floats], chosen: str, ax: Any) -> Any:
     return ax
 
 
-def check_has_trees(vine: Any) -> None:
+def check_has_trees(vine: Any, trees: Any) -> None:
     if not vine.trunc_lvl:
         raise InputError(
             "This vine has no trees to plot: its variables are all independent. If weak dependence matters, fit it "
             'with `criterion="cv"` or a lower `threshold`.'
+        )
+    if absent := [str(tree) for tree in trees or () if tree >= vine.trunc_lvl]:
+        raise InputError(
+            f"`tree` has {listing(absent)}, but this vine ends with tree {vine.trunc_lvl - 1}, counted from 0. Later "
+            "trees have no dependent edges, so leave them out."
         )
