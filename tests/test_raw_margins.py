@@ -9,7 +9,6 @@ from scipy import integrate, stats
 from scipy.special import ndtr
 
 from pvc_lasso import DataWarning, InputError, LassoControls, LassoVinedist
-from pvc_lasso._frames.margins.tails import _shape_and_scale
 
 
 def drawn(values, n=200_000, **options):
@@ -219,14 +218,6 @@ def test_a_pareto_tail_of_rounded_values(truth, step):
     np.testing.assert_allclose(margin.pdf(points), [(rows[:, 0] == point).mean() for point in points], atol=0.005)
     np.testing.assert_array_equal(margin.icdf(margin.cdf(points)), points)
     assert not margin.pdf(points + step / 3).any()
-
-
-def test_a_tail_whose_estimate_meets_the_exponential_case():
-    """With 16 excesses, whose largest is three times their lower quartile, Zhang and Stephens's grid holds a 0."""
-    excesses = np.array([0.25, 0.5, 0.75, *np.arange(1, 2.5, 0.125), 3])
-    shape, scale = _shape_and_scale(excesses, np.ones(16), 16, 0.0)
-    nearby = _shape_and_scale(excesses + 1e-6, np.ones(16), 16, 0.0)
-    assert (shape, scale) == pytest.approx(nearby, rel=0.1)
 
 
 def test_a_rounded_tail_ends_at_a_declared_bound():

@@ -12,6 +12,7 @@ from pvc_lasso._frames.categories.splits import MISSING, Splits, find_levels
 from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.column import Column
 from pvc_lasso._frames.margins import estimation
+from pvc_lasso._frames.margins.pooling import tail_priors
 from pvc_lasso._frames.reading import Raw
 from pvc_lasso._frames.types import category
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
@@ -59,9 +60,10 @@ def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
     groups, levels = _find_groups(raw, options, weights)
     margins: list[Any] = [None] * d
     coding = Coding(raw.columns, margins, groups, d)
+    by_margin = [estimation.weights_of(controls, options.weights) for controls in options.controls]
+    priors = _tail_priors(raw, coding, options, by_margin)
     for place in coding.plain:
-        own_weights = estimation.weights_of(options.controls[place], options.weights)
-        margins[place] = _fit_margin(raw, place, options, own_weights)
+        margins[place] = _fit_margin(raw, place, options, by_margin[place], priors[place])
     if groups:
         _grow(coding, table, levels, weights, options.variables)
     low, high = coding.intervals(table)
@@ -69,7 +71,7 @@ def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
         low[np.ix_(group.variables, own == MISSING)] = high[np.ix_(group.variables, own == MISSING)] = np.nan
     encoded = Encoded(coding, low, high, coding.discrete, [])
     if groups or np.isnan(high).any():
-        _complete(encoded, raw, options, levels, weights, workers)
+        _complete(encoded, raw, options, priors, levels, weights, workers)
     for group, own in zip(groups, levels, strict=True):
         encoded.shares.append(shares := _shares(group, own, weights, table))
         for place, values in zip(group.columns, group.values.T, strict=True):
@@ -79,6 +81,17 @@ def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
     if options.pareto:
         _warn_of_missing_tails(coding, options.names)
     return encoded
+
+
+def _tail_priors(raw: Raw, coding: Coding, options: EncodingOptions, weights: list[Floats | None]) -> list[Any]:
+    """For each column, what the others say of its tails. None without Pareto tails."""
+    blank: list[Any] = [None] * len(raw.columns)
+    if not options.pareto:
+        return blank
+    for place in coding.plain:
+        controls = options.controls[place]
+        blank[place] = estimation.pareto_ranks(raw.values[place], raw.columns[place], controls, weights[place])
+    return tail_priors(blank, raw.values, weights)
 
 
 def _warn_of_missing_tails(coding: Coding, names: Names) -> None:
@@ -92,12 +105,10 @@ def _warn_of_missing_tails(coding: Coding, names: Names) -> None:
         )
 
 
-def _fit_margin(raw: Raw, place: int, options: EncodingOptions, weights: Floats | None) -> Any:
+def _fit_margin(raw: Raw, place: int, options: EncodingOptions, weights: Floats | None, priors: Any) -> Any:
     checkpoint()
     try:
-        return estimation.fit_margin(
-            raw.values[place], raw.columns[place], options.controls[place], weights, options.pareto
-        )
+        return estimation.fit_margin(raw.values[place], raw.columns[place], options.controls[place], weights, priors)
     except (ValueError, RuntimeError) as error:
         raise InputError(
             f"The margin of column {describe(options.names, [place])} cannot be fitted: {str(error).rstrip('. ')}. "
@@ -129,7 +140,7 @@ def _find_groups(raw: Raw, options: EncodingOptions, weights: Floats) -> tuple[l
 def _grow(coding: Coding, table: Floats, levels: list[Ints], weights: Floats, variables: int | None) -> None:
     """Give each group its splits, and the coding its further variables."""
     d, places = len(table), coding.plain
-    plain = Coding([coding.columns[p] for p in places], [coding.margins[p] for p in places], [], len(places))
+    plain = coding.only(places)
     scores = completion.central_scores(*_open(*plain.intervals(table[places])), weights)
     scores[np.isnan(table[places])] = np.nan
     most = max(_EXTRA_MOST, d) if variables is None else variables - d
@@ -160,7 +171,13 @@ def _open(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 
 def _complete(
-    encoded: Encoded, raw: Raw, options: EncodingOptions, levels: list[Ints], weights: Floats, workers: Workers
+    encoded: Encoded,
+    raw: Raw,
+    options: EncodingOptions,
+    priors: list[Any],
+    levels: list[Ints],
+    weights: Floats,
+    workers: Workers,
 ) -> None:
     """In place: draw the variables whose observed rows are a biased sample, and correct their margins and levels.
 
@@ -194,7 +211,7 @@ def _complete(
 
     for place in np.intersect1d(np.flatnonzero(biased), coding.plain).tolist():
         own_weights = completion.corrected_weights(raw.values[place], low[place], high[place], weights)
-        coding.margins[place] = _fit_margin(raw, place, options, own_weights)  # type: ignore[index]
+        coding.margins[place] = _fit_margin(raw, place, options, own_weights, priors[place])  # type: ignore[index]
         coding.columns[place]["gaps_corrected"] = True
     for group, own in zip(coding.groups, levels, strict=True):
         if wanted[group.variables[0]]:

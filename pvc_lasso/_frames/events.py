@@ -11,6 +11,7 @@ from pvc_lasso._frames.categories.splits import Splits
 from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.column import Column, place_of
 from pvc_lasso._frames.given import Conditions, Range
+from pvc_lasso._frames.margins import beyond
 from pvc_lasso._frames.question import Question
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.errors import InputError, listing, warn
@@ -48,17 +49,26 @@ def read_event(event: Any, known: Conditions, coding: Coding, names: Names, n: i
             conditions.append(_on_levels(group, possible & own))
     plain = {place: ranges[place] for place in coding.plain if place in ranges}
     intervals = {place: _interval(ends, coding.margins[place], coding.columns[place]) for place, ends in plain.items()}
-    _warn_of_margins(plain, intervals, coding)
+    stressed = [
+        place
+        for place in plain.keys() & known.keys()
+        if given.is_stress(known[place], coding.margins[place], coding.columns[place]).any()
+    ]
+    free = [place for place in plain if place not in stressed]
+    _warn_of_margins({place: plain[place] for place in free}, {place: intervals[place] for place in free}, coding)
+    for place in stressed:
+        margin, column = coding.margins[place], coding.columns[place]
+        intervals[place] = _under_stress(plain[place], intervals[place], known[place], margin, column)
     return conditions + [Condition(Cases.of({place: interval})) for place, interval in intervals.items()]
 
 
 def _warn_of_margins(ranges: dict[int, Range], intervals: dict[int, Any], coding: Coding) -> None:
     columns = coding.columns
-    if beyond := [repr(columns[place]["label"]) for place, ends in ranges.items() if _is_beyond(ends, columns[place])]:
+    if outside := [repr(columns[place]["label"]) for place, ends in ranges.items() if _is_beyond(ends, columns[place])]:
         warn(
-            f"`event` asks for values of {listing(beyond)} beyond the end of the fitted margin, where the model has no "
-            'probability. So the result may be too low. Fit with `tails="pareto"` to reach beyond the data. If the '
-            "margin has such a tail, the data suggest that it ends there."
+            f"`event` asks for values of {listing(outside)} beyond the end of the fitted margin, where the model has "
+            'no probability. So the result may be too low. Fit with `tails="pareto"` to reach beyond the data. If the '
+            "margin has such a tail, move its bound in `supports`."
         )
     spilt = [place for place, own in intervals.items() if _rests_on_spill(own, coding.margins[place], columns[place])]
     if near := [repr(columns[place]["label"]) for place in spilt]:
@@ -100,8 +110,21 @@ def _interval(ends: Range, margin: Any, column: Column) -> tuple[Floats, Floats]
     return below, upto
 
 
+def _under_stress(
+    ends: Range, interval: tuple[Floats, Floats], known: Floats | Range, margin: Any, column: Column
+) -> tuple[Floats, Floats]:
+    """Where `given` puts the same column beyond its record, the event is measured on the same scale."""
+    if isinstance(known, Range):
+        below, upto = given.stress_limits(ends, margin, column)
+    else:
+        upto = ((ends.low <= known) & (known <= ends.high)).astype(float)
+        below = 1 - upto
+    stressed = given.is_stress(known, margin, column)
+    return np.where(stressed, below, interval[0]), np.where(stressed, upto, interval[1])
+
+
 def _check_point_mass(values: Floats, margin: Any, column: Column, key: Any) -> None:
-    below, upto = given.probabilities(values, values, margin)
+    below, upto = beyond.probabilities(values, values, margin)
     is_smooth = upto <= below
     if margin.var_type != "c":  # a value that a discrete variable does not take is merely impossible
         is_inside = (column["low"] <= values) & (values <= column["high"])
@@ -134,7 +157,7 @@ def _rests_on_spill(interval: tuple[Floats, Floats], margin: Any, column: Column
     if not (bounded := np.isfinite(edges)).any():
         return False
     mirrored, is_upper = 2 * edges[bounded] - limits[bounded], is_upper[bounded]
-    under, through = given.probabilities(mirrored, mirrored, margin)
+    under, through = beyond.probabilities(mirrored, mirrored, margin)
     crossing = np.where(is_upper, 1 - through, under)
     return bool((crossing > _SPILL_SHARE * np.minimum(ends, 1 - ends)[bounded]).any())
 

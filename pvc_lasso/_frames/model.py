@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvc_lasso._data.columns import Names, check_names, describe, library_of, read_matrix, series_of
-from pvc_lasso._frames import filling, reading
+from pvc_lasso._frames import filling, given, reading
 from pvc_lasso._frames.categories.splits import UNSEEN
 from pvc_lasso._frames.coding import Coding
-from pvc_lasso._frames.given import Conditions
+from pvc_lasso._frames.given import Conditions, Range
 from pvc_lasso._frames.imputation import completions
-from pvc_lasso._frames.question import Question
+from pvc_lasso._frames.margins import beyond
+from pvc_lasso._frames.question import Question, warn_of_stresses
 from pvc_lasso._frames.types import integers
 from pvc_lasso._host import what_if
 from pvc_lasso._host.vinecop import from_vinecop
@@ -77,9 +78,21 @@ class TableModel(NamedTuple):
     def draw(self, conditions: Conditions, argument: str, n: int, qrng: bool, seeds: Any, workers: Workers) -> Floats:
         """A table of ``n`` rows under the conditions, as the margins give them."""
         question, names = Question(self.coding, conditions, argument), self.vine.var_names or self.names
-        return self.coding.values(
-            what_if.scenarios(self.vine, names, question.cases, n, qrng, seeds, workers, question)
-        )
+        u = what_if.scenarios(self.vine, names, question.cases, n, qrng, seeds, workers, question)
+        table = self.coding.values(u, stated=conditions)
+        for place in conditions.keys() & self.coding.plain:
+            if isinstance(ends := conditions[place], Range):
+                margin, column = self.coding.margins[place], self.coding.columns[place]
+                y = given.mildest(ends, margin, column)
+                table[place] = beyond.continued_icdf(table[place], u[place], y, margin, column)
+        return table
+
+    def draw_by_row(self, values: Floats, places: Sequence[int], options: Any) -> Floats:
+        """By the vine's own ``sample_conditional``, for a table without unordered categories."""
+        warn_of_stresses(self.coding, dict(zip(places, values, strict=True)), "y_cond")
+        layout, labels = self.coding.only(places).layout(values), [place + 1 for place in places]
+        u = self.vine.sample_conditional(layout, conditioning_set=labels, **options)
+        return self.coding.values(u.T, stated=places)
 
     def log_densities(self, table: Floats, workers: Workers) -> Floats:
         """Beside nested splits, the vine is integrated over each row's levels."""
@@ -136,7 +149,8 @@ class TableModel(NamedTuple):
         if len(rows):
             question = Question(coding, dict(enumerate(table[:, rows])), "x", _NEW_ROWS_REACH)
             u = completions(self.vine, question, rows, draws, seeds, workers)
-        drawn = coding.tidy(coding.values(u, missing[:, rows].repeat(count, axis=1)), {})
+        seen = table[:, rows].repeat(count, axis=1)
+        drawn = coding.tidy(coding.values(u, np.isnan(seen)), dict(enumerate(seen)))
         for draw in range(count):
             complete = table.copy()
             complete[:, rows] = np.where(missing[:, rows], drawn[:, draw::count], table[:, rows])

@@ -38,7 +38,7 @@ class Question:
             place: given.interval(condition, coding.margins[place], coding.columns[place])
             for place, condition in ordered.items()
         }
-        self._warn_of_values_beyond(ordered, reach)
+        warn_of_stresses(coding, ordered, argument, reach)
         for group in coding.groups:
             if not conditions.keys() & group.columns:
                 continue
@@ -46,15 +46,6 @@ class Question:
                 if variable == group.variables[0] or (high - low < 1).any():
                     intervals[variable] = low, high
         self.cases = Cases.of(intervals)
-
-    def _warn_of_values_beyond(self, conditions: Conditions, reach: float) -> None:
-        columns = self._coding.columns
-        beyond = [place for place, own in conditions.items() if given.is_beyond(own, columns[place], reach)]
-        if labels := [repr(columns[place]["label"]) for place in beyond]:
-            warn(
-                f"`{self._argument}` has values for {listing(labels)} beyond those in the data. The other columns are "
-                "drawn as for the nearest that was seen."
-            )
 
     def _box(self, group: Splits, conditions: Conditions) -> tuple[Floats, Floats]:
         """The smallest box around each case's allowed levels, shape (splits, cases)."""
@@ -124,6 +115,25 @@ class Question:
             chosen = counts[places].reshape(cases, count).argmax(axis=1)
             best[group.variables] = draws[group.variables][:, np.arange(cases), chosen]
         return best
+
+
+def warn_of_stresses(coding: Coding, conditions: Conditions, argument: str, reach: float = 0.0) -> None:
+    """Of conditions on ordered columns that are beyond the data by more than the share ``reach`` of its range."""
+    margins, columns = coding.margins, coding.columns
+    unknown = [p for p, own in conditions.items() if given.is_unknown_to_margin(own, margins[p], columns[p], reach)]
+    if not unknown:
+        return
+    remedy = "A Pareto tail follows it as far as its own shape and bound allow."
+    if not any(getattr(margin, "tails", None) for margin in margins):
+        remedy = (
+            "The other columns follow it only to the ends of their own margins, so their response may be too small. "
+            'Fit with `tails="pareto"` to let them go further.'
+        )
+    warn(
+        f"`{argument}` has values for {listing([repr(columns[place]['label']) for place in unknown])} beyond those in "
+        "the data, where the fitted margin has next to no probability. Such a value counts as rarer than the record, "
+        f"by a power of its distance from the median, which is a rough guess. {remedy}"
+    )
 
 
 def _level_boxes(group: Splits) -> tuple[Floats, Floats]:

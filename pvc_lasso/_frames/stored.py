@@ -4,7 +4,7 @@ from typing import Any
 
 from pvc_lasso._frames.column import Column, new_column
 
-VERSION = 3
+VERSION = 4
 
 
 def new_table(
@@ -15,14 +15,19 @@ def new_table(
 
 
 def upgraded(table: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Version 2 lacks typed labels and levels, polars' named categories and the origins of large integers."""
+    """Version 3 has tails without their errors and records, which `Tail` does without.
+
+    Version 2 also lacks typed labels and levels, polars' named categories and the origins of large integers.
+    """
     if table is None or table["version"] == VERSION:
         return table
     if table["version"] > VERSION:
         raise ValueError("a later pvc_lasso wrote it. Upgrade the package to open it")
     stored = map(_from_version_1, table["columns"]) if table["version"] == 1 else table["columns"]
     columns: list[Any] = [dict(new_column(None)) | column for column in stored]
-    return new_table(table["library"], columns, table.get("groups", []), table.get("tails"), [])
+    return new_table(
+        table["library"], columns, table.get("groups", []), table.get("tails"), table.get("axis_names", [])
+    )
 
 
 def _from_version_1(column: dict[str, Any]) -> dict[str, Any]:

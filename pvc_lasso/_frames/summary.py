@@ -15,7 +15,7 @@ from pvc_lasso._frames.types.cells import as_list
 from pvc_lasso._runtime.errors import listing
 
 _TEXTS = ["dtype", "read_as", "var_type", "margin", "low", "high", "resolution", "point_masses"]
-_TAILS = ["lower_share", "lower_shape", "upper_share", "upper_shape"]
+_TAILS = ["lower_share", "lower_shape", "lower_error", "upper_share", "upper_shape", "upper_error"]
 
 
 def summarise(coding: Coding, library: str) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def _of_margin(margin: Any, column: Column, library: str) -> dict[str, Any]:
         row["point_masses"] = listing(_shown(atoms.tolist(), column, library), 3)
         for tail in margin.tails:
             side = "lower" if tail.sign < 0 else "upper"
-            row |= {f"{side}_share": tail.share, f"{side}_shape": tail.shape}
+            row |= {f"{side}_share": tail.share, f"{side}_shape": tail.shape, f"{side}_error": tail.error or np.nan}
     return row
 
 

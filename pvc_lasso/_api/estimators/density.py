@@ -39,7 +39,8 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
     supports : list, or dict by column name, default None
         The bounds ``(low, high)`` of a column.
     tails : {None, "pareto"}, default None
-        Give the margins tails beyond the range that was seen. A stress test beyond that range needs them.
+        Give the margins tails beyond the range that was seen. Without them, a stress moves the other columns
+        only within that range.
     random_state : int or numpy.random.RandomState, default None
         For the fit and for `sample`. With an int, each call of `sample` gives the same rows.
     n_jobs : int, default None
@@ -67,7 +68,11 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
     __module__ = "pvc_lasso"  # pickles name the public place
 
     def score_samples(self, X: Any) -> Floats:
-        """Each row's log-density, with probabilities for discrete values.
+        """Each row's log-density, with probabilities for levels and counts.
+
+        Rounded numbers always get a density, also where the fit took them for discrete and ``distribution_.logpdf``
+        gives a probability. So the scores of different folds can be compared. With "d" in ``var_types``, they always
+        get a probability.
 
         Parameters
         ----------
@@ -81,7 +86,9 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
         """
         table = self._read(X)
         with joblib.parallel_config(n_jobs=self._num_threads()):  # `logpdf` has no argument for its threads
-            return self.distribution_.logpdf(table)
+            log_densities = self.distribution_.logpdf(table)
+        model = self.distribution_._model()
+        return log_densities + model.coding.log_steps(model.read(table, "X", new_levels=True))
 
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The log-likelihood: the sum of `score_samples`, as in ``KernelDensity`` and skfolio.

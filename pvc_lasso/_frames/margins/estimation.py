@@ -1,6 +1,7 @@
 """Choose and fit each raw column's margin, or rank it."""
 
 import copy
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,7 +12,9 @@ from scipy.stats import rankdata
 from pvc_lasso._frames import grid
 from pvc_lasso._frames.column import Column
 from pvc_lasso._frames.margins.knots import SIGNIFICANCE, Tally
+from pvc_lasso._frames.margins.pooling import tail_priors
 from pvc_lasso._frames.margins.rank_margin import RankMargin
+from pvc_lasso._frames.margins.shapes import Prior
 from pvc_lasso._frames.types import TYPES
 from pvc_lasso._frames.weights import has_weights
 from pvc_lasso._runtime.arrays import Bools, Floats
@@ -56,28 +59,51 @@ def can_have_tails(column: Column) -> bool:
     return hasattr(TYPES[column["type"]], "limits") and not column["boolean"]
 
 
-def fit_margin(values: Floats, column: Column, controls: Any, weights: Floats | None, pareto: bool) -> Any:
-    """The host's kernel estimate where it suits the column and fits the data. Else the ranks."""
-    tally, support = Tally.of(values, weights), column["support"]
-    kind = _kind_of(values, tally, column, steered=support is not None or controls is not None)
-    pareto = pareto and can_have_tails(column)
+def fit_margin(
+    values: Floats, column: Column, controls: Any, weights: Floats | None, priors: dict[int, Prior] | None
+) -> Any:
+    """The host's kernel estimate where it suits the column and fits the data. Else the ranks.
+
+    With ``priors`` for their shapes, even none, these get Pareto tails.
+    """
+    tally = Tally.of(values, weights)
+    kind, pareto = _kind_of(values, tally, column, controls), priors is not None and can_have_tails(column)
     if kind != "levels":
-        _check_support(tally, support)
+        _check_support(tally, column["support"])
         if not pareto and (controls is not None or not _has_spikes(tally, kind)):
             margin = _kernel_estimate(values, tally, column, kind, controls, weights)
             if margin is not None:
                 return margin
-    ends = [None if end is None else repr(end) for end in support or (None, None)]
+    return _ranks(column, kind, pareto).borrow(priors or {}).fit(values, SimpleNamespace(weights=weights))
+
+
+def _ranks(column: Column, kind: str | None, pareto: bool) -> RankMargin:
+    ends = [None if end is None else repr(end) for end in column["support"] or (None, None)]
     var_type = "c" if kind in (None, "c") else "d"
-    margin = RankMargin(var_type, step=grid.step_of(column), support=ends, bounds=ends if pareto else None)
-    return margin.fit(values, SimpleNamespace(weights=weights))
+    return RankMargin(var_type, step=grid.step_of(column), support=ends, bounds=ends if pareto else None)
 
 
-def _kind_of(values: Floats, tally: Tally, column: Column, steered: bool) -> str | None:
+def pareto_ranks(values: Floats, column: Column, controls: Any, weights: Floats | None) -> RankMargin | None:
+    """The unfitted margin of a column that can have Pareto tails."""
+    if not can_have_tails(column) or np.isnan(values if weights is None else values[weights > 0]).all():
+        return None
+    return _ranks(column, _kind_of(values, Tally.of(values, weights), column, controls), True)
+
+
+def pool_for_refit(margins: Sequence[Any], table: Floats, controls: Sequence[Any]) -> None:
+    """The host refits one margin at a time, so each is told beforehand what the others say of its tails."""
+    weights = [weights_of(own, None) for own in controls]
+    for margin, priors in zip(margins, tail_priors(margins, table, weights), strict=True):
+        if priors:
+            margin.borrow(priors)
+
+
+def _kind_of(values: Floats, tally: Tally, column: Column, controls: Any) -> str | None:
     """The host's type for a kernel estimate, or "levels" for a discrete column that takes none.
 
-    A column that is only guessed to be discrete takes one only if the caller has ``steered`` it.
+    A column that is only guessed to be discrete takes one only if the caller has steered it.
     """
+    steered = column["support"] is not None or controls is not None
     kind, whole = column["kind"], not (values % 1 > 0).any()
     if len(tally.values) == 1 or (kind == "d" and not whole):
         return "levels"
@@ -170,25 +196,3 @@ def widen(column: Column, margin: Any) -> None:
         end = np.clip(tail.end, *TYPES[column["type"]].limits(column))
         end = float(grid.snapped(np.array(end), column, -tail.sign)) if np.isfinite(end) else float(end)
         column["low"], column["high"] = min(column["low"], end), max(column["high"], end)
-
-
-def log_density(margin: Any, y: Floats, column: Column) -> Floats:
-    """An estimate knows no value to be impossible, so it never falls below half a row spread over the data's range.
-
-    Beyond that range this floor fades as a power, up to the support that the caller declared.
-    """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        own = np.asarray(margin.logpdf(y), float)
-    if not isinstance(margin, RankMargin | pv.core.Kde1d) or not (rows := column["rows"]):
-        return own
-    low, high = column["low"], column["high"]
-    if isinstance(margin, RankMargin) and margin.tails:
-        low, high = margin.icdf(np.array([0.5 / rows, 1 - 0.5 / rows]))
-    if not np.isfinite(width := (high - low) or 1.0):
-        return own
-    floor = np.log(0.5 / rows / width) - 4 * np.log1p(10 * np.abs(y - y.clip(low, high)) / width)
-    if margin.var_type == "d":  # a probability, on a grid
-        floor = np.minimum(floor + np.log(grid.step_of(column) or 1.0), np.log(0.5 / rows))
-    least, most = (np.nan if end is None else end for end in column["support"] or (None, None))
-    atoms = np.isin(y, margin.atoms) if isinstance(margin, RankMargin) else False
-    return np.where((y < least) | (y > most) | atoms, own, np.fmax(own, floor))

@@ -8,7 +8,8 @@ import pyvinecopulib as pv
 
 from pvc_lasso._frames import grid
 from pvc_lasso._frames.margins.knots import LEVELS_MOST, Tally, knots_of
-from pvc_lasso._frames.margins.tails import Tail, fit_tail
+from pvc_lasso._frames.margins.shapes import Prior
+from pvc_lasso._frames.margins.tails import Peaks, Tail, find_peaks
 from pvc_lasso._runtime.arrays import Bools, Floats
 
 #: With no more than this share of values that occur once, all are atoms: by Good and Turing's estimate, that is the
@@ -70,13 +71,30 @@ class RankMargin(pv.core.MarginBase[Any]):
         low, high = self._state.get("support") or (None, None)
         support = -np.inf if low is None else float(low), np.inf if high is None else float(high)
         table, tails = knots_of(tally, atoms, support), []
-        step = self._state.get("step", 0.0) if self.var_type == "d" else 0.0
-        for sign, bound in _sides(self._state.get("bounds")):
-            if tail := fit_tail(tally, atoms, sign, bound, step):
+        priors = vars(self).pop("_priors", {})
+        for peaks in self._peaks(tally, atoms):
+            if tail := peaks.tail(priors.get(peaks.sign)):
                 table = _joined(table, tally, atoms, tail)
                 tails.append(list(tail))
         self._state |= dict(zip(("values", "below", "upto"), table.tolist(), strict=True), nobs=tally.rows, tails=tails)
         return self
+
+    def borrow(self, priors: dict[int, Prior]) -> Self:
+        """Take the priors of the tails, by their direction, for the next `fit` alone."""
+        self._priors = priors
+        return self
+
+    def peaks(self, y: Floats, weights: Floats | None) -> list[Peaks]:
+        """What `fit` would fit its tails to."""
+        if not self._state.get("bounds"):
+            return []
+        tally = Tally.of(y, weights)
+        return self._peaks(tally, self._atoms_of(tally))
+
+    def _peaks(self, tally: Tally, atoms: Bools) -> list[Peaks]:
+        step = self._state.get("step", 0.0) if self.var_type == "d" else 0.0
+        sides = (find_peaks(tally, atoms, sign, bound, step) for sign, bound in _sides(self._state.get("bounds")))
+        return [peaks for peaks in sides if peaks]
 
     def _atoms_of(self, tally: Tally) -> Bools:
         if self.var_type == "c":
@@ -142,6 +160,15 @@ class RankMargin(pv.core.MarginBase[Any]):
         for tail in self.tails:
             density[tail.holds(y)] = tail.density(y[tail.holds(y)])
         return density
+
+    def is_probability(self, y: Floats) -> Bools:
+        """Where `pdf` is a probability, and no density."""
+        below, upto = self.limits(y)
+        has_only_atoms = not np.greater(self._state["below"][1:], self._state["upto"][:-1]).any()
+        is_probability = (upto > below) | has_only_atoms
+        for tail in self.tails:
+            is_probability[tail.holds(y)] = tail.step > 0
+        return is_probability
 
     def _density_between(self, y: Floats) -> Floats:
         """Where all values are atoms, an unseen point of the grid counts as half a row, so that new rows are scored."""

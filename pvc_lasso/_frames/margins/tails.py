@@ -1,13 +1,13 @@
-"""Generalised Pareto tails, with the share of the rows and the shape chosen from the data."""
+"""Generalised Pareto tails, and the rows to which they are fitted."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 from scipy.stats import genpareto
 
 from pvc_lasso._frames import grid
 from pvc_lasso._frames.margins.knots import Tally
+from pvc_lasso._frames.margins.shapes import Evidence, Prior
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 
 #: A tail has about n^(2/3) rows. Ties can raise that, but not beyond this share, where the body begins.
@@ -16,9 +16,6 @@ _SHARE_MOST = 0.25
 _ROWS_LEAST = 8
 #: Fewer values would not determine a shape and a scale.
 _VALUES_LEAST = 3
-#: So many tails are tried, each with half the rows of the last. On real columns the choice among them takes 3 % off
-#: the held-out loss of the 99.8 % quantile.
-_CANDIDATES = 3
 #: Rates and percentages end here, where their tail looks bounded.
 _USUAL_BOUNDS = 1.0, 100.0
 
@@ -27,7 +24,8 @@ class Tail(NamedTuple):
     """It has the ``share`` of the rows beyond ``start``, in the direction ``sign``, and is cut off at ``bound``.
 
     With a ``step`` it is discrete: ``start`` is the last point of a grid before it, and each further point has the
-    excesses of one step.
+    excesses of one step. ``error`` is the shape's standard error. A negative shape holds up to the data's ``record``,
+    and from there the tail is exponential, since no sample shows where a law ends. Earlier formats have neither.
     """
 
     sign: int
@@ -37,10 +35,12 @@ class Tail(NamedTuple):
     scale: float
     bound: float | None
     step: float = 0.0
+    error: float | None = None
+    record: float | None = None
 
     @property
     def end(self) -> float:
-        reach = -self.scale / self.shape if self.shape < 0 else np.inf
+        reach = -self.scale / self.shape if self.shape < 0 and self.record is None else np.inf
         return float(self._at(np.array(min(reach, self._room))))
 
     @property
@@ -52,7 +52,30 @@ class Tail(NamedTuple):
 
     @property
     def _lost(self) -> float:
-        return float(genpareto.sf(self._room, self.shape, scale=self.scale))
+        return float(self._further(np.array(self._room)))
+
+    @property
+    def _turn(self) -> float | None:
+        """The excess at which the tail becomes exponential."""
+        if self.record is None or self.shape >= 0:
+            return None
+        return self.sign * (self.record - self.start) - self.step / 2
+
+    def _further(self, excess: Floats) -> Floats:
+        """The share of the tail that is further out, without the bound."""
+        if (turn := self._turn) is None:
+            return np.asarray(genpareto.sf(excess, self.shape, scale=self.scale))
+        fading = np.exp(-np.maximum(excess - turn, 0) / (self.scale + self.shape * turn))
+        return np.asarray(genpareto.sf(np.minimum(excess, turn), self.shape, scale=self.scale) * fading)
+
+    def _excess(self, further: Floats) -> Floats:
+        """Its inverse."""
+        excess = genpareto.isf(further, self.shape, scale=self.scale)
+        if (turn := self._turn) is None:
+            return np.asarray(excess)
+        with np.errstate(divide="ignore"):
+            fading = np.log(self._further(np.array(turn)) / further)
+        return np.where(excess > turn, turn + (self.scale + self.shape * turn) * fading, excess)
 
     def holds(self, y: Floats) -> Bools:
         return self.sign * (y - self.start) > self.step / 2
@@ -67,13 +90,16 @@ class Tail(NamedTuple):
         inner, outer = self._excesses(y)
         if self.step:
             return self._beyond(inner) - self._beyond(outer)
-        density = genpareto.pdf(outer, self.shape, scale=self.scale) * (outer <= self._room)
-        return np.asarray(self.share * density / (1 - self._lost))
+        if (turn := self._turn) is None:
+            density = genpareto.pdf(outer, self.shape, scale=self.scale)
+        else:
+            density = self._further(outer) / (self.scale + self.shape * np.minimum(outer, turn))
+        return np.asarray(self.share * density * (outer <= self._room) / (1 - self._lost))
 
     def quantile(self, beyond: Floats) -> Floats:
         """The values with these shares of all rows further out."""
         further = self._lost + beyond / self.share * (1 - self._lost)
-        excess = np.minimum(genpareto.isf(further, self.shape, scale=self.scale), self._room)
+        excess = np.minimum(self._excess(further), self._room)
         if self.step and self.sign < 0:  # where two points meet, a quantile is the lower one
             return np.maximum(self._at(excess + 2 * grid.SLACK * self.step), self.end)
         return self._at(excess)
@@ -94,81 +120,63 @@ class Tail(NamedTuple):
 
     def _beyond(self, excess: Floats) -> Floats:
         """The share of all rows that are further out."""
-        further = genpareto.sf(excess, self.shape, scale=self.scale)
-        return np.asarray(self.share * (np.maximum(further - self._lost, 0) / (1 - self._lost)))
+        return np.asarray(self.share * (np.maximum(self._further(excess) - self._lost, 0) / (1 - self._lost)))
 
 
-class _Candidate(NamedTuple):
-    """A tail without its bound, and the standard error of its shape."""
+class Peaks(NamedTuple):
+    """The rows of one side that a tail is fitted to. The fields are those of `Tail`, and the caller's bound."""
 
-    tail: Tail
-    error: float
+    sign: int
+    start: float
+    share: float
+    step: float
+    record: float
+    declared: float | None
+    evidence: Evidence
+
+    def tail(self, prior: Prior | None) -> Tail | None:
+        """None if the data reach the bound. Without a declared one, signs stay."""
+        sign, (shape, scale, error) = self.sign, self.evidence.fitted(prior)
+        bound = _bound(sign * self.record, sign, self.declared, shape < 0 or self.evidence.is_short())
+        if sign * self.record + self.step / 2 >= bound:
+            return None
+        end = sign * bound + 0.0 if np.isfinite(bound) else None
+        return Tail(sign, self.start, self.share, shape, scale, end, self.step, error, self.record)
 
 
-def fit_tail(tally: Tally, atoms: Bools, sign: int, declared: float | None, step: float) -> Tail | None:
-    """The widest tail whose shape is within two standard errors of all narrower ones, if the column has one.
-
-    Where ``atoms`` lie in it, it is discrete on the grid of this ``step``. Without a ``declared`` bound, signs stay.
-    """
+def find_peaks(tally: Tally, atoms: Bools, sign: int, declared: float | None, step: float) -> Peaks | None:
+    """None if this side has no tail. Where ``atoms`` lie in it, it is discrete on the grid of this ``step``."""
     outwards = slice(None, None, -sign)
     values, counts, shares = sign * tally.values[outwards], tally.counts[outwards], tally.shares[outwards]
     # On a grid, frequent values are the work of rounding. Only one that stands out from its neighbours ends a tail.
     heaps = (tally.spikes() if step else atoms)[outwards]
-    candidates = []
-    for size in _sizes(counts, heaps, atoms[outwards][0]):
-        own_step = step if atoms[outwards][: size + 1].any() else 0.0
-        start = values[size] if own_step else (values[size - 1] + values[size]) / 2
-        rows = int(counts[:size].sum())
-        shape, scale = _shape_and_scale(values[:size] - start, shares[:size], rows, own_step)
-        tail = Tail(sign, float(sign * start), float(shares[:size].sum()), shape, scale, None, own_step)
-        candidates.append(_Candidate(tail, max(1 + shape, 0.5) / rows**0.5))
-    for index, (tail, _) in enumerate(candidates):
-        if all(abs(tail.shape - other.tail.shape) <= 2 * other.error for other in candidates[index + 1 :]):
-            bound = _usual_bound(values[0], tail.shape) if declared is None else sign * declared
-            if values[0] + tail.step / 2 >= bound:  # the data reach it
-                return None
-            return tail._replace(bound=sign * bound + 0.0 if np.isfinite(bound) else None)
-    return None
+    size = _size(counts, heaps, atoms[outwards][0])
+    if not size or values[0] >= _bound(values[0], sign, declared, False):
+        return None
+    step = step if atoms[outwards][: size + 1].any() else 0.0
+    start = values[size] if step else (values[size - 1] + values[size]) / 2
+    excesses, weights, share = values[:size] - start, shares[:size], float(shares[:size].sum())
+    rows = 1 / ((weights / share) ** 2 / counts[:size]).sum()
+    if step:  # the rows of a rounded value are spread evenly over its interval of excesses
+        offsets = step * np.linspace(-1, 0, 11)[1::2]
+        excesses, weights = (excesses[:, None] + offsets).ravel(), weights.repeat(len(offsets))
+    evidence = Evidence(excesses, weights, rows)
+    return Peaks(sign, float(sign * start), share, step, float(sign * values[0]), declared, evidence)
 
 
-def _sizes(counts: Ints, heaps: Bools, ends_in_atom: bool) -> list[int]:
-    """The numbers of values in the tails to try, the widest first. ``counts`` are their rows, from the end inwards."""
+def _size(counts: Ints, heaps: Bools, ends_in_atom: bool) -> int:
+    """The number of values in the tail, or 0. ``counts`` are their rows, from the end inwards."""
     if len(counts) <= _VALUES_LEAST or (ends_in_atom and counts[0] >= _ROWS_LEAST and counts[0] >= counts[1]):
-        return []  # rows pile up at a limit
+        return 0  # rows pile up at a limit
     rows = counts.cumsum()
     before_heap = int(np.argmax(np.append(heaps[:-1], True)))
     before_body = int(np.searchsorted(rows, _SHARE_MOST * rows[-1], "right"))
-    most = min(before_heap, before_body)
-    if not most:
-        return []
-    widest = min(rows[-1] ** (2 / 3), rows[most - 1])
-    wanted = np.searchsorted(rows, widest / 2 ** np.arange(_CANDIDATES)) + 1
-    sizes = np.unique(np.maximum(wanted, _VALUES_LEAST))[::-1].tolist()
-    return [size for size in sizes if size <= most and rows[size - 1] >= _ROWS_LEAST]
+    size = min(max(int(np.searchsorted(rows, rows[-1] ** (2 / 3))) + 1, _VALUES_LEAST), before_heap, before_body)
+    return size if size >= _VALUES_LEAST and rows[size - 1] >= _ROWS_LEAST else 0
 
 
-def _usual_bound(outermost: float, shape: float) -> float:
-    """For an upper tail."""
-    usual = [0.0, *(_USUAL_BOUNDS if shape < 0 else ())]
-    return next((bound for bound in usual if outermost <= bound), np.inf)
-
-
-def _shape_and_scale(excesses: Floats, weights: Floats, rows: int, step: float) -> tuple[float, float]:
-    """Zhang and Stephens's estimate, which needs no search and always leaves room for the largest excess.
-
-    The rows of a value that was rounded to a ``step`` are spread evenly over its interval of excesses.
-    """
-    if step:
-        offsets = step * np.linspace(-1, 0, 11)[1::2]
-        excesses, weights = (excesses[:, None] + offsets).ravel(), weights.repeat(len(offsets))
-    weights = weights / weights.sum()
-    # The paper's grid for the ratio of shape to scale, over which it averages with the profile likelihood.
-    points = 30 + int(len(excesses) ** 0.5)
-    reach = np.sqrt(points / (np.arange(points) + 0.5)) - 1
-    quartile = np.quantile(excesses, 0.25, weights=weights, method="inverted_cdf")
-    ratios = reach / (3 * quartile) - 1 / excesses.max()
-    ratios = ratios[ratios != 0]  # rounded values can hit the exponential case, where the likelihood below is 0 / 0
-    shapes = np.log1p(ratios[:, None] * excesses) @ weights
-    ratio = softmax(rows * (np.log(ratios / shapes) - shapes)) @ ratios
-    shape = float(np.log1p(ratio * excesses) @ weights)
-    return shape, float(shape / ratio)
+def _bound(outermost: float, sign: int, declared: float | None, is_short: bool) -> float:
+    """Counted outwards, as ``outermost`` is."""
+    if declared is not None:
+        return sign * declared
+    return next((bound for bound in (0.0, *(_USUAL_BOUNDS if is_short else ())) if outermost <= bound), np.inf)
