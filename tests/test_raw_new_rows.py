@@ -137,4 +137,4 @@ def test_new_rows_may_pass_the_fitted_range_a_little():
     near = dist.impute(np.array([[record + 0.5, np.nan]]))
     with pytest.warns(DataWarning, match="beyond those in the data"):
         far = dist.impute(np.array([[record + 5, np.nan]]))
-    assert near[0, 1] == far[0, 1] == pytest.approx(record, abs=0.7)
+    assert record - 0.7 < near[0, 1] < far[0, 1] <= z[:, 1].max()

@@ -93,7 +93,7 @@ class Coding:
                 # The host's discrete margin gives a probability to every whole number, whatever the grid.
                 width = 1.0 if margin.var_type == "d" and not isinstance(margin, RankMargin) else step
                 total -= np.log(width) * beyond.is_probability(margin, table[place])
-                total += np.log(step) * (column["kind"] == "d" and width == step)
+                total += np.log(step) * (column["kind"] == "d")
         return total
 
     def values(self, u: Floats, wanted: Bools | None = None, stated: Collection[int] = ()) -> Floats:

@@ -46,8 +46,7 @@ def read_given(given: Any, columns: Sequence[Column], names: Names, n: int) -> t
 
 def _numbers(values: Any, column: Column, key: Any, n: int, argument: str, side: int = 0) -> Floats:
     """``side`` is -1 or 1 for the lower or upper end of a range."""
-    parts = values if isinstance(values, list | tuple) else [values]
-    if any(map(np.ma.is_masked, parts)) or np.ndim(values) > 1 or (np.ndim(values) and not len(values)):
+    if np.ma.is_masked(values) or np.ndim(values) > 1 or (np.ndim(values) and not len(values)):
         check_rows(np.empty(0), key, n, argument)
     cells = values if np.ndim(values) else [values]
     row = reading.to_range_end(cells, column, argument, side) if side else reading.to_numbers(cells, column, argument)

@@ -50,9 +50,10 @@ def _ends_at_one(sign: int, margin: Any, column: Column) -> bool:
 
 
 def _is_guess(tail: Tail, value: float, rows: int) -> bool:
-    if tail.shape <= 0:
-        return False
+    """Whether it is huge on account of a tail that, within two errors, may not be heavy at all."""
     error = tail.error or (1 + tail.shape) / max(tail.share * rows, 1) ** 0.5
+    if not 0 < tail.shape < 2 * error:
+        return False
     excess = tail.sign * (value - tail.start) / tail.scale
     hazard, lighter = np.log1p(tail.shape * excess) / tail.shape, (tail.shape - error) or 1e-9
     return bool(excess > _GUESS * np.expm1(lighter * hazard) / lighter)

@@ -62,7 +62,7 @@ def is_estimate(margin: Any) -> bool:
 def probabilities(low: Floats, high: Floats, margin: Any) -> tuple[Floats, Floats]:
     """F(low-) and F(high)."""
     if isinstance(margin, RankMargin):
-        return margin.limits(low)[0], margin.limits(high)[1]
+        return margin.limits(low) if low is high else (margin.limits(low)[0], margin.limits(high)[1])
     return (margin.cdf if margin.var_type == "c" else margin.cdf_left)(low), margin.cdf(high)
 
 
@@ -80,7 +80,8 @@ def ends_passed(y: Floats, margin: Any, column: Column) -> Iterator[tuple[End, B
     for sign, record in zip((-1, 1), records(margin, column), strict=True):
         if not (passed := y < record if sign < 0 else y > record).any():
             continue
-        below, upto = (float(own[0]) for own in probabilities(np.array([record]), np.array([record]), margin))
+        point = np.array([record])
+        below, upto = (float(own[0]) for own in probabilities(point, point, margin))
         inner, outer = (upto, below) if sign < 0 else (1 - below, 1 - upto)
         median = float(margin.icdf(np.array([0.5 - sign * min(inner, 1 - 1e-9) / 2]))[0])
         reach = abs(record - median) or grid.step_of(column) or 1.0

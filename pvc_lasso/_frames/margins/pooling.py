@@ -29,7 +29,7 @@ def tail_priors(
     priors: list[dict[int, shapes.Prior]] = [{} for _ in margins]
     for sign, side in evidence.items():
         if (count := len(side)) > 1:
-            correlation = (influences[sign] @ influences[sign] - count) / (count * (count - 1))
+            correlation = float(influences[sign] @ influences[sign] - count) / (count * (count - 1))
             for place, prior in zip(side, shapes.priors(list(side.values()), max(correlation, 0.0)), strict=True):
                 priors[place][sign] = prior
     return priors

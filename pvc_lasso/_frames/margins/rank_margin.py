@@ -120,8 +120,8 @@ class RankMargin(pv.core.MarginBase[Any]):
         at_knot = np.abs(values[nearest] - y) <= _ROUNDING * room[nearest]
         below, upto = (np.where(at_knot, np.take(self._state[side], nearest), between) for side in ("below", "upto"))
         for tail in self.tails:
-            inside = tail.holds(y)
-            below[inside], upto[inside] = tail.limits(y[inside])
+            if (inside := tail.holds(y)).any():
+                below[inside], upto[inside] = tail.limits(y[inside])
         return below, upto
 
     def cdf(self, y: Any, /, *, x: Any = None) -> Floats:

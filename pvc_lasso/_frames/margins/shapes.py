@@ -14,11 +14,12 @@ from scipy.special import softmax
 from pvc_lasso._runtime.arrays import Floats
 
 _SHAPES = np.arange(-0.98, 3, 0.01)
-#: The prior of the centre is normal with this mean and deviation. Rain, floods, returns and claims lie within it.
+#: The prior of the centre has this middle and scale. Rain, floods, returns and claims lie within it.
 _CENTRE = 0.1, 0.15
 #: That of the spread is log-normal, with this median and a deviation of 1.
 _SPREAD = 0.08
-#: Shapes scatter as Student's t with these degrees of freedom, so that one column can differ from all the others.
+#: Centres and shapes scatter as Student's t with these degrees of freedom. So a table can be unlike the prior, and a
+#: column unlike its table.
 _DEGREES = 4
 #: Values of log(1 + shape * largest excess / scale), which trace the best scale for each shape. None is 0.
 _CURVE = np.sinh(np.linspace(-3.2, 4.4, 150))
@@ -85,9 +86,12 @@ def _moments(density: Floats) -> tuple[float, float]:
 def _populations() -> tuple[Floats, Floats]:
     """For each pair of a centre and a spread: its prior probability, and the distribution of the shapes."""
     centres, spreads = (own.ravel() for own in np.meshgrid(_SHAPES[:250:2], np.geomspace(0.015, 1, 10)))
-    chances = softmax(-(((centres - _CENTRE[0]) / _CENTRE[1]) ** 2 + np.log(spreads / _SPREAD) ** 2) / 2)
-    distances = (_SHAPES - centres[:, None]) / spreads[:, None]
-    return chances, softmax(-(_DEGREES + 1) / 2 * np.log1p(distances**2 / _DEGREES), axis=1)
+    chances = softmax(_log_student(centres, *_CENTRE) - np.log(spreads / _SPREAD) ** 2 / 2)
+    return chances, softmax(_log_student(_SHAPES, centres[:, None], spreads[:, None]), axis=1)
+
+
+def _log_student(x: Floats, centre: Floats | float, scale: Floats | float) -> Floats:
+    return np.asarray(-(_DEGREES + 1) / 2 * np.log1p(((x - centre) / scale) ** 2 / _DEGREES))
 
 
 def priors(evidence: Sequence[Evidence], common: float) -> list[Prior]:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import genpareto
+from scipy.special import boxcox, inv_boxcox
 
 from pvc_lasso._frames import grid
 from pvc_lasso._frames.margins.knots import Tally
@@ -63,14 +63,16 @@ class Tail(NamedTuple):
 
     def _further(self, excess: Floats) -> Floats:
         """The share of the tail that is further out, without the bound."""
-        if (turn := self._turn) is None:
-            return np.asarray(genpareto.sf(excess, self.shape, scale=self.scale))
-        fading = np.exp(-np.maximum(excess - turn, 0) / (self.scale + self.shape * turn))
-        return np.asarray(genpareto.sf(np.minimum(excess, turn), self.shape, scale=self.scale) * fading)
+        turn = self._turn
+        inner = np.clip(excess, 0, turn) / self.scale
+        further = np.where(self.shape * np.minimum(inner, 1e300) <= -1, 0.0, inv_boxcox(-inner, -self.shape))
+        if turn is None:
+            return further
+        return np.asarray(further * np.exp(-np.maximum(excess - turn, 0) / (self.scale + self.shape * turn)))
 
     def _excess(self, further: Floats) -> Floats:
         """Its inverse."""
-        excess = genpareto.isf(further, self.shape, scale=self.scale)
+        excess = -boxcox(further, -self.shape) * self.scale
         if (turn := self._turn) is None:
             return np.asarray(excess)
         with np.errstate(divide="ignore"):
@@ -90,11 +92,9 @@ class Tail(NamedTuple):
         inner, outer = self._excesses(y)
         if self.step:
             return self._beyond(inner) - self._beyond(outer)
-        if (turn := self._turn) is None:
-            density = genpareto.pdf(outer, self.shape, scale=self.scale)
-        else:
-            density = self._further(outer) / (self.scale + self.shape * np.minimum(outer, turn))
-        return np.asarray(self.share * density * (outer <= self._room) / (1 - self._lost))
+        further = self._further(outer) * (outer <= self._room)
+        density = further / np.where(further > 0, self.scale + self.shape * np.clip(outer, 0, self._turn), 1.0)
+        return np.asarray(self.share * density / (1 - self._lost))
 
     def quantile(self, beyond: Floats) -> Floats:
         """The values with these shares of all rows further out."""
