@@ -233,10 +233,12 @@ class LassoVinedist(pv.Vinedist):
             refit |= {"structure": self.vinecop.structure, "tails": self._table["tails"], "criterion": "bic"}
             vars(self).update(vars(self.from_data(frame, _vine_controls(rows.controls), **refit)))
             return self
+        by_margin = resolve_margin_controls(rows.margin_controls, self.dim, names=self._names())
+        estimation.pool_for_refit(self.margins, values, by_margin)
         super().fit(values.T, rows.controls, **refit)
         for column, row in zip(columns, values, strict=True):
             grid.measure(column, row)
-        measure_weighted(columns, values, resolve_margin_controls(rows.margin_controls, self.dim, names=self._names()))
+        measure_weighted(columns, values, by_margin)
         for column, margin in zip(columns, self.margins, strict=True):
             estimation.widen(column, margin)
         return self
@@ -258,7 +260,8 @@ class LassoVinedist(pv.Vinedist):
         -------
         pandas.DataFrame
             One row a column: its type, margin, range, resolution and point masses, a category's levels and splits,
-            any tails, and whether the margin was corrected for missing values that depend on other columns.
+            each tail's share of the rows, shape and the shape's standard error, and whether the margin was corrected
+            for missing values that depend on other columns.
         """
         index = pd.Index(list(map(labels.label_of, self._columns_fitted())), tupleize_cols=False, name="column")
         return summarise(self._coding(), self._library).set_axis(index)
@@ -343,7 +346,7 @@ class LassoVinedist(pv.Vinedist):
         """
         if isinstance(n, int | np.integer):
             check_room(n, self.vinecop.structure.dim, copies=_COPIES)
-        if not self._is_split(x):
+        if not (self._is_split(x) or (x is None and self._table and self._table["tails"])):
             return super().sample(n, x=x, **options)
         return self._to_array(self._copula().sample(n, **options))
 
@@ -376,6 +379,8 @@ class LassoVinedist(pv.Vinedist):
         values = self._values(y_cond, "y_cond", places)
         if self._is_split(x):
             table = self._draw(dict(zip(places, values, strict=True)), "y_cond", values.shape[1], **options)
+        elif self._table and x is None:
+            table = self._model(self._copula()).draw_by_row(values, places, options)
         else:
             dist = pv.Vinedist(self._copula(), self.margins)
             given = [place + 1 for place in places]
@@ -419,8 +424,8 @@ class LassoVinedist(pv.Vinedist):
 
         Notes
         -----
-        An observed value beyond the fitted range is kept, and counts as the nearest that was seen. There is a
-        warning if it is further out than a quarter of that range.
+        An observed value beyond the fitted range is kept, and counts as rarer the further out it is. There is a
+        warning if it is further out than a quarter of that range, unless a fitted tail covers it.
 
         Examples
         --------
@@ -615,7 +620,7 @@ class LassoVinedist(pv.Vinedist):
             A column for each variable of the copula, followed by the left limits of the discrete ones.
         """
         values = self._values(y, "y", new_levels=True)
-        if self._is_split(options.get("x")):
+        if self._is_split(options.get("x")) or (self._table and all(own is None for own in options.values())):
             return self._coding().layout(values)
         return super().copula_layout(values.T, **options)
 

@@ -44,6 +44,7 @@ class End(NamedTuple):
         """What ranges beyond the record divide among them. Of a point mass, that is one row."""
         return max(self.outer, min(self.inner, 1 / self.rows))
 
+    @np.errstate(over="ignore")
     def stretch(self, y: Floats) -> Floats:
         """How many times as far from the median as the record."""
         return np.asarray(1 + np.maximum(self.sign * (y - self.record), 0) / self.reach)

@@ -61,11 +61,12 @@ class Tail(NamedTuple):
             return None
         return self.sign * (self.record - self.start) - self.step / 2
 
+    @np.errstate(over="ignore")
     def _further(self, excess: Floats) -> Floats:
         """The share of the tail that is further out, without the bound."""
         turn = self._turn
         inner = np.clip(excess, 0, turn) / self.scale
-        further = np.where(self.shape * np.minimum(inner, 1e300) <= -1, 0.0, inv_boxcox(-inner, -self.shape))
+        further = np.where(self.shape * np.minimum(inner, np.finfo(float).max) <= -1, 0.0, inv_boxcox(-inner, -self.shape))
         if turn is None:
             return further
         return np.asarray(further * np.exp(-np.maximum(excess - turn, 0) / (self.scale + self.shape * turn)))
