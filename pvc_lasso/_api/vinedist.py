@@ -586,7 +586,7 @@ class LassoVinedist(pv.Vinedist):
 
     @classmethod
     def copula_data(cls, margins: Sequence[Any], y: Any, **options: Unpack[Covariates]) -> Floats:
-        """Transform rows to the copula scale by any margins. This is pyvinecopulib's method, for frames and lists too.
+        """Transform rows to the copula scale by any margins. This is pyvinecopulib's method, for frames too.
 
         Parameters
         ----------

@@ -4,6 +4,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from pvc_lasso._runtime.wording import reworded
+
 
 class InputError(ValueError):
     """A ``ValueError`` for an argument that cannot be used. The message names the cause and the remedy."""
@@ -34,7 +36,7 @@ def warn(message: str) -> None:
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pvc_lasso."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(reworded(message), DataWarning, stacklevel=level)
 
 
 def listing(items: Sequence[str], most: int = 8, separator: str = ", ") -> str:

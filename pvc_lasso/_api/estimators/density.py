@@ -13,10 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from pvc_lasso._api.estimators.base import VineEstimator, to_array
 from pvc_lasso._data.columns import describe
 from pvc_lasso._data.options import check_count
+from pvc_lasso._data.points import warn_of_dropped
 from pvc_lasso._data.table import aligned_weights, read_weights
 from pvc_lasso._frames.column import place_of
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.wording import renaming
 
 
 class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
@@ -67,6 +69,7 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
 
     __module__ = "pvc_lasso"  # pickles name the public place
 
+    @renaming(y="X")
     def score_samples(self, X: Any) -> Floats:
         """Each row's log-density, with probabilities for levels and counts.
 
@@ -90,10 +93,11 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
         model = self.distribution_._model()
         return log_densities + model.coding.log_steps(model.read(table, "X", new_levels=True))
 
+    @renaming(weights="sample_weight")
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The log-likelihood: the sum of `score_samples`, as in ``KernelDensity`` and skfolio.
 
-        Rows with a missing value are left out, as in pyvinecopulib's ``loglik``.
+        Rows with a missing value are left out, with a warning.
 
         Parameters
         ----------
@@ -115,6 +119,7 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
         counted = (weights > 0) & ~np.isnan(log_densities)
         if not counted.any():
             raise InputError("`score` needs complete rows, and `X` has none. Fill its missing values first.")
+        warn_of_dropped(log_densities[weights > 0], "X")
         return float(weights[counted] @ log_densities[counted])
 
     def sample(self, n_samples: int = 1, conditioning: Mapping[Any, Any] | None = None) -> np.ndarray:

@@ -66,7 +66,8 @@ class Tail(NamedTuple):
         """The share of the tail that is further out, without the bound."""
         turn = self._turn
         inner = np.clip(excess, 0, turn) / self.scale
-        further = np.where(self.shape * np.minimum(inner, np.finfo(float).max) <= -1, 0.0, inv_boxcox(-inner, -self.shape))
+        has_ended = self.shape * np.minimum(inner, np.finfo(float).max) <= -1
+        further = np.where(has_ended, 0.0, inv_boxcox(-inner, -self.shape))
         if turn is None:
             return further
         return np.asarray(further * np.exp(-np.maximum(excess - turn, 0) / (self.scale + self.shape * turn)))
