@@ -67,6 +67,22 @@ def real(cases: list[str]) -> None:
             row([name, "t copula", "", "", f"{rival.logpdf(test).mean():.2f}", *risks(drawn, train)])
 
 
+def corners(u: np.ndarray) -> np.ndarray:
+    """The chance that a variable is in its lowest 5 % when another is, and the same for the highest."""
+    counts, d = np.array([(u < 0.05).sum(axis=1), (u > 0.95).sum(axis=1)], float), u.shape[1]
+    return (counts * (counts - 1)).mean(axis=1) / (d * (d - 1) * 0.05)
+
+
+def extremes() -> None:
+    header("case", "data: low, high", "scenarios: low, high", "share of the difference")
+    for case in ("stocks85", "stocks249", "stocks452", "danube31"):
+        name, train, _ = split(case)
+        vine = LassoVinecop.from_data(train, criterion="cv", num_threads=THREADS)
+        both = corners(train), corners(vine.sample(100_000, seeds=[1], num_threads=THREADS))
+        seen, drawn = (low - high for low, high in both)
+        row([name, *(f"{low:.3f}, {high:.3f}" for low, high in both), f"{drawn / seen:.2f}"])
+
+
 def known() -> None:
     header("known vine: variables, trees, rows", "its own held-out", "mbic", "cv")
     for d, trees, n in ((10, 2, 300), (30, 3, 500), (60, 2, 250), (100, 4, 1000), (60, 0, 500)):
@@ -78,10 +94,10 @@ def known() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", nargs="*", default=list(SHAPES)[:-1], help=f"{', '.join(SHAPES)}, or known")
+    parser.add_argument("case", nargs="*", default=list(SHAPES)[:-1], help=f"{', '.join(SHAPES)}, known or extremes")
     cases = parser.parse_args().case
     warm_up()
-    known() if cases == ["known"] else real(cases)
+    {"known": known, "extremes": extremes}.get(cases[0], lambda: real(cases))()
 
 
 if __name__ == "__main__":
