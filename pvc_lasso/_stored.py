@@ -1,12 +1,17 @@
-"""The names under which pickles know our private classes, and those that earlier releases used.
+"""The names under which pickles know our classes, and those that earlier releases used.
 
-A pickle holds a class's module and name. So public names claim the package as their module,
-private classes that get pickled claim this one, and no other module's place is a promise.
+Python stores a class by its module, and that place should be no promise. So a public class's objects are stored by
+its public name, and private classes that get pickled claim this module. A public class keeps its real module,
+because `inspect` finds the source by it.
 """
 
+import copyreg
 import importlib
 import sys
 from types import ModuleType
+from typing import Any, TypeVar
+
+Class = TypeVar("Class", bound=type)
 
 _PRIVATE = {
     "InadmissibleError": "_runtime.errors",
@@ -24,6 +29,28 @@ def __getattr__(name: str) -> object:
     if name not in _PRIVATE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"pvc_lasso.{_PRIVATE[name]}"), name)
+
+
+def pickled_by_name(cls: Class) -> Class:
+    """A decorator for each public class."""
+    copyreg.pickle(cls, _reduce)
+    return cls
+
+
+def _reduce(thing: Any) -> tuple[Any, ...]:
+    function, arguments, *state = thing.__reduce_ex__(2)
+    if function is type(thing):
+        return called, (type(thing).__name__, *arguments), *state
+    return new, (type(thing).__name__, *arguments[1:]), *state
+
+
+def called(name: str, *arguments: Any) -> Any:
+    return getattr(sys.modules["pvc_lasso"], name)(*arguments)
+
+
+def new(name: str, *arguments: Any) -> Any:
+    cls = getattr(sys.modules["pvc_lasso"], name)
+    return cls.__new__(cls, *arguments)
 
 
 def former_name(name: str) -> object:

@@ -6,33 +6,16 @@ from typing import Any, Self, Unpack
 
 import pyvinecopulib as pv
 
-from pvc_lasso._api.keywords import AllFitOptions
+from pvc_lasso._api.keywords import DEFAULTS, AllFitOptions
+from pvc_lasso._host.estimators import are_default_controls
 from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._stored import pickled_by_name
 
-#: The keyword arguments of `fit_vinecop`.
-DEFAULTS: dict[str, Any] = {
-    "threshold": None,
-    "share": None,
-    "criterion": None,
-    "effort": 1.0,
-    "indep_test": None,
-    "method": "search",
-    "ordering": None,
-    "trunc_lvl": None,
-    "weights": None,
-    "var_types": None,
-    "l1_ratio": 1.0,
-    "cv_rule": None,
-    "seed": 0,
-    "num_threads": None,
-    "progress": None,
-}
 #: The options that mean the same among the host's controls.
 _SHARED_WITH_HOST = ("trunc_lvl", "weights", "num_threads")
-#: The families and the number of trees that the host's estimators ask for when their user has asked for nothing.
-_ESTIMATORS_DEFAULT = [pv.families.tll], 20
 
 
+@pickled_by_name
 class LassoControls:
     """The options of a fit and pyvinecopulib's controls in one object, to pass as ``controls``.
 
@@ -104,7 +87,6 @@ class LassoControls:
     LassoControls(criterion='bic', trunc_lvl=1, effort=0)
     """
 
-    __module__ = "pvc_lasso"  # pickles name the public place
     #: The estimators overwrite these two.
     _threads: int | None = None
     seeds: Sequence[int] = ()
@@ -244,7 +226,7 @@ class EstimatorControls(LassoControls):
 
     def _unpacked(self) -> tuple[pv.FitControlsVinecop | None, dict[str, Any]]:
         controls = self._for_host()
-        if (controls.family_set, controls.trunc_lvl) != _ESTIMATORS_DEFAULT:
+        if not are_default_controls(controls):
             return controls, dict(self._options)
         controls.family_set = [*pv.families.itau, pv.families.tll]
         controls.trunc_lvl, controls.seeds = pv.FitControlsVinecop().trunc_lvl, []
@@ -261,7 +243,7 @@ def host_controls(controls: Any, method: str) -> Any:
             continue
         if name not in _SHARED_WITH_HOST:
             raise InputError(
-                f"`{method}` is the host's own, and cannot follow the option `{name}`. Call `from_data` for that, "
+                f"`{method}` is pyvinecopulib's own, and cannot follow the option `{name}`. Call `from_data` for that, "
                 "with `structure=` to keep the structure."
             )
         setattr(result, name, value)
@@ -285,8 +267,8 @@ def merged(controls: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]
 def _check_names(options: Mapping[str, Any]) -> None:
     if unknown := sorted(options.keys() - DEFAULTS.keys()):
         raise InputError(
-            f"`{unknown[0]}` is not an option of `fit_vinecop`. The host's own, such as `family_set`, go into "
-            "`controls=pv.FitControlsVinecop(...)`."
+            f"`{unknown[0]}` is not an option of `fit_vinecop`. pyvinecopulib's options, such as `family_set`, go "
+            "into `controls=pv.FitControlsVinecop(...)`."
         )
 
 

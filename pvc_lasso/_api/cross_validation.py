@@ -9,8 +9,10 @@ from pvc_lasso._api.views.text import Summary
 from pvc_lasso._data.latent import is_complete
 from pvc_lasso._fit.cross_validation.candidates import INDEPENDENCE
 from pvc_lasso._fit.cross_validation.choice import Outcome
+from pvc_lasso._stored import pickled_by_name
 
 
+@pickled_by_name
 class CrossValidation:
     """Which candidate model ``criterion="cv"`` chose, and why. Get it from `LassoVinecop.cross_validation`.
 
@@ -27,8 +29,6 @@ class CrossValidation:
     >>> report.to_frame().query("chosen")["plan"].tolist() == [report.chosen]
     True
     """
-
-    __module__ = "pvc_lasso"  # pickles name the public place
 
     def __init__(self, outcome: Outcome, trees: int) -> None:
         held_out, chosen, table = outcome.held_out, outcome.chosen, outcome.table

@@ -7,8 +7,7 @@ import numpy as np
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
-from pvc_lasso._api.controls import LassoControls
-from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.docstrings import describes_options
 from pvc_lasso._api.views import diagnosis_plot, frames
 from pvc_lasso._api.views.text import Summary
 from pvc_lasso._data.columns import Names
@@ -19,13 +18,14 @@ from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.comparison import LEVELS, SHARES, Comparison, Estimate, compare
+from pvc_lasso._simulate.comparison import LEVELS, SHARES, Comparison, Figures, compare
 from pvc_lasso._simulate.rank_correlations import RankCorrelations
+from pvc_lasso._stored import pickled_by_name
 
 _PAIRS_SHOWN = 3
 
 
-@parameters_from(LassoControls)
+@describes_options
 def diagnose(
     vine: pv.Vinecop,
     u: Any,
@@ -76,7 +76,7 @@ def diagnose(
     """
     if isinstance(vine, pv.Vinedist):
         raise InputError("`diagnose` works on the copula scale. Pass `dist.vinecop` and `copula_data(table)[0]`.")
-    model = from_vinecop(vine, continuous=True)
+    fitted = from_vinecop(vine)
     check_count(scenarios, "scenarios", 100, optional=False)
     check_count(seed, "seed", 0, optional=False)
     check_running(num_threads, progress)
@@ -86,13 +86,12 @@ def diagnose(
         raise InputError(f"`u` needs more than {TOO_FEW_ROWS} rows with values that vary. Pass more observations.")
     check_room(scenarios, table.dim, "Ask for fewer `scenarios`.", copies=3 + 220 / table.dim)  # rows are resampled
     with Workers(num_threads, progress) as workers:
-        return Diagnosis(compare(model, table, scenarios, seed, workers), names or table.names)
+        return Diagnosis(compare(fitted, table, scenarios, seed, workers), names or table.names)
 
 
+@pickled_by_name
 class Diagnosis:
     """A vine's scenarios beside the data, with standard errors. Get it from `diagnose`."""
-
-    __module__ = "pvc_lasso"  # pickles name the public place
 
     def __init__(self, comparison: Comparison, names: Names) -> None:
         self._comparison, self._names = comparison, names
@@ -109,7 +108,7 @@ class Diagnosis:
     def _rows(self) -> list[tuple[Any, ...]]:
         """Each measure in the data and in the scenarios, and the standard error of the difference."""
         spread, quantiles, together, pairs, corners = self._comparison
-        measures: dict[str, tuple[Estimate, tuple[int, ...]]] = {"portfolio's spread": (spread, ())}
+        measures: dict[str, tuple[Figures, tuple[int, ...]]] = {"portfolio's spread": (spread, ())}
         for level in (0.05, 0.01):
             measures[f"its {100 * level:g} % quantile"] = quantiles, (LEVELS.tolist().index(level),)
         for tail, word in enumerate(("low", "high")):
@@ -175,6 +174,6 @@ class Diagnosis:
         return {"parts": [tuple(part) for part in self._comparison if part], "names": self._names}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        spread, quantiles, together, *corners = (Estimate(*part) for part in state["parts"][:3] + state["parts"][4:])
+        spread, quantiles, together, *corners = (Figures(*part) for part in state["parts"][:3] + state["parts"][4:])
         self._comparison = Comparison(spread, quantiles, together, RankCorrelations(*state["parts"][3]), *corners)
         self._names = state["names"]

@@ -71,7 +71,7 @@ def fit_table(
         by_default = mask is None and not options.sets_sparsity and not isinstance(rule, ByHostCriterion)
         checks_spread = (by_default or outcome is not None) and not pair_options.threshold
         check = start_check(model, table, workers, strict=outcome is not None) if checks_spread else None
-        vine = to_vinecop(model, table.var_types, table.rows, subclass)
+        vine = to_vinecop(model, table.discrete, table.rows, subclass)
         if check and (spread := check()):
             capped = options.trunc_lvl is not None or options.max_trees < table.dim - 1
             _warn_of_spread(spread, pair_options, folds=outcome is not None, capped=capped)

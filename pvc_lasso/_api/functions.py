@@ -1,22 +1,27 @@
 """The entry points."""
 
-from collections.abc import Sequence
 from typing import Any, Unpack
 
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
 from pvc_lasso._api.controls import LassoControls, merged
-from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.docstrings import spells_out_options
 from pvc_lasso._api.fitting import fit_table
-from pvc_lasso._api.keywords import StructureControls
+from pvc_lasso._api.keywords import (
+    DEFAULTS,
+    AllFitOptions,
+    CorrOptions,
+    PathOptions,
+    StructureControls,
+    structure_options,
+)
 from pvc_lasso._api.path import VinePath
 from pvc_lasso._api.selection import Selection
 from pvc_lasso._data.correlation import Moments
 from pvc_lasso._data.options import check_running, read_correlation, read_tiers
 from pvc_lasso._data.table import aligned_weights, read_table, read_table_like, read_var_types, read_weights
 from pvc_lasso._fit.likelihood import score_edges
-from pvc_lasso._fit.options import StructureOptions
 from pvc_lasso._fit.paths import Source, choose_path
 from pvc_lasso._fit.pipeline import select_mask
 from pvc_lasso._fit.selection_rules import ByHostCriterion, ByInformationCriterion, selection_rule
@@ -26,24 +31,9 @@ from pvc_lasso._host.vinecop import check_vine, from_vinecop
 from pvc_lasso._lasso.criteria import Criterion
 from pvc_lasso._runtime.workers import Workers
 
-Ordering = Sequence[int] | Sequence[str] | None
 
-
-@parameters_from(LassoControls)
-def select_path(
-    u: Any,
-    *,
-    method: str = "search",
-    ordering: Ordering = None,
-    trunc_lvl: int | None = None,
-    weights: ArrayLike | None = None,
-    var_types: Sequence[str] | None = None,
-    l1_ratio: float = 1.0,
-    cv_rule: str | None = None,
-    seed: int = 0,
-    num_threads: int | None = None,
-    progress: bool | None = None,
-) -> VinePath:
+@spells_out_options
+def select_path(u: Any, **options: Unpack[PathOptions]) -> VinePath:
     """Select a vine structure and each edge's strength λ, from which any sparsity follows.
 
     No pair copula is kept yet. Use this to try several thresholds on one structure, or to follow the paper step by
@@ -54,7 +44,7 @@ def select_path(
     u : array, list of rows, or pandas or polars frame, shape (n, d)
         Data on the copula scale, with NaN for missing values. The left limits of discrete variables follow the
         d columns, as in pyvinecopulib. `copula_data` makes all this from a raw table.
-    method, ordering, trunc_lvl, weights, var_types, l1_ratio, cv_rule, seed, num_threads, progress
+    **options
         As in `LassoControls`.
 
     Returns
@@ -74,31 +64,17 @@ def select_path(
     >>> vine = path.select(threshold=0.25**4).fit(u, indep_test=0.05)
     >>> best = path.scan(u).best
     """
-    options = StructureOptions(
-        method=method, ordering=ordering, trunc_lvl=trunc_lvl, l1_ratio=l1_ratio, cv_rule=cv_rule, seed=seed
-    )
-    check_running(num_threads, progress)
-    table = read_table(u, weights, var_types)
-    with Workers(num_threads, progress) as workers:
-        source = Source.from_table(table, options, workers, fitting=False)
-        path = choose_path(source, options, workers).path
-    return VinePath(path, Origin.of(table, path.trees, method, source.moments.n))
+    steering = structure_options(options)
+    check_running(options["num_threads"], options["progress"])
+    table = read_table(u, options["weights"], options["var_types"])
+    with Workers(options["num_threads"], options["progress"]) as workers:
+        source = Source.from_table(table, steering, workers, fitting=False)
+        path = choose_path(source, steering, workers).path
+    return VinePath(path, Origin.of(table, path.trees, steering.method, source.moments.n))
 
 
-@parameters_from(LassoControls)
-def select_path_from_corr(
-    corr: Any,
-    n: float,
-    *,
-    method: str = "search",
-    ordering: Ordering = None,
-    trunc_lvl: int | None = None,
-    var_types: Sequence[str] | None = None,
-    l1_ratio: float = 1.0,
-    seed: int = 0,
-    num_threads: int | None = None,
-    progress: bool | None = None,
-) -> VinePath:
+@spells_out_options
+def select_path_from_corr(corr: Any, n: float, **options: Unpack[CorrOptions]) -> VinePath:
     """Select a path as `select_path` does, from a correlation matrix alone.
 
     Without rows there is no cross-validation and no trial fit: the ordering uses the fixed λ = √(2 log d / n), and
@@ -111,7 +87,7 @@ def select_path_from_corr(
         eigenvalue, each within 1e-5.
     n : float
         The number of rows behind ``corr``; above 10.
-    method, ordering, trunc_lvl, var_types, l1_ratio, seed, num_threads, progress
+    **options
         As in `LassoControls`.
 
     Returns
@@ -125,37 +101,19 @@ def select_path_from_corr(
     >>> pvc_lasso.select_path_from_corr(corr, 500).select().trunc_lvl
     1
     """
-    options = StructureOptions(method=method, ordering=ordering, trunc_lvl=trunc_lvl, l1_ratio=l1_ratio, seed=seed)
-    check_running(num_threads, progress)
+    steering = structure_options(options)
+    check_running(options["num_threads"], options["progress"])
     matrix, names = read_correlation(corr, n)
-    types = read_var_types(var_types, len(matrix))
-    source = Source(Moments(matrix, float(n)), read_tiers(ordering, (), len(matrix), names))
-    with Workers(num_threads, progress) as workers:
-        path = choose_path(source, options, workers).path
+    types = read_var_types(options["var_types"], len(matrix))
+    source = Source(Moments(matrix, float(n)), read_tiers(steering.ordering, (), len(matrix), names))
+    with Workers(options["num_threads"], options["progress"]) as workers:
+        path = choose_path(source, steering, workers).path
     has_twins = bool((matrix > 1 - 1e-6).sum() > len(matrix))
-    return VinePath(path, Origin(method, float(n), names, types, None, has_twins))
+    return VinePath(path, Origin(steering.method, float(n), names, types, None, has_twins))
 
 
-@parameters_from(LassoControls)
-def select_structure(
-    u: Any,
-    *,
-    threshold: float | None = None,
-    share: float | None = None,
-    criterion: str | None = None,
-    effort: float = 1.0,
-    method: str = "search",
-    ordering: Ordering = None,
-    trunc_lvl: int | None = None,
-    weights: ArrayLike | None = None,
-    var_types: Sequence[str] | None = None,
-    l1_ratio: float = 1.0,
-    cv_rule: str | None = None,
-    seed: int = 0,
-    num_threads: int | None = None,
-    progress: bool | None = None,
-    **controls: Unpack[StructureControls],
-) -> tuple[pv.RVineStructure, pv.FitControlsVinecop]:
+@spells_out_options
+def select_structure(u: Any, **options: Unpack[StructureControls]) -> tuple[pv.RVineStructure, pv.FitControlsVinecop]:
     """Select a structure and its dependent edges, and leave the fit to pyvinecopulib.
 
     Pass both results to ``pyvinecopulib.Vinecop.from_data``. `LassoVinecop.from_data` takes them too, and is much
@@ -166,17 +124,15 @@ def select_structure(
     u : array, list of rows, or pandas or polars frame, shape (n, d)
         Data on the copula scale, with NaN for missing values. The left limits of discrete variables follow the
         d columns, as in pyvinecopulib. `copula_data` makes all this from a raw table.
-    threshold, share
-        As in `LassoControls`.
     criterion : {"mbic", "bic", "cv"}, default None
         Choose the threshold that is best with Gaussian pairs, and add the edges whose real fit is good enough. The
         search uses "mbic" if nothing sets the sparsity. Here "cv" only lowers the penalty. For a cross-validated
         model, use `LassoVinecop.from_data`.
-    effort, method, ordering, trunc_lvl, weights, var_types, l1_ratio, cv_rule, seed, num_threads, progress
+    **options
         As in `LassoControls`.
     family_set : list of pyvinecopulib.BicopFamily, default ``pyvinecopulib.families.itau``
         The pair copulas to choose from.
-    **controls
+    **options
         Further settings of ``pyvinecopulib.FitControlsVinecop``, with its defaults:
         ``parametric_method="mle"``, ``nonparametric_method="constant"``, ``nonparametric_mult=1.0``,
         ``nonparametric_grid_size=30``, ``selection_criterion="aic"``, ``psi0=0.9``, ``preselect_families=True``,
@@ -201,57 +157,29 @@ def select_structure(
     >>> pv.Vinecop.from_data(u, controls, structure=structure).npars
     4.0
     """
-    options = StructureOptions(
-        threshold=threshold,
-        share=share,
-        criterion=criterion,
-        effort=effort,
-        method=method,
-        ordering=ordering,
-        trunc_lvl=trunc_lvl,
-        l1_ratio=l1_ratio,
-        cv_rule=cv_rule,
-        seed=seed,
-    )
-    check_running(num_threads, progress)
-    table = read_table(u, weights, var_types)
-    settings: dict[str, Any] = {**controls, "num_threads": num_threads}
-    settings["weights"] = read_weights(aligned_weights(weights, u), len(u))
+    steering, weights = structure_options(options), options["weights"]
+    check_running(options["num_threads"], options["progress"])
+    table = read_table(u, weights, options["var_types"])
+    settings: dict[str, Any] = {name: value for name, value in options.items() if name not in DEFAULTS}
+    settings |= {"num_threads": options["num_threads"], "weights": read_weights(aligned_weights(weights, u), len(u))}
     plain = plain_controls(settings)
-    options, pair_options = read_controls(plain, options)
-    rule = selection_rule(options, pair_options)
-    with workers_from(plain, num_threads, progress) as workers:
-        source = Source.from_table(table, options, workers)
-        path, mask = select_mask(source, table, options, rule, workers)
+    steering, pair_options = read_controls(plain, steering)
+    rule = selection_rule(steering, pair_options)
+    with workers_from(plain, options["num_threads"], options["progress"]) as workers:
+        source = Source.from_table(table, steering, workers)
+        path, mask = select_mask(source, table, steering, rule, workers)
     if isinstance(rule, ByHostCriterion):
         settings["selection_criterion"] = rule.pair_options.selection_criterion
     elif isinstance(rule, ByInformationCriterion):
         settings.setdefault("selection_criterion", "bic")
     settings |= {"select_trunc_lvl": None, "select_threshold": None}  # the mask has seen to them
-    selection = Selection(path, Origin.of(table, path.trees, method, source.moments.n), mask)
+    selection = Selection(path, Origin.of(table, path.trees, steering.method, source.moments.n), mask)
     return selection.structure, selection.controls(**settings)
 
 
-@parameters_from(LassoControls)
+@spells_out_options
 def fit_vinecop(
-    u: Any,
-    controls: pv.FitControlsVinecop | LassoControls | None = None,
-    *,
-    threshold: float | None = None,
-    share: float | None = None,
-    criterion: str | None = None,
-    effort: float = 1.0,
-    indep_test: float | None = None,
-    method: str = "search",
-    ordering: Ordering = None,
-    trunc_lvl: int | None = None,
-    weights: ArrayLike | None = None,
-    var_types: Sequence[str] | None = None,
-    l1_ratio: float = 1.0,
-    cv_rule: str | None = None,
-    seed: int = 0,
-    num_threads: int | None = None,
-    progress: bool | None = None,
+    u: Any, controls: pv.FitControlsVinecop | LassoControls | None = None, **options: Unpack[AllFitOptions]
 ) -> pv.Vinecop:
     """Select and fit a sparse vine copula, in place of ``pyvinecopulib.Vinecop.from_data``.
 
@@ -263,8 +191,7 @@ def fit_vinecop(
     controls : pyvinecopulib.FitControlsVinecop or LassoControls, default None
         Families, weights, truncation and the like. None means the families ``pyvinecopulib.families.itau`` and
         every core. A plain ``FitControlsVinecop()`` means all families and one thread, which is slower.
-    threshold, share, criterion, effort, indep_test, method, ordering, trunc_lvl, weights, var_types
-    l1_ratio, cv_rule, seed, num_threads, progress
+    **options
         As in `LassoControls`.
 
     Returns
@@ -321,25 +248,8 @@ def fit_vinecop(
     >>> pvc_lasso.fit_vinecop(u, criterion="bic", trunc_lvl=1).trunc_lvl
     1
     """
-    options: dict[str, Any] = dict(
-        threshold=threshold,
-        share=share,
-        criterion=criterion,
-        effort=effort,
-        indep_test=indep_test,
-        method=method,
-        ordering=ordering,
-        trunc_lvl=trunc_lvl,
-        weights=weights,
-        var_types=var_types,
-        l1_ratio=l1_ratio,
-        cv_rule=cv_rule,
-        seed=seed,
-        num_threads=num_threads,
-        progress=progress,
-    )
-    controls, options = merged(controls, options)
-    return fit_table(u, controls, **options)[0]
+    controls, settings = merged(controls, dict(options))
+    return fit_table(u, controls, **settings)[0]
 
 
 def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float:
@@ -373,7 +283,7 @@ def mbic(vine: pv.Vinecop, u: Any, *, weights: ArrayLike | None = None) -> float
     """
     check_vine(vine)
     table = read_table_like(u, weights, vine.var_types, getattr(vine, "var_names", None), fitting=False)
-    model = from_vinecop(vine)
+    model = from_vinecop(vine).model.copy()
     with Workers(None, progress=None) as workers:
         score_edges(model, table, workers)
     return Criterion("mbic", table.effective_rows, table.dim).value(model.loglik / table.inflation, vine.npars)

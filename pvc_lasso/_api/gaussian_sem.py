@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pvc_lasso._api.controls import LassoControls
-from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.docstrings import describes_options
 from pvc_lasso._data.options import check_number, check_running
 from pvc_lasso._data.table import read_table
 from pvc_lasso._fit.options import StructureOptions
@@ -18,9 +17,11 @@ from pvc_lasso._lasso.gaussian_sem import log_likelihood, regressions
 from pvc_lasso._lasso.thresholds import PAPER_THRESHOLD
 from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._stored import pickled_by_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+@pickled_by_name
 class GaussianSem:
     """A sparse Gaussian structural equation model. Get it from `gaussian_sem`.
 
@@ -62,10 +63,7 @@ class GaussianSem:
         )
 
 
-GaussianSem.__module__ = "pvc_lasso"  # pickles name the public place
-
-
-@parameters_from(LassoControls)
+@describes_options
 def gaussian_sem(
     u: Any,
     *,

@@ -1,37 +1,70 @@
-"""The names and types behind each ``**options``, for editors and type checkers.
+"""The names and types behind each ``**options``, for editors and type checkers, and the defaults of a fit's options.
 
-These arguments are not spelled out in the signatures, because leaving one out can differ from passing its default:
-a `LassoControls` reports only the options that were given, and takes an estimator's seed only if it has none.
+An option of the fit belongs to the smallest group below whose functions can follow it. `LassoControls` describes it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
 import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
+from pvc_lasso._fit.options import StructureOptions
 
-class FitOptions(TypedDict, total=False):
-    """The options of `fit_vinecop`, but for ``var_types``. `LassoControls` describes them."""
 
-    threshold: float | None
-    share: float | None
-    criterion: str | None
-    effort: float
-    indep_test: float | None
+class _TreeOptions(TypedDict, total=False):
     method: str
     ordering: Sequence[int] | Sequence[str] | None
     trunc_lvl: int | None
-    weights: ArrayLike | None
     l1_ratio: float
-    cv_rule: str | None
     seed: int
     num_threads: int | None
     progress: bool | None
 
 
+class _RowOptions(TypedDict, total=False):
+    weights: ArrayLike | None
+    cv_rule: str | None
+
+
+class _EdgeOptions(TypedDict, total=False):
+    threshold: float | None
+    share: float | None
+    criterion: str | None
+    effort: float
+
+
+class CorrOptions(_TreeOptions, total=False):
+    """For `select_path_from_corr`."""
+
+    var_types: Sequence[str] | None
+
+
+class PathOptions(CorrOptions, _RowOptions):
+    """For `select_path`."""
+
+
+class FitOptions(_EdgeOptions, _TreeOptions, _RowOptions, total=False):
+    """For `from_data`, which has its own ``var_types``."""
+
+    indep_test: float | None
+
+
 class AllFitOptions(FitOptions, total=False):
+    """For `fit_vinecop` and `LassoControls`."""
+
     var_types: Any  # a raw table's may be a dict
+
+
+#: A default stands in the record that carries the option. That of any other option is None.
+DEFAULTS: dict[str, Any] = {name: getattr(StructureOptions, name, None) for name in AllFitOptions.__annotations__}
+
+
+def structure_options(options: Mapping[str, Any]) -> StructureOptions:
+    """The record of those among the options that steer the structure."""
+    return StructureOptions(
+        **{name: options[name] for name in DEFAULTS.keys() & options if hasattr(StructureOptions, name)}
+    )
 
 
 class PairControls(TypedDict, total=False):
@@ -52,7 +85,7 @@ class PairControls(TypedDict, total=False):
     seeds: Sequence[int]
 
 
-class StructureControls(PairControls, total=False):
+class StructureControls(_EdgeOptions, PathOptions, PairControls, total=False):
     """For `select_structure`."""
 
     select_trunc_lvl: bool

@@ -7,6 +7,7 @@ the model, the format's ``version``, and the ``sha256`` of all other fields.
 import json
 import math
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import pyvinecopulib as pv
@@ -15,12 +16,13 @@ from pvc_lasso import __version__
 from pvc_lasso._api import cbor, files
 from pvc_lasso._api.storage import NewerFormatError, check_version, digest
 from pvc_lasso._data.columns import Names
-from pvc_lasso._frames import stored
 from pvc_lasso._runtime.errors import InputError, warn
 
 _SEAL, _VERSION = "pvc_lasso", 1
 _OPENING = f'{{"{_SEAL}":{{'
 _PAIR_FIELDS = {"fam", "rot", "par", "vt", "ll", "nobs", "npars"}
+_UNFITTED: dict[str, Any] = {"loglik": None, "nobs_": 0, "threshold": 0.0}
+_UNFITTED_PAIR: dict[str, Any] = {"ll": None, "nobs": 0, "vt": ["c", "c"]}
 #: What the parsers, the host and our own readers raise on content that they do not expect.
 _FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
 
@@ -114,26 +116,43 @@ def _check_sizes(fields: Fields) -> None:
     known = set(range(1, d + 1))
     has_shape = (array["d"], array["t"]) == (d, len(trees)) and len(fields.get("var_types") or order) == d
     fits = (len(tree) == d - 1 - place and known.issuperset(tree) for place, tree in enumerate(trees))
-    if not (d and has_shape and set(order) == known and all(fits)):
+    columns = ([*filter(None, column)] for column in zip_longest(*trees))
+    are_columns = (len(set(column)) == len(column) and min(column) > label for label, column in enumerate(columns, 1))
+    if not (d and has_shape and set(order) == known and all(fits) and all(are_columns)):
         raise ValueError("its trees are no R-vine")
-    for tree in (fields.get("pair copulas") or {}).values():
-        for pair in (tree or {}).values():
-            # Older hosts wrote fewer fields. Beside an unknown one, an absent field is a misspelt one.
-            if absent := (_PAIR_FIELDS if pair.keys() - _PAIR_FIELDS else {"fam", "rot", "par"}) - pair.keys():
-                raise KeyError(min(absent))
-            if min(shape := pair["par"]["shape"]) < 0 or math.prod(shape) != len(pair["par"]["data"] or ()):
-                raise ValueError("the parameters of a pair copula do not have their stated shape")
+    for pair in _pairs(fields):
+        # Older hosts wrote fewer fields. Beside an unknown one, an absent field is a misspelt one.
+        if absent := (_PAIR_FIELDS if pair.keys() - _PAIR_FIELDS else {"fam", "rot", "par"}) - pair.keys():
+            raise KeyError(min(absent))
+        if min(shape := pair["par"]["shape"]) < 0 or math.prod(shape) != len(pair["par"]["data"] or ()):
+            raise ValueError("the parameters of a pair copula do not have their stated shape")
+
+
+def _pairs(fields: Fields) -> list[Fields]:
+    return [pair for tree in (fields.get("pair copulas") or {}).values() for pair in (tree or {}).values()]
+
+
+def _completed(text: str, fields: Fields) -> str:
+    """With the fields that older hosts did not write. The host would read each from beyond its memory."""
+    if fields.keys() >= _UNFITTED.keys() and all(pair.keys() >= _UNFITTED_PAIR.keys() for pair in _pairs(fields)):
+        return text
+    fields = _UNFITTED | json.loads(text)
+    for pair in _pairs(fields):
+        pair |= _UNFITTED_PAIR | pair
+    return json.dumps(fields)
 
 
 def vine_parts(text: str, fields: Fields) -> tuple[pv.Vinecop, Names]:
     _check_sizes(fields)
-    vine, names = pv.Vinecop.from_json(text), fields.get("var_names")
+    vine, names = pv.Vinecop.from_json(_completed(text, fields)), fields.get("var_names")
     if names is not None and [type(name) for name in names] != [str] * vine.dim:
         raise ValueError("`var_names` does not have one name for each variable")
     return vine, names and tuple(names)
 
 
 def upgraded_table(table: Fields | None) -> Fields | None:
+    from pvc_lasso._frames import stored  # a vine alone needs nothing of raw tables
+
     if table is not None:
         check_version(table["version"], stored.VERSION)
     return stored.upgraded(table)

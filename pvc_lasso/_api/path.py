@@ -9,8 +9,7 @@ import pyvinecopulib as pv
 from numpy.typing import ArrayLike, NDArray
 
 from pvc_lasso._api import files, storage
-from pvc_lasso._api.controls import LassoControls
-from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.docstrings import describes_options
 from pvc_lasso._api.scan import Scan
 from pvc_lasso._api.selection import Selection, fit_on_path
 from pvc_lasso._api.views import frames, plots
@@ -21,11 +20,13 @@ from pvc_lasso._host.origin import Origin
 from pvc_lasso._lasso.structure import Path
 from pvc_lasso._lasso.thresholds import PAPER_GRID, mask_of, single_threshold
 from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._stored import pickled_by_name
 
 #: The search's default thresholds, in standard errors of a partial correlation.
 _SEARCH_GRID = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.0, 8.0)
 
 
+@pickled_by_name
 class VinePath:
     """A vine structure with each edge's strength λ, from which any sparsity follows.
 
@@ -44,7 +45,6 @@ class VinePath:
     4
     """
 
-    __module__ = "pvc_lasso"  # pickles name the public place
     __slots__ = ("_origin", "_path")
 
     def __init__(self, path: Path, origin: Origin) -> None:
@@ -100,7 +100,7 @@ class VinePath:
         kept = mask_of(self._path.lambdas, self.method, self._origin.n, threshold, share)
         return Selection(self._path, self._origin, kept)
 
-    @parameters_from(LassoControls)
+    @describes_options
     def scan(
         self,
         u: Any,

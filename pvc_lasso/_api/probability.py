@@ -6,8 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._stored import pickled_by_name
 
 
+@pickled_by_name
 @dataclass(frozen=True, eq=False, repr=False)
 class Probability:
     """A probability with the standard error of its computation. ``float()`` gives the value.
@@ -29,8 +31,6 @@ class Probability:
     >>> round(1 / float(answer))
     50
     """
-
-    __module__ = "pvc_lasso"  # pickles name the public place
 
     value: Any
     error: Any

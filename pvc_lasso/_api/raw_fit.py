@@ -9,19 +9,20 @@ import numpy as np
 from pyvinecopulib.margins import resolve_margin_controls
 
 from pvc_lasso._api.controls import LassoControls, merged
+from pvc_lasso._api.raw_weights import Rows, measure_weighted, without_zero_weights
 from pvc_lasso._data.columns import Names, describe
 from pvc_lasso._data.options import check_running
-from pvc_lasso._data.table import read_weights
-from pvc_lasso._frames import labels, reading, writing
-from pvc_lasso._frames.coding import Coding
+from pvc_lasso._data.table import read_weights, types_of
+from pvc_lasso._fit.likelihood import score_edges
+from pvc_lasso._frames import fitting, labels, reading, writing
 from pvc_lasso._frames.column import Column, by_column, read_kinds
-from pvc_lasso._frames.encoding import EncodingOptions
-from pvc_lasso._frames.fitting import fit_encoded
+from pvc_lasso._frames.encoding import EncodingOptions, encode
 from pvc_lasso._frames.margins import estimation
 from pvc_lasso._frames.reading import Raw
 from pvc_lasso._frames.types import category, integers
-from pvc_lasso._frames.weights import Rows, measure_weighted, without_zero_weights
+from pvc_lasso._frames.variables import Coding
 from pvc_lasso._host.estimators import is_called_by_regressor
+from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.memory import check_fit_room, check_room
 from pvc_lasso._runtime.workers import Workers
@@ -70,7 +71,7 @@ def copula_data(x: Any, *, var_types: VarTypes = None) -> tuple[Any, list[str]]:
         for values, column in zip(raw.values, raw.columns, strict=True)
     ]
     u = estimation.ranked(raw.values, np.array(discrete))
-    return writing.like(x, u, np.flatnonzero(discrete).tolist()), ["d" if flag else "c" for flag in discrete]
+    return writing.like(x, u, np.flatnonzero(discrete).tolist()), types_of(discrete)
 
 
 def refuse_unordered(columns: Sequence[Column], names: Names, remedy: str) -> None:
@@ -163,4 +164,10 @@ def fit_raw(
     measure_weighted(raw.columns, raw.values, controls)
     encoding = EncodingOptions(names, controls, weights, pareto, getattr(structure, "dim", None), options["seed"])
     with Workers(options["num_threads"], options["progress"]) as workers:
-        return fit_encoded(raw, encoding, fit, workers)
+        encoded = encode(raw, encoding, workers)
+        vine = fit(fitting.rows_to_fit(encoded, names), var_types=types_of(encoded.discrete))
+        fitting.finish(from_vinecop(vine), encoded, raw, encoding, workers)
+        if rows := fitting.real_rows(encoded, raw, weights):  # which give the vine its types and its log-likelihood
+            score_edges(model := from_vinecop(vine).model.copy(), rows, workers)
+            vine = vine._with_model(model, rows.discrete, rows.rows)
+    return vine, encoded.coding

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from pvc_lasso._api.views import frames, plots
 from pvc_lasso._api.views.text import Summary
 from pvc_lasso._lasso.criteria import Criterion
+from pvc_lasso._stored import pickled_by_name
 
 
+@pickled_by_name
 class Scan:
     """One fitted vine for each of several thresholds. Get it from `VinePath.scan`.
 
@@ -42,8 +44,6 @@ class Scan:
     >>> scan.best is scan.models[0]
     True
     """
-
-    __module__ = "pvc_lasso"  # pickles name the public place
 
     thresholds: NDArray[np.float64]
     models: tuple[pv.Vinecop, ...]

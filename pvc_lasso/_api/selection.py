@@ -8,8 +8,7 @@ import pyvinecopulib as pv
 from numpy.typing import ArrayLike, NDArray
 
 from pvc_lasso._api import storage
-from pvc_lasso._api.controls import LassoControls
-from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.docstrings import describes_options
 from pvc_lasso._api.keywords import MaskControls
 from pvc_lasso._api.sem import Sem
 from pvc_lasso._api.views import plots
@@ -29,6 +28,7 @@ from pvc_lasso._host.vinecop import to_vinecop
 from pvc_lasso._lasso.structure import Path, depth_of
 from pvc_lasso._runtime.arrays import Bools
 from pvc_lasso._runtime.errors import warn
+from pvc_lasso._stored import pickled_by_name
 
 
 def fit_on_path(
@@ -52,9 +52,10 @@ def fit_on_path(
     with workers:
         models = fit_masks(path.trees, masks, table, pair_options, workers)
     rule = SelectionRule(pair_options, options.select_trunc_lvl)
-    return [to_vinecop(rule.truncated(model, table), table.var_types, table.rows) for model in models], table
+    return [to_vinecop(rule.truncated(model, table), table.discrete, table.rows) for model in models], table
 
 
+@pickled_by_name
 class Selection:
     """A vine structure with the edges that get a pair copula. Get it from `VinePath.select`.
 
@@ -72,7 +73,6 @@ class Selection:
     >>> vine = selection.fit(u)
     """
 
-    __module__ = "pvc_lasso"  # pickles name the public place
     __slots__ = ("_kept", "_origin", "_path")
 
     def __init__(self, path: Path, origin: Origin, kept: Bools) -> None:
@@ -137,13 +137,13 @@ class Selection:
             edge_rows, repeats = host_rows(trees, table), first_call_repeats(trees, table)
         if edge_rows and (edge_rows.most > edge_rows.least)[: len(kept)][kept].any():
             warn(
-                "The host's fit turns a missing value into 0 when it conditions on a discrete variable, which "
+                "pyvinecopulib's fit turns a missing value into 0 when it conditions on a discrete variable, which "
                 "distorts the higher trees. `fit_vinecop` and `Selection.fit` keep it missing."
             )
         add_mask(controls, MaskCriterion(trees, kept, edge_rows, repeats), len(kept))
         return controls
 
-    @parameters_from(LassoControls)
+    @describes_options
     def fit(
         self,
         u: Any,

@@ -10,8 +10,10 @@ from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._lasso.structure import Trees
 from pvc_lasso._runtime.arrays import Bools
 from pvc_lasso._runtime.lazy import cached_property
+from pvc_lasso._stored import pickled_by_name
 
 
+@pickled_by_name
 class Sem:
     """A vine read as structural equations, in the paper's notation. Get it from `Selection.sem` or `to_sem`.
 
@@ -26,8 +28,6 @@ class Sem:
     names : tuple of str or None
         The column names, if they are known.
     """
-
-    __module__ = "pvc_lasso"  # pickles name the public place
 
     def __init__(self, trees: Trees, kept: Bools, names: Names) -> None:
         self.eta: tuple[int, ...] = labels.ordering(trees)
@@ -91,5 +91,5 @@ def to_sem(vine: pv.Vinecop) -> Sem:
     >>> sem.R1[3]
     frozenset({2})
     """
-    model = from_vinecop(vine)
+    model = from_vinecop(vine).model
     return Sem(model.trees, model.dependent, None)

@@ -16,7 +16,7 @@ from pvc_lasso import __version__
 from pvc_lasso._api import model_files
 from pvc_lasso._api.controls import EstimatorControls, LassoControls, host_controls, merged
 from pvc_lasso._api.cross_validation import CrossValidation
-from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.docstrings import describes_options
 from pvc_lasso._api.fitting import fit_table
 from pvc_lasso._api.keywords import FitOptions
 from pvc_lasso._api.probability import Probability
@@ -26,24 +26,27 @@ from pvc_lasso._data.columns import Names, read_names
 from pvc_lasso._data.matching import by_name
 from pvc_lasso._data.options import check_count
 from pvc_lasso._data.points import Points, as_points, read_values, sum_of_complete
-from pvc_lasso._host import conditioning, labels, r_copulas, what_if
+from pvc_lasso._host import conditioning, estimators, labels, r_copulas
 from pvc_lasso._host.memo import Memo
-from pvc_lasso._host.probability import probabilities
-from pvc_lasso._host.programs import for_densities, for_inverse, for_rosenblatt
-from pvc_lasso._host.vinecop import assign, check_vine, uniforms
+from pvc_lasso._host.vinecop import assign, check_vine, from_vinecop, to_vinecop
+from pvc_lasso._pairs.model import Model
+from pvc_lasso._runtime.arrays import Bools
 from pvc_lasso._runtime.limits import U_MARGIN
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate import cdf, transforms
+from pvc_lasso._simulate import cdf
 from pvc_lasso._simulate.dask_array import lazy_scenarios
 from pvc_lasso._simulate.probability.events import Condition, read_event
+from pvc_lasso._simulate.probability.ratios import probabilities
+from pvc_lasso._simulate.seeds import entropy_of, uniforms
+from pvc_lasso._simulate.vine import FittedVine
 from pvc_lasso._simulate.what_if.cases import Cases, as_mapping, read_cases, with_common_rows
+from pvc_lasso._simulate.what_if.scenarios import scenarios
+from pvc_lasso._stored import pickled_by_name
 
 Array = NDArray[np.float64]
 Seeds = Sequence[int] | None
 Variables = Sequence[int] | Sequence[str] | None
-#: Densities beyond this logarithm cannot be weighted and summed.
-_LOG_MOST = 600.0
 
 
 def workers_for(num_threads: int | None) -> Workers:
@@ -62,13 +65,7 @@ def _is_absent(u: Any) -> bool:
     return u is None or getattr(u, "shape", None) == (0, 0)
 
 
-def _in_range(logs: Array, others: Array) -> Array:
-    """Neighbouring rows that agree in the ``others`` are shifted together, where no float holds their densities."""
-    starts = np.flatnonzero(np.append(True, (others[:, 1:] != others[:, :-1]).any(axis=0)))
-    tops, sizes = np.fmax.reduceat(logs, starts), np.diff(starts, append=len(logs))
-    return logs - np.repeat(np.where((np.abs(tops) > _LOG_MOST) & np.isfinite(tops) & (sizes > 1), tops, 0), sizes)
-
-
+@pickled_by_name
 class LassoVinecop(pv.Vinecop):
     """A ``pyvinecopulib.Vinecop`` that is fast to fit, simulate and evaluate, and knows its variables' names.
 
@@ -100,7 +97,6 @@ class LassoVinecop(pv.Vinecop):
     (300,)
     """
 
-    __module__ = "pvc_lasso"  # pickles name the public place
     _var_names: Names = None
     _cross_validation: CrossValidation | None = None
     _pairs_assigned = False
@@ -118,7 +114,7 @@ class LassoVinecop(pv.Vinecop):
         self._cross_validation = getattr(vine, "cross_validation", None)
 
     @classmethod
-    @parameters_from(LassoControls)
+    @describes_options
     def from_data(
         cls,
         u: Any,
@@ -146,8 +142,7 @@ class LassoVinecop(pv.Vinecop):
             counts as None. ``method``, ``ordering``, ``l1_ratio`` and ``cv_rule`` are refused beside it.
         matrix : array, shape (d, d), default None
             A structure's matrix, in place of ``structure``.
-        var_types=None, threshold=None, share=None, criterion=None, effort=1.0, indep_test=None, method="search"
-        ordering=None, trunc_lvl=None, weights=None, l1_ratio=1.0, cv_rule=None, seed=0, num_threads=None, progress=None
+        **options
             As in `LassoControls`.
 
         Returns
@@ -340,12 +335,9 @@ class LassoVinecop(pv.Vinecop):
         if conditions := as_mapping(given):
             with workers_for(num_threads) as workers:
                 cases = read_cases(conditions, self.var_types, self._var_names, n)
-                return what_if.scenarios(self, self._var_names, cases, n, qrng, seeds, workers).T
+                return scenarios(from_vinecop(self), cases, n, qrng, seeds, workers).T
         with _evaluating(num_threads) as workers:
-            out = uniforms(n, self.dim, qrng, seeds)
-            model, program = for_inverse(self)
-            transforms.inverse_rosenblatt(model, Points.continuous(out), out, workers, program)
-        return out.T
+            return from_vinecop(self).sample(n, qrng, seeds, workers).T
 
     def sample_dask(self, n: int, *, chunks: Any = None, seeds: Seeds = None) -> Any:
         """Draw more scenarios than fit in memory, as a lazy Dask array. It needs the extra ``dask``.
@@ -364,8 +356,7 @@ class LassoVinecop(pv.Vinecop):
         dask.array.Array, shape (n, d)
         """
         check_count(n, "n", 1, optional=False)
-        uniforms(1, 1, False, seeds)  # checks them
-        return lazy_scenarios(for_inverse(self).program, n, chunks, what_if.entropy_of(seeds))
+        return lazy_scenarios(from_vinecop(self).inverse_program, n, chunks, entropy_of(seeds))
 
     def simulate(self, n: int, qrng: bool = False, *, num_threads: int | None = 1, seeds: Seeds = None) -> Array:
         """Draw scenarios. This is pyvinecopulib's deprecated name for `sample`.
@@ -429,7 +420,7 @@ class LassoVinecop(pv.Vinecop):
             )
         cases = Cases.at(given, conditioning.given_points(self, self._var_names, given, values, names))
         with workers_for(num_threads) as workers:
-            return what_if.scenarios(self, self._var_names, cases, values.shape[1], qrng, seeds, workers).T
+            return scenarios(from_vinecop(self), cases, values.shape[1], qrng, seeds, workers).T
 
     def rosenblatt(
         self,
@@ -464,8 +455,7 @@ class LassoVinecop(pv.Vinecop):
         check_room(points.rows, self.dim)
         with _evaluating(num_threads) as workers:
             out = uniforms(points.rows, self.dim, False, seeds) if randomise else np.empty(points.u.shape)
-            model, program = for_rosenblatt(vine)
-            transforms.rosenblatt(model, points, out, workers, program, randomise=randomise)
+            vine.rosenblatt(points, out, workers, randomise=randomise)
         return out.T
 
     def inverse_rosenblatt(self, u: Any, *, num_threads: int | None = 1, conditioning_set: Variables = None) -> Array:
@@ -488,8 +478,7 @@ class LassoVinecop(pv.Vinecop):
         check_room(points.rows, self.dim)
         out = np.empty(points.u.shape)
         with _evaluating(num_threads) as workers:
-            model, program = for_inverse(vine)
-            transforms.inverse_rosenblatt(model, points, out, workers, program)
+            vine.inverse_rosenblatt(points, out, workers)
         return out.T
 
     # Scores
@@ -514,8 +503,7 @@ class LassoVinecop(pv.Vinecop):
         with _evaluating(num_threads) as workers:
             if parameters is not None:
                 return super().logpdf(self._array(u), num_threads=workers.threads, parameters=parameters)
-            points, (model, program) = self._points(u), for_densities(self)
-            return transforms.log_densities(model, points, workers, program)
+            return from_vinecop(self).log_densities(self._points(u), workers)
 
     def pdf(self, u: Any, *, num_threads: int | None = 1, parameters: Any = None) -> Array:
         """Compute each row's density. With many variables it overflows, so prefer `logpdf`.
@@ -535,8 +523,8 @@ class LassoVinecop(pv.Vinecop):
             NaN for a row with a missing value.
         """
         logs = self.logpdf(u, num_threads=num_threads, parameters=parameters)
-        if self._weighs_first and np.nanmax(np.abs(logs), initial=0) > _LOG_MOST:
-            logs = _in_range(logs, self._points(u).u[1:])
+        if self._weighs_first and np.nanmax(np.abs(logs), initial=0) > estimators.LOG_MOST:
+            logs = estimators.in_range(logs, self._points(u).u[1:])
         with np.errstate(over="ignore"):
             return np.exp(logs)
 
@@ -638,9 +626,9 @@ class LassoVinecop(pv.Vinecop):
         """
         check_count(N, "N", 1, optional=False)
         points = self._points(u, with_limits=False)
-        scenarios = self.sample(N, True, num_threads=num_threads, seeds=seeds)
+        drawn = self.sample(N, True, num_threads=num_threads, seeds=seeds)
         with workers_for(num_threads) as workers:
-            return cdf.share_below(scenarios.T, points, workers, lowest=U_MARGIN)
+            return cdf.share_below(drawn.T, points, workers, lowest=U_MARGIN)
 
     def probability(
         self,
@@ -687,7 +675,9 @@ class LassoVinecop(pv.Vinecop):
         conditions = read_event(event, self.dim, names, n)
         known = Condition(read_cases(given, self.var_types, names, n)) if given else None
         with workers_for(num_threads) as workers:
-            values, errors = probabilities(self, names, conditions, known, n, at_least, precision, seeds, workers)
+            values, errors = probabilities(
+                from_vinecop(self), conditions, known, n, at_least, precision, seeds, workers
+            )
         return Probability._of(values, errors, rows)
 
     # The host's own evaluations, for frames too
@@ -921,11 +911,17 @@ class LassoVinecop(pv.Vinecop):
         as_points(values, names, self.var_types, self._var_names, "u")
         return np.asfortranarray(values.T, float)
 
-    def _oriented(self, conditioning_set: Variables) -> pv.Vinecop:
+    def _oriented(self, conditioning_set: Variables) -> FittedVine:
+        vine = from_vinecop(self)
         if conditioning_set is None:
-            return self
-        given = conditioning.given_variables(self, self._var_names, conditioning_set)
-        return conditioning.reoriented(self, given, self._var_names)
+            return vine
+        return vine.reorient(vine, conditioning.given_variables(self, self._var_names, conditioning_set))
+
+    def _with_model(self, model: Model, discrete: Bools, nobs: int) -> Self:
+        """Another vine of this class, with this one's names and report."""
+        vine = to_vinecop(model, discrete, nobs, type(self))
+        vine._var_names, vine._cross_validation = self._var_names, self._cross_validation
+        return vine
 
     # Storing and display
 

@@ -5,7 +5,7 @@ import json
 import numbers
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, ClassVar, NoReturn, Self, Unpack
 
@@ -17,37 +17,45 @@ from pyvinecopulib.margins import resolve_margin_controls
 from pvc_lasso import __version__
 from pvc_lasso._api import model_files, raw_fit
 from pvc_lasso._api.controls import LassoControls, merged
-from pvc_lasso._api.docstrings import parameters_from
+from pvc_lasso._api.docstrings import describes_options
 from pvc_lasso._api.keywords import CdfOptions, Covariates, FitOptions, RefitOptions, SampleOptions, TransformOptions
 from pvc_lasso._api.probability import Probability
 from pvc_lasso._api.raw_fit import VarTypes
+from pvc_lasso._api.raw_weights import Rows, measure_weighted, warn_of_unweighted, without_zero_weights
 from pvc_lasso._api.vinecop import LassoVinecop, Seeds, workers_for
 from pvc_lasso._data.columns import Names, library_of
 from pvc_lasso._data.options import check_choice, check_count
 from pvc_lasso._data.points import Points, sum_of_complete
 from pvc_lasso._data.separators import check_separator
-from pvc_lasso._frames import events, grid, labels, new_rows, reading, stored, writing
+from pvc_lasso._frames import grid, labels, new_rows, reading, stored, writing
 from pvc_lasso._frames.categories.splits import Splits
-from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.column import Column, new_column
-from pvc_lasso._frames.given import Conditions, read_given
+from pvc_lasso._frames.conditions import events
+from pvc_lasso._frames.conditions.for_sampler import warn_of_stresses
+from pvc_lasso._frames.conditions.given import Conditions, read_given
 from pvc_lasso._frames.margins import estimation
 from pvc_lasso._frames.model import TableModel
 from pvc_lasso._frames.summary import summarise
-from pvc_lasso._frames.weights import Rows, measure_weighted, warn_of_unweighted, without_zero_weights
+from pvc_lasso._frames.variables import Coding
 from pvc_lasso._host import conditioning
-from pvc_lasso._host.probability import probabilities
+from pvc_lasso._host.labels import to_labels, to_variables
+from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.wording import renaming
 from pvc_lasso._simulate import cdf
+from pvc_lasso._simulate.probability.ratios import probabilities
+from pvc_lasso._simulate.vine import FittedVine
+from pvc_lasso._simulate.what_if.boxes import log_mean_densities
 from pvc_lasso._simulate.what_if.cases import with_common_rows
+from pvc_lasso._stored import pickled_by_name
 
 #: Scenarios are held so many times on their way from the copula to a table.
 _COPIES = 3.5
 
 
+@pickled_by_name
 class LassoVinedist(pv.Vinedist):
     """A model of a raw table: a margin for each column, joined by a `LassoVinecop`.
 
@@ -80,8 +88,6 @@ class LassoVinedist(pv.Vinedist):
     (['price', 'area', 'garden'], True)
     """
 
-    __module__ = "pvc_lasso"  # pickles name the public place
-
     vinecop_class: ClassVar[Any] = LassoVinecop
     #: The description of the fitted table, as plain values. One that was put together by hand has none.
     _table: dict[str, Any] | None = None
@@ -91,7 +97,7 @@ class LassoVinedist(pv.Vinedist):
         self.var_names = getattr(vinecop, "var_names", None)
 
     @classmethod
-    @parameters_from(LassoControls)
+    @describes_options
     def from_data(
         cls,
         y: Any,
@@ -135,8 +141,7 @@ class LassoVinedist(pv.Vinedist):
         weights : array, shape (n,), default None
             A weight for each row, for the margins and the copula. A row of weight 0 is dropped. A pandas Series is
             matched to a frame by its index.
-        threshold=None, share=None, criterion=None, effort=1.0, indep_test=None, method="search", ordering=None
-        trunc_lvl=None, l1_ratio=1.0, cv_rule=None, seed=0, num_threads=None, progress=None
+        **options
             As in `LassoControls`.
 
         Returns
@@ -219,7 +224,7 @@ class LassoVinedist(pv.Vinedist):
         """
         if isinstance(controls, LassoControls) or options.keys() - {"margin_controls", "x"}:
             raise InputError(
-                "`fit` is the host's, and takes none of `fit_vinecop`'s options. For those, call "
+                "`fit` is pyvinecopulib's, and takes none of `fit_vinecop`'s options. For those, call "
                 "`LassoVinedist.from_data` with `structure=dist.vinecop.structure`."
             )
         y = new_rows.for_model(y, self._names(), self.dim, "y")
@@ -380,11 +385,13 @@ class LassoVinedist(pv.Vinedist):
         if self._is_split(x):
             table = self._draw(dict(zip(places, values, strict=True)), "y_cond", values.shape[1], **options)
         elif self._table and x is None:
-            table = self._model(self._copula()).draw_by_row(values, places, options)
+            warn_of_stresses(coding := self._coding(), dict(zip(places, values, strict=True)), "y_cond")
+            u_cond = coding.only(places).layout(values)
+            u = self._copula().sample_conditional(u_cond, conditioning_set=to_labels(places), **options)
+            table = coding.values(u.T, stated=places)
         else:
             dist = pv.Vinedist(self._copula(), self.margins)
-            given = [place + 1 for place in places]
-            table = dist.sample_conditional(values.T, conditioning_set=given, x=x, **options).T
+            table = dist.sample_conditional(values.T, conditioning_set=list(to_labels(places)), x=x, **options).T
         table[places] = values
         return self._model().to_array(table)
 
@@ -393,7 +400,7 @@ class LassoVinedist(pv.Vinedist):
         if conditioning_set is None and names and self.var_names:
             conditioning_set = list(names)
         if conditioning_set is None:
-            order = [label - 1 for label in self.vinecop.structure.order if label <= self.dim]
+            order = [place for place in to_variables(self.vinecop.structure.order).tolist() if place < self.dim]
             places = order[-reading.as_table(y_cond, "y_cond").shape[1] :]
         else:
             places = conditioning.find_given(conditioning_set, self.dim, self._names(), names)
@@ -445,7 +452,7 @@ class LassoVinedist(pv.Vinedist):
         check_separator(x, self.dim, "x")
         x = new_rows.typed(x, self._names(), self.dim)
         with workers_for(num_threads) as workers:
-            tables = list(self._model(self._copula()).imputed(x, draws, seeds, workers))
+            tables = list(self._model().imputed(self._record(), x, draws, seeds, workers))
         return tables if draws else tables[0]
 
     def probability(
@@ -495,13 +502,12 @@ class LassoVinedist(pv.Vinedist):
         True
         """
         event, given, rows = with_common_rows(event, given)
-        coding, names, n, vine = self._coding(), self._names(), rows or 1, self._copula()
+        coding, names, n, vine = self._coding(), self._names(), rows or 1, self._record()
         stated, _ = read_given(given, coding.columns, names, n)
         known = events.condition_of(stated, coding)
         conditions = events.read_event(event, stated, coding, names, n, all_of=at_least in (None, len(event)))
         with workers_for(num_threads) as workers:
-            names = vine.var_names or names
-            values, errors = probabilities(vine, names, conditions, known, n, at_least, precision, seeds, workers)
+            values, errors = probabilities(vine, conditions, known, n, at_least, precision, seeds, workers)
         return Probability._of(values, errors, rows)
 
     def _draw(
@@ -517,7 +523,7 @@ class LassoVinedist(pv.Vinedist):
         if not conditions:
             return self._coding().values(self._copula().sample(n, qrng, seeds=seeds, num_threads=num_threads).T)
         with workers_for(num_threads) as workers:
-            return self._model(self._copula()).draw(conditions, argument, n, qrng, seeds, workers)
+            return self._model().draw(self._record(), conditions, argument, n, qrng, seeds, workers)
 
     # The host's methods, for frames and categories too
 
@@ -565,8 +571,11 @@ class LassoVinedist(pv.Vinedist):
         check_room(values.shape[1], self.vinecop.structure.dim, "Pass fewer rows at a time.", copies=5.5)
         if self._table is None or any(value is not None for value in options.values()):
             return super().logpdf(values.T, **options)
-        with workers_for(None) as workers:
-            return self._model().log_densities(values, workers)
+        margins, coding = self._model().log_margins(values), self._coding()
+        if not coding.is_nested:
+            return margins + self.vinecop.logpdf(coding.layout(values))
+        with workers_for(None) as workers:  # the vine is integrated over each row's levels
+            return margins + log_mean_densities(self._record().continuous, *coding.intervals(values), workers)
 
     def loglik(self, y: Any, **options: Unpack[Covariates]) -> Any:
         """Compute the log-likelihood. Rows with a missing value are left out, with a warning.
@@ -761,8 +770,13 @@ class LassoVinedist(pv.Vinedist):
         labels.rename(columns, self.var_names or ())
         return columns
 
-    def _model(self, vine: Any = None) -> TableModel:
-        return TableModel(self.vinecop if vine is None else vine, self._coding(), self._names(), self._library)
+    def _record(self) -> FittedVine:
+        """Its messages name the columns, also if the copula has no names."""
+        vine = from_vinecop(self.vinecop)
+        return vine if vine.names or not self.var_names else replace(vine, names=self._names())
+
+    def _model(self) -> TableModel:
+        return TableModel(self._coding(), self._names(), self._library)
 
     def _values(
         self, y: Any, argument: str, places: Sequence[int] | None = None, *, new_levels: bool = False

@@ -1,6 +1,6 @@
 """From the caller's table to checked copula data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -130,6 +130,10 @@ def _with_left_limits(values: Floats, types: tuple[str, ...], names: Names) -> t
     return upper, left
 
 
+def types_of(discrete: Iterable[Any]) -> list[str]:
+    return ["d" if flag else "c" for flag in discrete]
+
+
 def read_var_types(var_types: Any, d: int = 0) -> tuple[str, ...]:
     """One type for each variable. Without ``d`` the list says how many there are, and may be empty."""
     if var_types is None:
@@ -171,6 +175,11 @@ def _check_size(table: Table, *, weighted: bool) -> None:
             f"`weights` rest on so few rows that they count as {table.effective_rows:.1f}. "
             "The model will follow these rows by chance. Spread the weights more evenly."
         )
+
+
+def has_weights(controls: Any) -> bool:
+    weights = getattr(controls, "weights", None)
+    return weights is not None and len(weights) > 0
 
 
 def aligned_weights(weights: Any, table: Any) -> Any:

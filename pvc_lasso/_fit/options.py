@@ -14,7 +14,7 @@ _EFFORT_MOST = 10_000
 class StructureOptions:
     """Which trees are built, and which of their edges get a copula."""
 
-    # The arguments of `fit_vinecop` with these names
+    # The arguments of `fit_vinecop` with these names, and their defaults
     threshold: float | None = None
     share: float | None = None
     criterion: str | None = None

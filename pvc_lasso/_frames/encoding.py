@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvc_lasso._data.columns import Names, describe
-from pvc_lasso._frames import completion
 from pvc_lasso._frames.categories import growing, one_hot
 from pvc_lasso._frames.categories.splits import MISSING, Splits, find_levels
-from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.column import Column
 from pvc_lasso._frames.margins import estimation
 from pvc_lasso._frames.margins.pooling import tail_priors
+from pvc_lasso._frames.missing import before_fit
 from pvc_lasso._frames.reading import Raw
 from pvc_lasso._frames.types import category
+from pvc_lasso._frames.variables import Coding
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.pool import checkpoint
@@ -141,7 +141,7 @@ def _grow(coding: Coding, table: Floats, levels: list[Ints], weights: Floats, va
     """Give each group its splits, and the coding its further variables."""
     d, places = len(table), coding.plain
     plain = coding.only(places)
-    scores = completion.central_scores(*_open(*plain.intervals(table[places])), weights)
+    scores = before_fit.central_scores(*_open(*plain.intervals(table[places])), weights)
     scores[np.isnan(table[places])] = np.nan
     most = max(_EXTRA_MOST, d) if variables is None else variables - d
     trees = growing.grow(levels, scores, weights, [len(group.columns) for group in coding.groups], most)
@@ -187,8 +187,8 @@ def _complete(
     coding, variables = encoded.coding, np.arange(encoded.coding.variables)
     low, high = _open(encoded.low, encoded.high)
     nested = np.isin(variables, [variable for group in coding.groups for variable in group.variables[1:]])
-    z = completion.central_scores(low, high, weights)
-    biased = completion.biased_by_missing(z, np.isnan(encoded.high) & ~nested[:, None], weights)
+    z = before_fit.central_scores(low, high, weights)
+    biased = before_fit.biased_by_missing(z, np.isnan(encoded.high) & ~nested[:, None], weights)
     _fill_spare_variables(encoded, options.seed)
     corrected = nested | biased
     if not corrected.any():
@@ -197,9 +197,9 @@ def _complete(
     wanted = corrected.copy()
     for group in coding.groups:
         wanted[group.variables] |= wanted[group.variables].any()
-    taking_part = completion.partners(z, wanted, weights)
+    taking_part = before_fit.partners(z, wanted, weights)
     taking_part = taking_part[wanted[taking_part] | z[taking_part].any(axis=1)]
-    completed = completion.complete(
+    completed = before_fit.complete(
         low[taking_part], high[taking_part], corrected[taking_part], weights, options.seed, workers
     )
     low[taking_part], high[taking_part] = completed.low, completed.high
@@ -210,7 +210,7 @@ def _complete(
     encoded.discrete[drawn] = False
 
     for place in np.intersect1d(np.flatnonzero(biased), coding.plain).tolist():
-        own_weights = completion.corrected_weights(raw.values[place], low[place], high[place], weights)
+        own_weights = before_fit.corrected_weights(raw.values[place], low[place], high[place], weights)
         coding.margins[place] = _fit_margin(raw, place, options, own_weights, priors[place])  # type: ignore[index]
         coding.columns[place]["gaps_corrected"] = True
     for group, own in zip(coding.groups, levels, strict=True):

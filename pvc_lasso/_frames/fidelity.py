@@ -16,14 +16,15 @@ from scipy.special import chdtri, ndtr
 from pvc_lasso._data.columns import Names, describe
 from pvc_lasso._frames import grid, writing
 from pvc_lasso._frames.categories.splits import Splits
-from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.margins.knots import LEVELS_MOST, SIGNIFICANCE, Tally
 from pvc_lasso._frames.reading import Raw
 from pvc_lasso._frames.types.cells import as_list
+from pvc_lasso._frames.variables import Coding
 from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._simulate.vine import FittedVine
 
 #: A misfit is a distance above this, beyond chance. Less would report the weak edges that a sparse fit omits.
 _TOLERANCE = 0.35
@@ -64,7 +65,9 @@ class _Misfit(NamedTuple):
     missed: list[int]
 
 
-def warn_of_misfits(vine: Any, coding: Coding, raw: Raw, weights: Floats, names: Names, workers: Workers) -> None:
+def warn_of_misfits(
+    vine: FittedVine, coding: Coding, raw: Raw, weights: Floats, names: Names, workers: Workers
+) -> None:
     """Without levels or a time there is nothing to compare."""
     # Where values are missing by the size of others, the complete rows are no fair sample, and prove nothing.
     compared = [not column["gaps_corrected"] for column in coding.columns]
@@ -81,7 +84,7 @@ def warn_of_misfits(vine: Any, coding: Coding, raw: Raw, weights: Floats, names:
     table, weights = raw.values[:, rows], weights[rows] / weights[rows].max()
     plain, times = ([place for place in own if not np.isnan(table[place]).all()] for own in (plain, times))
     draws = max(2 * len(rows), _rows_for(len(table)) // 2)
-    u = vine.sample(draws, seeds=[1], num_threads=workers.threads).T
+    u = vine.sample(draws, False, [1], workers)
 
     cycles = [cycle for place in times for cycle in _bin_cycles(coding, place, table[place], u[place], raw.library)]
     binned = [_bin_levels(group, table, u) for group in groups]

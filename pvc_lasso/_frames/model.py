@@ -6,33 +6,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvc_lasso._data.columns import Names, check_names, describe, library_of, read_matrix, series_of
-from pvc_lasso._frames import filling, given, reading
+from pvc_lasso._frames import reading
 from pvc_lasso._frames.categories.splits import UNSEEN
-from pvc_lasso._frames.coding import Coding
-from pvc_lasso._frames.given import Conditions, Range
-from pvc_lasso._frames.imputation import completions
+from pvc_lasso._frames.conditions import given
+from pvc_lasso._frames.conditions.for_sampler import Question
+from pvc_lasso._frames.conditions.given import Conditions, Range
 from pvc_lasso._frames.margins import beyond
-from pvc_lasso._frames.question import Question, warn_of_stresses
+from pvc_lasso._frames.missing import into_table
+from pvc_lasso._frames.missing.imputation import completions
 from pvc_lasso._frames.types import integers
-from pvc_lasso._host import what_if
-from pvc_lasso._host.vinecop import from_vinecop
+from pvc_lasso._frames.variables import Coding
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.what_if.boxes import log_mean_densities
+from pvc_lasso._simulate.vine import FittedVine
+from pvc_lasso._simulate.what_if.scenarios import scenarios
 
 #: Any batch of new rows passes the data's range a little. `impute` warns only beyond this share of the range's width.
 _NEW_ROWS_REACH = 0.25
 
 
 class TableModel(NamedTuple):
-    """A vine with the coding of its table. ``library`` is that of the fitted table.
+    """The coding of a table, which its vine needs to give rows. ``library`` is that of the fitted table.
 
     Tables of numbers have shape (columns, n), and points on the copula scale (variables, n).
     """
 
-    vine: Any
     coding: Coding
     names: Names
     library: str
@@ -75,10 +75,12 @@ class TableModel(NamedTuple):
                 table[place] = integers.to_array(table[place], column)
         return table.T
 
-    def draw(self, conditions: Conditions, argument: str, n: int, qrng: bool, seeds: Any, workers: Workers) -> Floats:
+    def draw(
+        self, vine: FittedVine, conditions: Conditions, argument: str, n: int, qrng: bool, seeds: Any, workers: Workers
+    ) -> Floats:
         """A table of ``n`` rows under the conditions, as the margins give them."""
-        question, names = Question(self.coding, conditions, argument), self.vine.var_names or self.names
-        u = what_if.scenarios(self.vine, names, question.cases, n, qrng, seeds, workers, question)
+        question = Question(self.coding, conditions, argument)
+        u = scenarios(vine, question.cases, n, qrng, seeds, workers, question)
         table = self.coding.values(u, stated=conditions)
         for place in conditions.keys() & self.coding.plain:
             if isinstance(ends := conditions[place], Range):
@@ -87,26 +89,14 @@ class TableModel(NamedTuple):
                 table[place] = beyond.continued_icdf(table[place], u[place], y, margin, column)
         return table
 
-    def draw_by_row(self, values: Floats, places: Sequence[int], options: Any) -> Floats:
-        """By the vine's own ``sample_conditional``, for a table without unordered categories."""
-        warn_of_stresses(self.coding, dict(zip(places, values, strict=True)), "y_cond")
-        layout, labels = self.coding.only(places).layout(values), [place + 1 for place in places]
-        u = self.vine.sample_conditional(layout, conditioning_set=labels, **options)
-        return self.coding.values(u.T, stated=places)
-
-    def log_densities(self, table: Floats, workers: Workers) -> Floats:
-        """Beside nested splits, the vine is integrated over each row's levels."""
-        coding = self.coding
-        with_new_levels = [group for group in coding.groups if (group.levels_in(table) == UNSEEN).any()]
+    def log_margins(self, table: Floats) -> Floats:
+        """The margins' part of each row's log-density."""
+        with_new_levels = [group for group in self.coding.groups if (group.levels_in(table) == UNSEEN).any()]
         if new := [place for group in with_new_levels for place in group.columns]:
             warn(f"`y` has levels of {describe(self.names, new)} that the data had not. Each counts as half a row.")
-        if coding.is_nested:
-            copula = log_mean_densities(from_vinecop(self.vine, continuous=True), *coding.intervals(table), workers)
-        else:
-            copula = self.vine.logpdf(coding.layout(table))
-        return np.asarray(copula + coding.log_margins(table))
+        return self.coding.log_margins(table)
 
-    def imputed(self, x: Any, draws: int | None, seeds: Any, workers: Workers) -> Iterator[Any]:
+    def imputed(self, vine: FittedVine, x: Any, draws: int | None, seeds: Any, workers: Workers) -> Iterator[Any]:
         """Copies of ``x`` without missing values: one for each of the ``draws``, or the best one."""
         columns, places = self.coding.columns, None
         if library_of(x) == "numpy":
@@ -117,11 +107,11 @@ class TableModel(NamedTuple):
         if len(infinite := np.flatnonzero(np.isinf(table).any(axis=1))):
             raise InputError(f"Columns {describe(self.names, infinite)} of `x` have infinite values. Make these NaN.")
         missing = np.isnan(table)
-        for complete in self._completed(table, draws, seeds, workers):
+        for complete in self._completed(vine, table, draws, seeds, workers):
             if places is None:
-                yield filling.filled_array(x, missing, complete, columns)
+                yield into_table.filled_array(x, missing, complete, columns)
             else:
-                yield filling.filled_frame(x, places, missing, complete, columns, self.library)
+                yield into_table.filled_frame(x, places, missing, complete, columns, self.library)
 
     def _find_columns(self, names: Sequence[str]) -> list[int]:
         """The place of each fitted column among these. An array's columns go by position, or else as 0, 1, ..."""
@@ -141,14 +131,16 @@ class TableModel(NamedTuple):
             )
         return [names.index(name) for name in known]
 
-    def _completed(self, table: Floats, draws: int | None, seeds: Any, workers: Workers) -> Iterator[Floats]:
+    def _completed(
+        self, vine: FittedVine, table: Floats, draws: int | None, seeds: Any, workers: Workers
+    ) -> Iterator[Floats]:
         coding, count, missing = self.coding, draws or 1, np.isnan(table)
         check_room(table.shape[1] * count, len(table), "Ask for fewer `draws`, or pass fewer rows at a time.", copies=4)
         rows = np.flatnonzero(missing.any(axis=0))
         u = np.empty((coding.variables, 0))
         if len(rows):
             question = Question(coding, dict(enumerate(table[:, rows])), "x", _NEW_ROWS_REACH)
-            u = completions(self.vine, question, rows, draws, seeds, workers)
+            u = completions(vine, question, rows, draws, seeds, workers)
         seen = table[:, rows].repeat(count, axis=1)
         drawn = coding.tidy(coding.values(u, np.isnan(seen)), dict(enumerate(seen)))
         for draw in range(count):

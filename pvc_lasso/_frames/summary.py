@@ -7,11 +7,11 @@ import pandas as pd
 
 from pvc_lasso._frames import grid, writing
 from pvc_lasso._frames.categories.splits import Splits
-from pvc_lasso._frames.coding import Coding
 from pvc_lasso._frames.column import Column, as_key
 from pvc_lasso._frames.margins.rank_margin import RankMargin
 from pvc_lasso._frames.types import TYPES
 from pvc_lasso._frames.types.cells import as_list
+from pvc_lasso._frames.variables import Coding
 from pvc_lasso._runtime.errors import listing
 
 _TEXTS = ["dtype", "read_as", "var_type", "margin", "low", "high", "resolution", "point_masses"]

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pyvinecopulib as pv
 
-from pvc_lasso._data.columns import Names, describe
+from pvc_lasso._data.columns import Names
 from pvc_lasso._data.options import find_variables
 from pvc_lasso._data.points import Points, as_points
 from pvc_lasso._host import labels
+from pvc_lasso._host.vinecop import reorient
 from pvc_lasso._lasso.structure import Trees
 from pvc_lasso._runtime.arrays import Floats, Ints
-from pvc_lasso._runtime.errors import InadmissibleError, InputError
+from pvc_lasso._runtime.errors import InputError
 
 
 def named_set(vine: pv.Vinecop, names: Names, theirs: Names) -> list[str] | None:
@@ -63,23 +64,10 @@ def given_points(vine: pv.Vinecop, names: Names, given: Ints, values: Floats, th
     return as_points(values, their_names, var_types, names and tuple(names[v] for v in given), "u_cond")
 
 
-def reoriented(vine: pv.Vinecop, given: Ints, names: Names) -> pv.Vinecop:
-    """The same model with these variables drawn first."""
-    if set(labels.to_variables(vine.order)[-len(given) :]) == set(given):
-        return vine
-    copy = pv.Vinecop.from_structure(vine.structure, pair_copulas=vine.pair_copulas, var_types=vine.var_types)
-    try:
-        copy.reorient(labels.to_labels(given))
-    except RuntimeError:
-        raise InadmissibleError(
-            f"This vine cannot draw the variables {describe(names, given)} first, as `conditioning_set` asks. "
-            "Fit it with just these as its `ordering`."
-        ) from None
-    return copy
-
-
 def check_admissible(trees: Trees, conditioning_set: Sequence[int], names: Names) -> None:
     """As in the host, a given structure must allow the controls' set."""
     if conditioning_set:
         vine = pv.Vinecop.from_structure(labels.to_structure(trees))
-        reoriented(vine, given_variables(vine, None, conditioning_set), names)
+        given = given_variables(vine, None, conditioning_set)
+        if set(trees.order[: len(given)]) != set(given):
+            reorient(vine, given, names)

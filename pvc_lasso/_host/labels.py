@@ -31,8 +31,8 @@ def in_edge_order(by_column: list[Any], tree: int) -> list[Any]:
     return by_column[:tree:-1]
 
 
-def to_labels(variables: NDArray[np.intp]) -> tuple[int, ...]:
-    return tuple((variables + 1).tolist())
+def to_labels(variables: Any) -> tuple[int, ...]:
+    return tuple(np.add(variables, 1).tolist())
 
 
 def to_variables(labels: Any) -> NDArray[np.intp]:

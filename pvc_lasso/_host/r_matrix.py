@@ -98,7 +98,7 @@ def from_r_matrix(matrix: ArrayLike) -> Any:
         raise InputError(f"`matrix` must be a square matrix of numbers, but has shape {values.shape}.")
     if np.triu(values, 1).any():
         raise InputError(
-            "`matrix` must be lower-triangular, with tree 1 in its last row. The host's own layout goes to "
+            "`matrix` must be lower-triangular, with tree 1 in its last row. pyvinecopulib's layout goes to "
             "`pv.RVineStructure.from_matrix`; an upper-triangular matrix from R needs `matrix[::-1, ::-1]`."
         )
     d, by_edge = len(values), np.tril(values, -1)[::-1, :-1]

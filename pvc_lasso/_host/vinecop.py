@@ -1,23 +1,27 @@
-"""Between our `Model` and the host's `Vinecop`."""
+"""Between our record of a vine and the host's `Vinecop`."""
 
 import json
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pyvinecopulib as pv
 
+from pvc_lasso._data.columns import Names, describe
+from pvc_lasso._data.table import types_of
 from pvc_lasso._host import labels
 from pvc_lasso._host.memo import recall
 from pvc_lasso._pairs.families import FAMILIES
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import CODES, HOSTED, INDEPENDENT
-from pvc_lasso._runtime.arrays import Floats, Records
-from pvc_lasso._runtime.errors import InputError
-from pvc_lasso._runtime.memory import check_room
+from pvc_lasso._runtime.arrays import Bools, Ints, Records
+from pvc_lasso._runtime.errors import InadmissibleError, InputError
+from pvc_lasso._simulate.vine import FittedVine
 
 _CODES = {getattr(pv.families, name): code for name, code in CODES.items()}
+#: By a family's code. The last is for a hosted pair, whose own object knows its number.
+_NPARS = np.array([0, *(family.npars for family in FAMILIES), 0])
 #: A pair's variable types. The host does not set them when it is given the pairs of a vine.
 _TYPES = [json.dumps([first, second]) for first in "cd" for second in "cd"]
 
@@ -44,12 +48,12 @@ def _bicops(pairs: Records, types: list[int]) -> list[pv.Bicop | None]:
     ]
 
 
-def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any = None) -> Any:
+def to_vinecop(model: Model, discrete: Bools, nobs: int, subclass: Any = None) -> Any:
     """A `pv.Vinecop`, or a subclass that is made from one.
 
     The host's JSON form is the only way to give a copula its ``nobs`` and ``loglik()``.
     """
-    trees, kinds = model.trees, np.array(list(var_types))[model.trees.order] == "d"
+    trees, kinds = model.trees, discrete[model.trees.order]
     independent = [
         pv.Bicop.from_json(json.dumps(_template("indep", first, second) | {"ll": 0.0, "nobs": nobs}))
         for first in "cd"
@@ -66,7 +70,7 @@ def to_vinecop(model: Model, var_types: Sequence[str], nobs: int, subclass: Any 
     # This checks the structure. With `check=False` here, pyvinecopulib 1.0.1 would also misread its labels.
     vine = pv.Vinecop.from_json(
         f'{{"structure":{labels.to_structure(trees, check=False).to_json()},"pair copulas":{{}},'
-        f'"var_types":{json.dumps(list(var_types))},"nobs_":{nobs},"threshold":0.0,"loglik":{model.loglik}}}'
+        f'"var_types":{json.dumps(types_of(discrete))},"nobs_":{nobs},"threshold":0.0,"loglik":{model.loglik}}}'
     )
     vine = subclass(vine) if subclass else vine
     assign(vine, "pair_copulas", copulas)  # the host parses a whole vine's text half as fast
@@ -78,21 +82,33 @@ def assign(vine: pv.Vinecop, name: str, value: Any) -> None:
     vars(pv.Vinecop)[name].fset(vine, value)
 
 
-def from_vinecop(vine: Any, *, continuous: bool = False) -> Model:
-    """The trees and copulas of any host vine, as the caller's own. ``continuous`` ignores the variables' types."""
+def from_vinecop(vine: Any) -> FittedVine:
+    """The record of any host vine. A `LassoVinecop` keeps it from call to call."""
     check_vine(vine)
-    known = recall(vine, "pairs", lambda: _read_pairs(vine))
-    model = Model(known.trees)
-    model.pairs = known.pairs.copy()
-    for tree, column in np.argwhere(model.pairs["family"] == HOSTED).tolist():
-        model.hosted[tree, column] = bicop = vine.get_pair_copula(tree, int(labels.column_of(column, vine.dim)))
-        if continuous:
-            bicop.var_types = ["c", "c"]
-    return model
+    names = getattr(vine, "var_names", None)
+    return recall(vine, lambda: FittedVine(_read_pairs(vine), np.array(vine.var_types) == "d", names, _reoriented))
+
+
+def _reoriented(vine: FittedVine, given: Ints) -> FittedVine:
+    if set(vine.model.trees.order[: len(given)]) == set(given):
+        return vine
+    host = to_vinecop(vine.model, vine.discrete, 0)
+    reorient(host, given, vine.names)
+    return replace(vine, model=_read_pairs(host))
+
+
+def reorient(vine: pv.Vinecop, given: Ints, names: Names) -> None:
+    """In place, so that these variables are drawn first."""
+    try:
+        vine.reorient(labels.to_labels(given))
+    except RuntimeError:
+        raise InadmissibleError(
+            f"This vine cannot draw the variables {describe(names, given)} first, as `conditioning_set` asks. "
+            "Fit it with just these as its `ordering`."
+        ) from None
 
 
 def _read_pairs(vine: pv.Vinecop) -> Model:
-    """Without the host's objects for the hosted pairs."""
     by_tree = vine.families  # empty for a bare structure
     model = Model(labels.from_structure(vine.structure).truncated(len(by_tree)))
     for tree, (families, rotations) in enumerate(zip(by_tree, vine.rotations, strict=True)):
@@ -101,23 +117,13 @@ def _read_pairs(vine: pv.Vinecop) -> Model:
         columns, codes = labels.column_of(edges, vine.dim), codes[edges]
         pairs, parameters = model.pairs[tree], np.zeros((len(edges), 3))
         for row, (edge, code) in enumerate(zip(edges.tolist(), codes.tolist(), strict=True)):
-            if code != HOSTED:
+            if code == HOSTED:
+                model.hosted[tree, int(columns[row])] = vine.get_pair_copula(tree, edge)
+            else:
                 parameters[row, : FAMILIES[code - 1].npars] = vine.get_parameters(tree, edge)[:, 0]
         pairs["family"][columns], pairs["rotation"][columns] = codes, np.array(rotations)[edges]
-        pairs["parameters"][columns] = parameters
+        pairs["parameters"][columns], pairs["npars"][columns] = parameters, _NPARS[codes]
     return model
-
-
-def uniforms(n: int, d: int, qrng: bool, seeds: Any) -> Floats:
-    """The host's random numbers behind n scenarios, shape (d, n). Without seeds NumPy's do, which come sooner."""
-    remedy = "Work in batches, each with its own `seeds`, or use `LassoVinecop.sample_dask`."
-    check_room(n, d, remedy, copies=2 if qrng else 1)
-    if seeds is None and not qrng:
-        return np.random.default_rng().random((d, n))
-    try:
-        return pv.utils.sample_uniform(n, d, bool(qrng), [] if seeds is None else np.ravel(seeds).tolist()).T
-    except TypeError:
-        raise InputError(f"`seeds` must be a list of whole numbers below 2³¹, such as [1], not {seeds!r}.") from None
 
 
 def check_vine(vine: Any) -> None:

@@ -61,13 +61,18 @@ class Model:
         """Without the trees after the last dependent edge."""
         return self.truncated(depth_of(self.dependent))
 
+    def copy(self) -> "Model":
+        """One whose pairs may be changed."""
+        model = Model(self.trees)
+        model.pairs, model.hosted = self.pairs.copy(), dict(self.hosted)
+        return model
+
     def as_continuous(self) -> "Model":
         """The host simulates a discrete variable as a continuous one."""
         model = Model(self.trees)
         model.pairs = self.pairs
         for place, bicop in self.hosted.items():
-            model.hosted[place] = pv.Bicop.from_json(bicop.to_json()) if "d" in bicop.var_types else bicop
-            model.hosted[place].var_types = ["c", "c"]
+            model.hosted[place] = bicop.with_var_types()
         return model
 
     def of_first(self, variables: Ints) -> "Model":

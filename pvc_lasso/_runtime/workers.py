@@ -109,10 +109,6 @@ class Workers:
         packed = self._backend(joblib.delayed(_run_remotely)(function, pickle.dumps(task)) for task in tasks)
         return self._collect(map(pickle.loads, packed), len(tasks), label)
 
-    def collect(self, started: Sequence[Callable[[], T]], label: str = "") -> list[T]:
-        """The results of tasks from `start`."""
-        return self._collect((result() for result in started), len(started), label)
-
     def _collect(self, results: Iterator[T], count: int, label: str) -> list[T]:
         collected = []
         with self.bar(label, count) as advance:

@@ -6,12 +6,11 @@ import numpy as np
 
 from pvc_lasso._data.points import Points
 from pvc_lasso._data.table import Table
-from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.portfolio import Likeness, Rows, joined
+from pvc_lasso._simulate.portfolio import Likeness, RowSummaries, joined
 from pvc_lasso._simulate.rank_correlations import RankCorrelations, compare_ranks
-from pvc_lasso._simulate.transforms import inverse_rosenblatt
+from pvc_lasso._simulate.vine import FittedVine
 
 #: The levels of the portfolio's quantiles, and the shares of the variables that are extreme together.
 LEVELS = np.array([0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5])
@@ -20,7 +19,7 @@ SHARES = np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75])
 _BATCH = 500
 
 
-class Estimate(NamedTuple):
+class Figures(NamedTuple):
     """The data's figures and the vine's along the first axis, and their standard errors."""
 
     values: Floats
@@ -33,17 +32,17 @@ class Comparison(NamedTuple):
     A comparison that an earlier release pickled has no ``corners``.
     """
 
-    spread: Estimate
-    quantiles: Estimate
-    together: Estimate
+    spread: Figures
+    quantiles: Figures
+    together: Figures
     pairs: RankCorrelations
-    corners: Estimate | None = None
+    corners: Figures | None = None
 
 
-def compare(model: Model, table: Table, count: int, seed: int, workers: Workers) -> Comparison:
+def compare(vine: FittedVine, table: Table, count: int, seed: int, workers: Workers) -> Comparison:
     rng, likeness = np.random.default_rng(seed), Likeness(table)
     u = rng.random((table.dim, count))
-    inverse_rosenblatt(model, Points.continuous(u), u, workers)
+    vine.inverse_rosenblatt(Points.continuous(u), u, workers)
     likeness.discretise(u)
     parts = [likeness.scenarios(u[:, start : start + _BATCH], rng) for start in range(0, count, _BATCH)]
     estimates = []
@@ -52,13 +51,13 @@ def compare(model: Model, table: Table, count: int, seed: int, workers: Workers)
     cuts = [1, 1 + len(LEVELS), -2]
     values, errors = (np.split(np.array(side), cuts, axis=1) for side in zip(*estimates, strict=True))
     return Comparison(
-        Estimate(values[0][:, 0], errors[0][:, 0]),
-        Estimate(values[1], errors[1]),
-        Estimate(values[2].reshape(2, 2, -1), errors[2].reshape(2, 2, -1)),
+        Figures(values[0][:, 0], errors[0][:, 0]),
+        Figures(values[1], errors[1]),
+        Figures(values[2].reshape(2, 2, -1), errors[2].reshape(2, 2, -1)),
         compare_ranks(table, Table(u, u, ("c",) * table.dim, None, None), seed, workers),
-        Estimate(values[3], errors[3]),
+        Figures(values[3], errors[3]),
     )
 
 
-def _figures(rows: Rows) -> Floats:
+def _figures(rows: RowSummaries) -> Floats:
     return np.concatenate([[rows.spread()], rows.quantiles(LEVELS), rows.together(SHARES).ravel(), rows.corners()])

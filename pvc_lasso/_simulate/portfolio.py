@@ -13,7 +13,7 @@ TAIL = 0.05
 _RESAMPLES = 200
 
 
-class Rows(NamedTuple):
+class RowSummaries(NamedTuple):
     """For each row with a value: its variables' mean normal score, their shares in each tail, and their number."""
 
     portfolio: Floats
@@ -23,7 +23,7 @@ class Rows(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, u: Floats, present: Bools, weights: Floats | None = None) -> "Rows":
+    def of(cls, u: Floats, present: Bools, weights: Floats | None = None) -> "RowSummaries":
         u, counts = np.where(present, u, 0.5), present.sum(axis=0)
         sums = to_scores(u).sum(axis=0), (u < TAIL).sum(axis=0), (u > 1 - TAIL).sum(axis=0)
         kept, weights = counts > 0, np.ones(len(counts)) if weights is None else weights
@@ -52,7 +52,7 @@ class Rows(NamedTuple):
         others = (tails * self.counts - 1) / np.maximum(self.counts - 1, 1)
         return np.asarray((tails * others) @ weights / np.maximum(tails @ weights, 1e-300))
 
-    def resamples(self, rng: np.random.Generator) -> list["Rows"]:
+    def resamples(self, rng: np.random.Generator) -> list["RowSummaries"]:
         """A bootstrap of blocks."""
         n, starts = len(self.weights), self._block_starts()
         counts = rng.multinomial(len(starts), np.full(len(starts), 1 / len(starts)), _RESAMPLES)
@@ -74,8 +74,8 @@ class Likeness:
             for variable in np.flatnonzero(table.discrete).tolist()
         }
 
-    def data(self) -> Rows:
-        return Rows.of(self._table.as_continuous().u, self.present, self._table.weights)
+    def data(self) -> RowSummaries:
+        return RowSummaries.of(self._table.as_continuous().u, self.present, self._table.weights)
 
     def discretise(self, u: Floats) -> None:
         """Move each discrete variable's scenarios to the middle of their intervals."""
@@ -83,11 +83,11 @@ class Likeness:
             above = np.searchsorted(limits, u[variable])
             u[variable] = (limits[above - 1] + limits[above]) / 2
 
-    def scenarios(self, u: Floats, rng: np.random.Generator) -> Rows:
+    def scenarios(self, u: Floats, rng: np.random.Generator) -> RowSummaries:
         """Each takes the missing values of a row that is drawn by weight."""
         weights = np.where(self.present.any(axis=0), 1.0 if self._table.weights is None else self._table.weights, 0.0)
-        return Rows.of(u, self.present[:, rng.choice(len(weights), u.shape[1], p=weights / weights.sum())])
+        return RowSummaries.of(u, self.present[:, rng.choice(len(weights), u.shape[1], p=weights / weights.sum())])
 
 
-def joined(parts: list[Rows]) -> Rows:
-    return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+def joined(parts: list[RowSummaries]) -> RowSummaries:
+    return RowSummaries(*map(np.concatenate, zip(*parts, strict=True)))

@@ -13,7 +13,7 @@ from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, Vector
 from pvc_lasso._runtime.compiled.normal import to_uniform
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.blocks import Results, run_blocks
-from pvc_lasso._simulate.portfolio import Likeness, Rows, joined
+from pvc_lasso._simulate.portfolio import Likeness, RowSummaries, joined
 from pvc_lasso._simulate.program import Program, inverse_program
 
 #: Below this share of the data's spread, or above its inverse, a fit warns.
@@ -56,7 +56,7 @@ def _prepare(model: Model, table: Table, workers: Workers) -> Callable[[], float
     gaussian = float(np.linalg.norm(exposures))
     if wanted < 1e-9 or _SURELY_RIGHT[0] <= gaussian / wanted <= _SURELY_RIGHT[1]:  # mirrored columns have no spread
         return lambda: 1.0
-    parts = dict[int, Rows]()
+    parts = dict[int, RowSummaries]()
 
     def store(rows: slice, results: Results) -> None:
         likeness.discretise(results.u)

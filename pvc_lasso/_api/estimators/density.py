@@ -19,8 +19,10 @@ from pvc_lasso._frames.column import place_of
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.wording import renaming
+from pvc_lasso._stored import pickled_by_name
 
 
+@pickled_by_name
 class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
     """A scikit-learn density estimator: a margin for each column, joined by a sparse vine copula.
 
@@ -66,8 +68,6 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
     >>> density.sample(1000, conditioning={0: -2.0, 3: (None, 0.0)}).shape
     (1000, 4)
     """
-
-    __module__ = "pvc_lasso"  # pickles name the public place
 
     @renaming(y="X")
     def score_samples(self, X: Any) -> Floats:

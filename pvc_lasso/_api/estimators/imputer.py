@@ -9,8 +9,10 @@ from pvc_lasso._api.estimators.base import VineEstimator, to_array
 from pvc_lasso._data.columns import library_of
 from pvc_lasso._runtime.extras import optional
 from pvc_lasso._runtime.wording import renaming
+from pvc_lasso._stored import pickled_by_name
 
 
+@pickled_by_name
 class LassoVineImputer(OneToOneFeatureMixin, TransformerMixin, VineEstimator):  # type: ignore[misc]
     """A scikit-learn transformer that fills in missing values from a sparse vine copula.
 
@@ -57,8 +59,6 @@ class LassoVineImputer(OneToOneFeatureMixin, TransformerMixin, VineEstimator):  
     >>> int(np.isnan(pvc_lasso.LassoVineImputer().fit_transform(X)).sum())
     0
     """
-
-    __module__ = "pvc_lasso"  # pickles name the public place
 
     @renaming(x="X")
     def transform(self, X: Any) -> Any:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvc_lasso._data.table import Table
-from pvc_lasso._fit.likelihood import walk_edges
+from pvc_lasso._fit.walk import walk
 from pvc_lasso._lasso.criteria import predictive_penalty
 from pvc_lasso._pairs.applying.hosted import var_types
 from pvc_lasso._pairs.fitting.edges import write_results
@@ -31,17 +31,15 @@ def refit_discrete_edges(model: Model, table: Table, pair_options: PairOptions, 
     scores.values[np.flatnonzero(table.constant)] = np.nan
     penalty = _PENALTY * predictive_penalty(table.effective_rows, table.dim) * table.inflation
     penalised = replace(pair_options, penalty=penalty)
-    with workers.bar("Fitting discrete edges", min(_TREES, model.trees.depth)) as advance:
-        for tree, columns, edges in walk_edges(model, scores, model.trees.exists[:_TREES]):
-            pairs = model.pairs[tree, columns]
-            fixed = scores.is_continuous(edges) | (pairs["family"] == HOSTED)
-            hosted = {}
-            for index, (column, edge) in enumerate(zip(columns[fixed].tolist(), edges[fixed], strict=True)):
-                if bicop := model.hosted.get((tree, column)):
-                    bicop.var_types, hosted[index] = var_types(scores, edge), bicop
-            write_results(scores, edges[fixed], Fits(pairs[fixed], hosted))
-            parts = [np.flatnonzero(~fixed)[part] for part in workers.split(int((~fixed).sum()), 8)]
-            results = workers.map(fit_shrunk, [(scores, edges[part], pairs[part], None, penalised) for part in parts])
-            for part, (fits, _) in zip(parts, results, strict=True):
-                model.store(tree, columns[part], fits)
-            advance()
+    for tree, columns, edges in walk(model, model.trees.exists[:_TREES], scores, workers, "Fitting discrete edges"):
+        pairs = model.pairs[tree, columns]
+        fixed = scores.is_continuous(edges) | (pairs["family"] == HOSTED)
+        hosted = {}
+        for index, (column, edge) in enumerate(zip(columns[fixed].tolist(), edges[fixed], strict=True)):
+            if bicop := model.hosted.get((tree, column)):
+                bicop.var_types, hosted[index] = var_types(scores, edge), bicop
+        write_results(scores, edges[fixed], Fits(pairs[fixed], hosted))
+        parts = [np.flatnonzero(~fixed)[part] for part in workers.split(int((~fixed).sum()), 8)]
+        results = workers.map(fit_shrunk, [(scores, edges[part], pairs[part], None, penalised) for part in parts])
+        for part, (fits, _) in zip(parts, results, strict=True):
+            model.store(tree, columns[part], fits)

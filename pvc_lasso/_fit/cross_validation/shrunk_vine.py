@@ -11,7 +11,8 @@ import numpy as np
 
 from pvc_lasso._data.factor_model import FactorModel
 from pvc_lasso._fit.cross_validation.folds import Fold
-from pvc_lasso._lasso.structure import Conditionals, Trees
+from pvc_lasso._fit.walk import walk
+from pvc_lasso._lasso.structure import Trees
 from pvc_lasso._pairs.applying import evaluate
 from pvc_lasso._pairs.fitting.edges import write_results
 from pvc_lasso._pairs.fitting.lean import leaning_pairs
@@ -19,7 +20,7 @@ from pvc_lasso._pairs.fitting.shrunk import fit_shrunk, observed_densities
 from pvc_lasso._pairs.fitting.targets import pooled_correlations, sums_of, target_copulas
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.options import PairOptions
-from pvc_lasso._pairs.pair import CODES, EDGE, INDEPENDENT, PAIR, Fits
+from pvc_lasso._pairs.pair import CODES, PAIR, Fits
 from pvc_lasso._pairs.slots import Scores, padded
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
 from pvc_lasso._runtime.workers import Workers
@@ -45,25 +46,19 @@ class ShrunkVine:
 
     def fit(self, workers: Workers) -> tuple[Model, Floats]:
         """With what each tree adds to the log-density of each held-out row."""
-        model, conditionals, test = Model(self._trees), Conditionals(self._trees), self._fold.test
+        trees, model, test = self._trees, Model(self._trees), self._fold.test
         scores, synthetic = self._real_rows(), self._synthetic_rows()
-        gains = np.zeros((self._trees.depth, int(test.sum())))
-        with workers.bar("Fitting trees", len(gains)) as advance:
-            for tree in range(len(gains)):
-                conditionals.enter(tree)
-                variables = np.array([self._trees.order, self._trees.order[self._trees.regressors[tree]]])
-                columns = np.flatnonzero(self._trees.exists[tree] & self._varies[variables].all(axis=0))
-                if len(columns):
-                    edges = self._edges(tree, columns, conditionals, scores)
-                    results = self._fit_edges(edges, variables[:, columns], scores, synthetic, workers)
-                    for part, fits, densities in results:
-                        model.store(tree, columns[part], fits)
-                        gains[tree] += densities
-                    if tree == 0 and not test.any():
-                        self._lean(model, columns, edges, scores)
-                    kept = model.pairs["family"][tree, columns] != INDEPENDENT
-                    conditionals.update(columns[kept], edges["first_out"][kept], edges["second_out"][kept])
-                advance()
+        gains, varies = np.zeros((trees.depth, int(test.sum()))), self._varies[trees.order]
+        mask = trees.exists & varies & varies[trees.regressors]
+        for tree, columns, edges in walk(model, mask, scores, workers, "Fitting trees"):
+            if not len(columns):
+                continue
+            variables = trees.order[np.array([columns, trees.regressors[tree, columns]])]
+            for part, fits, densities in self._fit_edges(edges, variables, scores, synthetic, workers):
+                model.store(tree, columns[part], fits)
+                gains[tree] += densities
+            if tree == 0 and not test.any():
+                self._lean(model, columns, edges, scores)
         return model, gains
 
     def _fit_edges(
@@ -106,15 +101,6 @@ class ShrunkVine:
         values[:d, d : d + factors] = self._factor_model.loadings
         np.fill_diagonal(values[:d], np.sqrt(self._factor_model.uniquenesses))
         return values
-
-    def _edges(self, tree: int, columns: Ints, conditionals: Conditionals, scores: Scores) -> Records:
-        """With free slots for their results."""
-        edges, needed = np.full(len(columns), -1, EDGE), self._trees.second_is_needed[tree, columns]
-        edges["first"], edges["second"] = conditionals.own[columns], conditionals.other[columns]
-        busy = np.append(conditionals.own[tree + 1 :], conditionals.other[tree + 1 :])
-        slots = scores.allocate(np.zeros(len(columns) + int(needed.sum()), bool), busy)
-        edges["first_out"], edges["second_out"][needed] = slots[: len(columns)], slots[len(columns) :]
-        return edges
 
     def _targets(
         self, scores: Scores, synthetic: Floats, edges: Records, parts: list[slice], workers: Workers

@@ -43,7 +43,7 @@ MOVE = np.dtype(
 Moves = Annotated[Records, numba.from_dtype(MOVE)[::1]]
 
 
-class Evaluator:
+class MoveScorer:
     """For states of one shape. Its results and its count of ``work`` do not depend on the number of threads."""
 
     def __init__(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._fit.local_search.evaluator import GAIN_LEAST, UNLIMITED, Evaluator
+from pvc_lasso._fit.local_search.evaluator import GAIN_LEAST, UNLIMITED, MoveScorer
 from pvc_lasso._fit.local_search.nodes import combined_key
 from pvc_lasso._fit.local_search.proposals import FINISHED, NEW, PREVIEWED, proposals
 from pvc_lasso._fit.local_search.scoring import FIT_WORK
@@ -57,7 +57,7 @@ class Neighbourhood:
         stages, gains = self._proposals["stage"], self._proposals["expected_gain"]
         return not ((stages == NEW) | ((stages == PREVIEWED) & (gains > GAIN_LEAST))).any()
 
-    def improve(self, evaluator: Evaluator, work_left: Callable[[float], float]) -> None:
+    def improve(self, evaluator: MoveScorer, work_left: Callable[[float], float]) -> None:
         """Run a batch of previews and one of full trials, and take the winners.
 
         ``work_left`` tells what would be left of the budget after some further gain. No move may take over half of it.
@@ -75,7 +75,7 @@ class Neighbourhood:
             self._proposals["stage"][winners[moves["complete"] == 0]] = PREVIEWED
             self._proposals = proposals(self.state, self._proposals)
 
-    def perturbed(self, evaluator: Evaluator, rng: np.random.Generator) -> "Neighbourhood":
+    def perturbed(self, evaluator: MoveScorer, rng: np.random.Generator) -> "Neighbourhood":
         """After one random move: most likely in a low tree, along a strong edge and at a small loss. It stays taken."""
         state, known = self.state.copy(), self._proposals.copy()
         known["stage"], moves = FINISHED, known["move"]
@@ -104,7 +104,7 @@ class Neighbourhood:
         affordable = np.searchsorted(costs[order].cumsum(), work / 2)  # a trial takes about twice its known cost
         return waiting[order[: max(affordable, 2)]]
 
-    def _try(self, chosen: Ints, evaluator: Evaluator, reach: int, work_most: float) -> Ints:
+    def _try(self, chosen: Ints, evaluator: MoveScorer, reach: int, work_most: float) -> Ints:
         """Returns the winners."""
         if not len(chosen):
             return chosen
@@ -120,7 +120,7 @@ class Neighbourhood:
 
 
 def iterated_search(
-    state: Records, evaluator: Evaluator, budget: Callable[[float], float], restarts: int, seed: int
+    state: Records, evaluator: MoveScorer, budget: Callable[[float], float], restarts: int, seed: int
 ) -> Iterator[Progress]:
     """``budget`` gives the work that a total gain earns.
 

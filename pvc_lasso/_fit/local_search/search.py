@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from pvc_lasso._data.table import Table
-from pvc_lasso._fit.local_search.evaluator import Evaluator
+from pvc_lasso._fit.local_search.evaluator import MoveScorer
 from pvc_lasso._fit.local_search.iterated import iterated_search
 from pvc_lasso._fit.local_search.nodes import to_model, to_nodes
 from pvc_lasso._fit.local_search.scoring import FIT_WORK
-from pvc_lasso._fit.tree_fit import Fit
+from pvc_lasso._fit.tree_fit import fit_trees
 from pvc_lasso._lasso.criteria import few_rows_factor
 from pvc_lasso._lasso.structure import Trees
 from pvc_lasso._pairs.model import Model
@@ -67,7 +67,7 @@ class LocalSearch:
         table = self._sample
         if not (isinstance(start, Model) and self.is_exact):
             trees = start.trees if isinstance(start, Model) else start
-            start = Fit(table, [(trees, trees.exists)], self._pair_options).finish(workers)[0]
+            start = fit_trees([(trees, trees.exists)], table, self._pair_options, workers)[0]
         if table.dim < 3 or not start.npars:
             return None
         # A move can push dependence a tree or two higher.
@@ -77,7 +77,7 @@ class LocalSearch:
         scores = Scores.of(table.u, table.left, table.discrete, table.weights)
         scores.values[np.flatnonzero(table.constant)] = np.nan
         budget = partial(self._budget, int(start.dependent.sum()))
-        evaluator = Evaluator(state, scores, self._pair_options, budget(math.inf), workers)
+        evaluator = MoveScorer(state, scores, self._pair_options, budget(math.inf), workers)
         restarts = math.ceil(_RESTARTS * min(self.effort, math.sqrt(self.effort)) * table.dim)
         with workers.bar("Improving the structure", 100) as advance:
             shown = 0

@@ -9,6 +9,7 @@ import numpy as np
 import pyvinecopulib as pv
 from scipy.stats import rankdata
 
+from pvc_lasso._data.table import has_weights
 from pvc_lasso._frames import grid
 from pvc_lasso._frames.column import Column
 from pvc_lasso._frames.margins.knots import SIGNIFICANCE, Tally
@@ -16,7 +17,6 @@ from pvc_lasso._frames.margins.pooling import tail_priors
 from pvc_lasso._frames.margins.rank_margin import RankMargin
 from pvc_lasso._frames.margins.shapes import Prior
 from pvc_lasso._frames.types import TYPES
-from pvc_lasso._frames.weights import has_weights
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.limits import U_MARGIN

@@ -1,0 +1,1 @@
+"""Conditions on raw columns, for what-ifs and probabilities."""
