@@ -147,3 +147,9 @@ def test_stored_tails_draw_the_same_rows(name):
         far = dist.marginal_icdf(np.tile([[1e-7], [1e-3], [1 - 1e-3], [1 - 1e-7]], 3))
         np.testing.assert_allclose(far, expected["quantiles"], rtol=1e-12)
         assert dist.summary()["upper_error"].isna().all() == (name == "tails_v3")
+
+
+def test_return_levels_of_maxima_below_100_do_not_depend_on_the_unit():
+    x, chance = np.random.default_rng(2).gumbel(50, 10, (50, 10)), np.full((1, 10), 0.999)
+    levels = [LassoVinedist.from_data(x * unit, tails="pareto").marginal_icdf(chance) / unit for unit in (1, 25.4)]
+    np.testing.assert_allclose(*levels, rtol=1e-3)

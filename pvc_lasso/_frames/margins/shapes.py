@@ -72,9 +72,9 @@ class Evidence:
         return Fitted(float(shapes[0]), float(scales[0]), variance**0.5)
 
     def is_short(self) -> bool:
-        """Whether the column alone puts its shape below 0 by more than the error."""
+        """Whether the column alone puts its shape below 0 by more than two errors."""
         mean, variance = _moments(self.likelihood)
-        return bool(mean + variance**0.5 < 0)
+        return bool(mean + 2 * variance**0.5 < 0)
 
 
 def _moments(density: Floats) -> tuple[float, float]:

@@ -16,7 +16,7 @@ _SHARE_MOST = 0.25
 _ROWS_LEAST = 8
 #: Fewer values would not determine a shape and a scale.
 _VALUES_LEAST = 3
-#: Rates and percentages end here, where their tail looks bounded.
+#: Rates and percentages end here, where their tail is clearly bounded. Rain in millimetres must not.
 _USUAL_BOUNDS = 1.0, 100.0
 
 
@@ -139,7 +139,7 @@ class Peaks(NamedTuple):
     def tail(self, prior: Prior | None) -> Tail | None:
         """None if the data reach the bound. Without a declared one, signs stay."""
         sign, (shape, scale, error) = self.sign, self.evidence.fitted(prior)
-        bound = _bound(sign * self.record, sign, self.declared, shape < 0 or self.evidence.is_short())
+        bound = _bound(sign * self.record, sign, self.declared, shape + 2 * error < 0 or self.evidence.is_short())
         if sign * self.record + self.step / 2 >= bound:
             return None
         end = sign * bound + 0.0 if np.isfinite(bound) else None
