@@ -18,12 +18,14 @@ from pvc_lasso._frames import fitting, labels, reading, writing
 from pvc_lasso._frames.column import Column, by_column, read_kinds
 from pvc_lasso._frames.encoding import EncodingOptions, encode
 from pvc_lasso._frames.margins import estimation
+from pvc_lasso._frames.missing import before_fit
 from pvc_lasso._frames.reading import Raw
 from pvc_lasso._frames.types import category, integers
 from pvc_lasso._frames.variables import Coding
 from pvc_lasso._host.estimators import is_called_by_regressor
 from pvc_lasso._host.vinecop import from_vinecop
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.arrays import Bools, Floats
+from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.memory import check_fit_room, check_room
 from pvc_lasso._runtime.workers import Workers
 
@@ -35,7 +37,8 @@ _COPIES = 10
 def copula_data(x: Any, *, var_types: VarTypes = None) -> tuple[Any, list[str]]:
     """Turn a raw table into data on the copula scale, by each column's ranks.
 
-    Unlike ``pyvinecopulib.to_pseudo_obs``, it keeps names and missing values, and handles discrete columns.
+    Unlike ``pyvinecopulib.to_pseudo_obs``, it keeps names and missing values, and handles discrete columns. It warns
+    if a column is missing by the size of another, which only `LassoVinedist` corrects for.
 
     Parameters
     ----------
@@ -71,7 +74,21 @@ def copula_data(x: Any, *, var_types: VarTypes = None) -> tuple[Any, list[str]]:
         for values, column in zip(raw.values, raw.columns, strict=True)
     ]
     u = estimation.ranked(raw.values, np.array(discrete))
+    _warn_of_biased(u, np.array(discrete), names)
     return writing.like(x, u, np.flatnonzero(discrete).tolist()), types_of(discrete)
+
+
+def _warn_of_biased(u: Floats, discrete: Bools, names: Names) -> None:
+    if (missing := np.isnan(high := u[: len(discrete)])).any():
+        low, weights = high.copy(), np.ones(u.shape[1])
+        low[discrete] = u[len(discrete) :]
+        z = before_fit.central_scores(np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0), weights)
+        if (biased := before_fit.biased_by_missing(z, missing, weights)).any():
+            warn(
+                f"Columns {describe(names, np.flatnonzero(biased))} are missing where a related column is high or low. "
+                "Their ranks are then no fair sample, and a vine that is fitted to them has too little dependence. "
+                "`LassoVinedist.from_data` corrects for that."
+            )
 
 
 def refuse_unordered(columns: Sequence[Column], names: Names, remedy: str) -> None:

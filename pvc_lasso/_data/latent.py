@@ -68,6 +68,18 @@ class LatentSampler:
             self.z[block] = z
             checkpoint()
 
+    def shift(self, missing: Bools, variable: int) -> None:
+        """Draw each row's missing values along one line, on which they all follow this variable.
+
+        In a sweep, closely related values that are missing together hold each other in place.
+        """
+        precision = self._precision()
+        lines = missing * np.linalg.solve(precision, np.linalg.solve(precision, np.eye(len(self.z))[variable]))[:, None]
+        products = precision @ lines
+        curvatures = np.maximum((products * lines).sum(axis=0), 1e-300)
+        slopes, noise = (products * self.z).sum(axis=0), self._rng.normal(size=len(curvatures))
+        self.z += (noise / np.sqrt(curvatures) - slopes / curvatures) * lines
+
     def _precision(self) -> Floats:
         estimate = moments(self.z.compress(self._counted, axis=1), self._weights)
         weight = self._shrinkage.weight(self._rows)

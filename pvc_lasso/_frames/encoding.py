@@ -200,7 +200,7 @@ def _complete(
     taking_part = before_fit.partners(z, wanted, weights)
     taking_part = taking_part[wanted[taking_part] | z[taking_part].any(axis=1)]
     completed = before_fit.complete(
-        low[taking_part], high[taking_part], corrected[taking_part], weights, options.seed, workers
+        low[taking_part], high[taking_part], nested[taking_part], biased[taking_part], weights, options.seed, workers
     )
     low[taking_part], high[taking_part] = completed.low, completed.high
 

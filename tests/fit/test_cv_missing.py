@@ -1,5 +1,7 @@
 """`criterion="cv"` where the missing values have a pattern."""
 
+import warnings
+
 import numpy as np
 import pytest
 import pyvinecopulib as pv
@@ -37,3 +39,26 @@ def test_columns_that_share_twenty_rows_predict_nearly_as_the_truth_does(twins, 
         return np.sqrt(1 - 2 * slopes @ corr[seen, 0] + slopes @ corr[np.ix_(seen, seen)] @ slopes)
 
     assert error(drawn) < error(corr) + 0.05
+
+
+def follow_up_questions(seed):
+    """Every τ is 0.5. Eleven columns are seen only in the 30 % of the rows in which the first is highest."""
+    x = multivariate_normal(cov=0.707 + 0.293 * np.eye(12)).rvs(1000, random_state=seed)
+    x[x[:, 0] < norm.ppf(0.7), 1:] = np.nan
+    return x
+
+
+def test_raw_columns_that_are_missing_together_keep_their_dependence_and_their_means():
+    dists = [pvc_lasso.LassoVinedist.from_data(follow_up_questions(seed), criterion="cv") for seed in range(4)]
+    rows = np.vstack([dist.sample(2000, seeds=[1]) for dist in dists])
+    assert np.corrcoef(rows.T)[0, 1:].mean() == pytest.approx(0.707, abs=0.12) and abs(rows.mean()) < 0.2
+
+
+def test_ranks_of_such_columns_are_named_and_those_missing_by_chance_are_not():
+    x = follow_up_questions(0)[:, :3]
+    x[:, 2] = np.sign(x[:, 2] - 1)
+    with pytest.warns(pvc_lasso.DataWarning, match="Columns 2, 3 are missing where.*LassoVinedist"):
+        pvc_lasso.copula_data(x)
+    x[:, 0] = np.random.default_rng(0).permutation(x[:, 0])
+    with warnings.catch_warnings(action="error"):
+        pvc_lasso.copula_data(x)

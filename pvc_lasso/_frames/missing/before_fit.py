@@ -4,6 +4,7 @@ A nested split is seen only in the rows that lead to it, and a column may be mis
 cases the rows that have a variable are no fair sample of it, so its ranks among them are not its margin.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -89,18 +90,22 @@ def partners(z: Floats, wanted: Bools, weights: Floats) -> Ints:
     return np.sort(closest_first[: wanted.sum() + _PARTNERS_MOST])
 
 
-def complete(low: Floats, high: Floats, biased: Bools, weights: Floats, seed: int, workers: Workers) -> Completed:
-    """Draw each value within its interval. The margins of the ``biased`` variables follow the ranks of all draws.
+def complete(
+    low: Floats, high: Floats, nested: Bools, biased: Bools, weights: Floats, seed: int, workers: Workers
+) -> Completed:
+    """Draw each value within its interval. The margins of ``nested`` and ``biased`` variables follow all draws' ranks.
 
     So their thresholds, the distinct ends of their intervals, are estimated along with the correlations.
     """
     sampler = LatentSampler(low, high, weights, Shrinkage.pilot(len(low)), seed)
-    low, high = low.copy(), high.copy()
-    thresholds = {
-        variable: np.unique(sampler.ends[variable], return_inverse=True) for variable in np.flatnonzero(biased).tolist()
-    }
-    with workers.bar("Completing rows", _SWEEPS // 2) as advance:
-        for _ in range(_SWEEPS // 2):
+    low, high, missing = low.copy(), high.copy(), (high - low >= 1) & biased[:, None]
+    thresholds = {own: np.unique(sampler.ends[own], return_inverse=True) for own in np.flatnonzero(nested | biased)}
+    observed_share = 1 - missing.mean(axis=1).max()  # which sets the pace of EM
+    steps, leaders = round(_SWEEPS / max(observed_share, 0.25) / 2), itertools.cycle(np.flatnonzero(biased))
+    with workers.bar("Completing rows", steps) as advance:
+        for _ in range(steps):
+            if biased.any():
+                sampler.shift(missing, int(next(leaders)))
             sampler.run(2)  # which halves the time spent sorting
             for variable, (scores, of_rows) in thresholds.items():
                 shares = _normalise(sampler.z[variable], scores, weights)
