@@ -23,7 +23,10 @@ if TYPE_CHECKING:
     from pvc_lasso._api.gaussian_sem import gaussian_sem as gaussian_sem
     from pvc_lasso._api.path import VinePath as VinePath
     from pvc_lasso._api.probability import Probability as Probability
+    from pvc_lasso._api.ranking import compare as compare
     from pvc_lasso._api.raw_fit import copula_data as copula_data
+    from pvc_lasso._api.refits import Refits as Refits
+    from pvc_lasso._api.refits import refit as refit
     from pvc_lasso._api.scan import Scan as Scan
     from pvc_lasso._api.selection import Selection as Selection
     from pvc_lasso._api.sem import Sem as Sem
@@ -48,7 +51,9 @@ _NAMES = {
     "_api.gaussian_sem": ["GaussianSem", "gaussian_sem"],
     "_api.path": ["VinePath"],
     "_api.probability": ["Probability"],
+    "_api.ranking": ["compare"],
     "_api.raw_fit": ["copula_data"],
+    "_api.refits": ["Refits", "refit"],
     "_api.scan": ["Scan"],
     "_api.selection": ["Selection"],
     "_api.sem": ["Sem", "to_sem"],

@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 from pvc_lasso._api.docstrings import describes_options
 from pvc_lasso._api.views import diagnosis_plot, frames
 from pvc_lasso._api.views.text import Summary
+from pvc_lasso._api.vinedist import LassoVinedist
 from pvc_lasso._data.columns import Names
 from pvc_lasso._data.options import check_count, check_running
-from pvc_lasso._data.table import read_table_like
+from pvc_lasso._data.table import aligned_weights, read_table_like
 from pvc_lasso._host.vinecop import from_vinecop
+from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 from pvc_lasso._runtime.memory import check_room
+from pvc_lasso._runtime.wording import renaming
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.comparison import LEVELS, SHARES, Comparison, Figures, compare
 from pvc_lasso._simulate.rank_correlations import RankCorrelations
@@ -27,7 +30,7 @@ _PAIRS_SHOWN = 3
 
 @describes_options
 def diagnose(
-    vine: pv.Vinecop,
+    vine: pv.Vinecop | pv.Vinedist,
     u: Any,
     *,
     weights: ArrayLike | None = None,
@@ -44,10 +47,12 @@ def diagnose(
 
     Parameters
     ----------
-    vine : pyvinecopulib.Vinecop
-        Any vine, such as a `LassoVinecop`.
+    vine : pyvinecopulib.Vinecop or LassoVinedist
+        Any vine, such as a `LassoVinecop`, or the model of a raw table.
     u : array or frame, shape (n, d)
-        More than 10 rows on the copula scale: those of the fit, or rows that the vine has not seen.
+        More than 10 rows on the copula scale: those of the fit, or rows that the vine has not seen. A
+        `LassoVinedist` takes raw rows, which its own margins bring to that scale. Its categories without an order
+        are left out.
     weights
         As in `LassoControls`.
     scenarios : int, default 10000
@@ -75,18 +80,35 @@ def diagnose(
     True
     """
     if isinstance(vine, pv.Vinedist):
-        raise InputError("`diagnose` works on the copula scale. Pass `dist.vinecop` and `copula_data(table)[0]`.")
+        names, weights = getattr(vine.vinecop, "var_names", None) or _names_of(vine), aligned_weights(weights, u)
+        vine, u = _on_copula_scale(vine, u)
+    else:
+        names = getattr(vine, "var_names", None)
     fitted = from_vinecop(vine)
     check_count(scenarios, "scenarios", 100, optional=False)
     check_count(seed, "seed", 0, optional=False)
     check_running(num_threads, progress)
-    names = getattr(vine, "var_names", None)
     table = read_table_like(u, weights, vine.var_types, names, fitting=False)
     if (table.present & ~table.constant[:, None]).any(axis=0).sum() <= TOO_FEW_ROWS:
         raise InputError(f"`u` needs more than {TOO_FEW_ROWS} rows with values that vary. Pass more observations.")
     check_room(scenarios, table.dim, "Ask for fewer `scenarios`.", copies=3 + 220 / table.dim)  # rows are resampled
     with Workers(num_threads, progress) as workers:
         return Diagnosis(compare(fitted, table, scenarios, seed, workers), names or table.names)
+
+
+def _names_of(dist: pv.Vinedist) -> Names:
+    return tuple(map(str, dist.var_names)) if dist.var_names else None
+
+
+@renaming(y="u")
+def _on_copula_scale(dist: pv.Vinedist, rows: Any) -> tuple[Any, Floats]:
+    """Nothing is low or high in a category without an order, so its variables count as missing."""
+    own = dist if isinstance(dist, LassoVinedist) else LassoVinedist(dist.vinecop, dist.margins)
+    if own is not dist:
+        own.var_names = dist.var_names
+    u = own.copula_layout(rows)
+    u[:, [variable for group in own._coding().groups for variable in group.variables]] = np.nan
+    return own.vinecop, u
 
 
 @pickled_by_name
@@ -119,6 +141,7 @@ class Diagnosis:
         rows = [
             (name, *(float(side[place]) for side in values), math.hypot(*(side[place] for side in errors)))
             for name, ((values, errors), place) in measures.items()
+            if not np.isnan(values[0][place])
         ]
         return rows + [
             (f"rank correlation of {self._label(first)} and {self._label(second)}", *figures)
@@ -134,7 +157,8 @@ class Diagnosis:
             One row a measure: its value in the ``data`` and under the ``vine``, and the standard ``error`` of the
             difference. The portfolio comes first, and then how often many variables are in their extreme 5 %. The two
             corners follow: over all pairs, the chance that one is in its lowest or highest 5 % if the other is. Last
-            come the pairs whose rank correlation is furthest off.
+            come the pairs whose rank correlation is furthest off. A measure is left out if a point mass makes it
+            empty: with many dry days, no rain is in its lowest 5 %.
         """
         columns = "measure", "data", "vine", "error"
         return frames.frame(dict(zip(columns, zip(*self._rows(), strict=True), strict=True))).set_index("measure")

@@ -20,7 +20,7 @@ from pvc_lasso._api.docstrings import describes_options
 from pvc_lasso._api.fitting import fit_table
 from pvc_lasso._api.keywords import FitOptions
 from pvc_lasso._api.probability import Probability
-from pvc_lasso._api.views import frames, plots
+from pvc_lasso._api.views import frames, graph, graph_plot, plots
 from pvc_lasso._api.views.text import vine_summary
 from pvc_lasso._data.columns import Names, read_names
 from pvc_lasso._data.matching import by_name
@@ -36,6 +36,7 @@ from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate import cdf
 from pvc_lasso._simulate.dask_array import lazy_scenarios
+from pvc_lasso._simulate.pairwise import pairwise
 from pvc_lasso._simulate.probability.events import Condition, read_event
 from pvc_lasso._simulate.probability.ratios import probabilities
 from pvc_lasso._simulate.seeds import entropy_of, uniforms
@@ -71,7 +72,8 @@ class LassoVinecop(pv.Vinecop):
 
     Fit one with `from_data`. Methods shared with pyvinecopulib keep its arguments and their meaning. They also take
     lists of rows, and frames, whose columns are found by name. Results are in the order of `var_names`. All other
-    members, such as ``structure``, ``families`` and ``taus``, are inherited unchanged.
+    members, such as ``structure``, ``families`` and ``taus``, are inherited unchanged. ``print`` gives a short
+    overview, and ``format()`` pyvinecopulib's table of all edges.
 
     Parameters
     ----------
@@ -268,13 +270,86 @@ class LassoVinecop(pv.Vinecop):
         pandas.DataFrame
             One row an edge: ``tree`` (from 1), ``edge`` (from 0), the pair ``variable`` and ``regressor``, the
             variables that are ``given``, and the copula's ``family``, ``rotation``, ``parameters`` and ``tau``.
+            ``lower_tail`` and ``upper_tail`` are its coefficients of tail dependence, for both variables low and
+            both high. They are NaN for ``tll``.
         """
         return frames.copula_frame(self, self._var_names)
+
+    def summary(self) -> Any:
+        """Show how each variable is linked to the others.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a variable, by name or else by label: the number of its ``neighbours`` in the first tree, that of
+            its dependent ``edges`` in all trees, its ``strongest`` neighbour, and their Kendall's ``tau``.
+        """
+        return graph.variable_frame(self)
+
+    def pairwise(self, measure: str, *, q: float = 0.05, seeds: Seeds = None) -> Any:
+        """Estimate from scenarios what the vine implies for all pairs, whether an edge joins them or not.
+
+        Parameters
+        ----------
+        measure : {"spearman", "lower", "upper"}
+            Spearman's ρ, or the chance that one variable is in that tail when the other is. Their standard errors
+            are at most 0.005 and 0.01. A discrete variable counts as the continuous one behind its levels.
+        q : float, default 0.05
+            The probability of the tail, from 0.001 to 0.5. Independent variables have the chance ``q``.
+        seeds : list of int, default None
+            The same seeds give the same result.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (d, d)
+            Symmetric, with the variables by name or else by label.
+        """
+        names = graph.vine_of(self)[1]
+        with workers_for(None) as workers:
+            values = pairwise(from_vinecop(self), measure, q, seeds, workers)
+        return frames.frame(dict(zip(names, values, strict=True))).set_axis(names)
+
+    def to_networkx(self, trees: int = 1) -> Any:
+        """Make a graph of the variables, linked by the dependent edges of the first trees.
+
+        Parameters
+        ----------
+        trees : int, default 1
+            How many trees. The edges of later ones are conditional on other variables.
+
+        Returns
+        -------
+        networkx.Graph
+            Its nodes are all names, or else labels. An edge has the fields of `to_frame`, and its absolute τ as
+            ``weight``.
+        """
+        return graph.to_networkx(self, trees)
+
+    def plot_graph(self, trees: int = 1, *, groups: Any = None, ax: Any = None) -> Any:
+        """Draw the variables, linked by the dependent edges of the first trees.
+
+        A link's width is its absolute τ, and its colour says in which tails the dependence is above 0.05. A negative
+        link is dashed. Hubs are larger, and named in bold. A name without room is left out.
+
+        Parameters
+        ----------
+        trees : int, default 1
+            How many trees. The edges of later ones are paler.
+        groups : dict, pandas Series or list, default None
+            Colours the variables, as by sector. It maps their names to groups, or lists one for each variable.
+        ax : matplotlib.axes.Axes, default None
+            Where to draw. A larger one has room for more names. None makes a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return graph_plot.dependence(graph.vine_of(self)[1], graph.links(self, trees), groups, ax)
 
     def plot(
         self, tree: Any = None, add_edge_labels: bool = True, layout: str = "graphviz", vars_names: Any = None
     ) -> None:
-        """Draw the trees as pyvinecopulib does, with the variables' names.
+        """Draw the trees as pyvinecopulib does, with the variables' names. For many variables, use `plot_graph`.
 
         Parameters
         ----------
@@ -997,6 +1072,8 @@ class LassoVinecop(pv.Vinecop):
 
     def __repr__(self) -> str:
         return repr(vine_summary(self))
+
+    __str__ = __repr__
 
     def _repr_html_(self) -> str:
         return vine_summary(self)._repr_html_()

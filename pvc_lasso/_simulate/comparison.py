@@ -6,9 +6,9 @@ import numpy as np
 
 from pvc_lasso._data.points import Points
 from pvc_lasso._data.table import Table
-from pvc_lasso._runtime.arrays import Floats
+from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.portfolio import Likeness, RowSummaries, joined
+from pvc_lasso._simulate.portfolio import TAIL, Likeness, RowSummaries, joined
 from pvc_lasso._simulate.rank_correlations import RankCorrelations, compare_ranks
 from pvc_lasso._simulate.vine import FittedVine
 
@@ -29,7 +29,7 @@ class Figures(NamedTuple):
 class Comparison(NamedTuple):
     """``together`` and ``corners`` have the lower and the upper tail along their second axis.
 
-    A comparison that an earlier release pickled has no ``corners``.
+    A comparison that an earlier release pickled has no ``corners``. A figure that a point mass makes empty is NaN.
     """
 
     spread: Figures
@@ -50,13 +50,26 @@ def compare(vine: FittedVine, table: Table, count: int, seed: int, workers: Work
         estimates.append((_figures(rows), np.std([_figures(again) for again in rows.resamples(rng)], axis=0)))
     cuts = [1, 1 + len(LEVELS), -2]
     values, errors = (np.split(np.array(side), cuts, axis=1) for side in zip(*estimates, strict=True))
-    return Comparison(
+    comparison = Comparison(
         Figures(values[0][:, 0], errors[0][:, 0]),
         Figures(values[1], errors[1]),
         Figures(values[2].reshape(2, 2, -1), errors[2].reshape(2, 2, -1)),
         compare_ranks(table, Table(u, u, ("c",) * table.dim, None, None), seed, workers),
         Figures(values[3], errors[3]),
     )
+    if table.discrete.any():
+        reached = np.array([u.min(axis=1) < TAIL, u.max(axis=1) > 1 - TAIL])
+        _blank_empty(comparison, reached[:, likeness.present.any(axis=1)])
+    return comparison
+
+
+def _blank_empty(comparison: Comparison, reached: Bools) -> None:
+    """In place. ``reached`` says for each tail which variables can be in it: a large point mass keeps one out."""
+    _, (quantiles, errors), (together, _), _, corners = comparison
+    quantiles[:, (np.ptp(quantiles, axis=0) < 1e-6) & (errors.max(axis=0) < 1e-6)] = np.nan
+    together[:, (reached.mean(axis=1)[:, None] < SHARES) & ~together.any(axis=0)] = np.nan
+    if corners:
+        corners.values[:, reached.sum(axis=1) < 2] = np.nan
 
 
 def _figures(rows: RowSummaries) -> Floats:

@@ -22,7 +22,8 @@ def draw(comparison: Comparison, verdict: str, name: Callable[[int], str]) -> An
     _together(axes[0, 1], *comparison.together)
     for corner, (data, vine) in enumerate(comparison.corners.values.T if comparison.corners else ()):
         side, text = ("left", "right")[corner], f"one if another:\ndata {100 * data:.0f} %\nvine {100 * vine:.0f} %"
-        axes[0, 1].text(0.03 + 0.94 * corner, 0.96, text, ha=side, va="top", transform=axes[0, 1].transAxes)
+        if not np.isnan(data):
+            axes[0, 1].text(0.03 + 0.94 * corner, 0.96, text, ha=side, va="top", transform=axes[0, 1].transAxes)
     _all_pairs(axes[1, 0], comparison.pairs)
     _worst_pairs(axes[1, 1], comparison.pairs.worst[:_PAIRS_SHOWN], name)
     return axes

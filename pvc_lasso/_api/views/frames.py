@@ -1,10 +1,10 @@
 """Results as pandas frames."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pyvinecopulib as pv
 
-from pvc_lasso._data.columns import Names
 from pvc_lasso._host import labels
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._lasso.structure import Path
@@ -37,18 +37,18 @@ def edge_frame(path: Path, origin: Origin) -> Any:
     )
 
 
-def copula_frame(vine: pv.Vinecop, var_names: Names) -> Any:
-    """The dependent edges, counted as in `edge_frame`. A nonparametric one has no parameters to show."""
+def copula_frame(vine: pv.Vinecop, var_names: Sequence[Any] | None, depth: int | None = None) -> Any:
+    """The dependent edges of the first trees, counted as in `edge_frame`. A nonparametric one shows no parameters."""
     trees = labels.from_structure(vine.structure)
     names = [var_names[variable] if var_names else variable + 1 for variable in trees.order.tolist()]
-    regressors = [tuple(names[position] for position in column) for column in trees.regressors.T.tolist()]
+    regressors = [tuple(names[position] for position in column) for column in trees.regressors[:depth].T.tolist()]
     rows = []
-    for tree, families in enumerate(vine.families):
+    for tree, families in enumerate(vine.families[:depth]):
         for edge, family in enumerate(families):
             if family != pv.families.indep:
                 pair, column = vine.get_pair_copula(tree, edge), labels.column_of(edge, vine.dim)
                 place = tree + 1, edge, names[column], regressors[column][tree], regressors[column][:tree]
                 parameters = () if family == pv.families.tll else tuple(pair.parameters.ravel().tolist())
-                rows.append((*place, family.name, pair.rotation, parameters, pair.tau))
+                rows.append((*place, family.name, pair.rotation, parameters, pair.tau, *pair.taildep.diagonal()))
     columns = "tree", "edge", "variable", "regressor", "given", "family", "rotation", "parameters", "tau"
-    return optional("pandas").DataFrame(rows, columns=columns)
+    return optional("pandas").DataFrame(rows, columns=[*columns, "lower_tail", "upper_tail"])

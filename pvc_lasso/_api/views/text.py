@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 from html import escape
+from typing import Any
 
 import numpy as np
 import pyvinecopulib as pv
 
+from pvc_lasso._api.views import graph
 from pvc_lasso._host.origin import Origin
 from pvc_lasso._lasso.structure import Path
 from pvc_lasso._runtime.arrays import Bools
@@ -50,7 +52,7 @@ class Summary:
 
 def _html(text: str) -> str:
     # JupyterLab ignores those classes, but no formula spans elements.
-    return escape(text).replace("$", "<span>$</span>")
+    return escape(text).replace("$", "<span>$</span>").replace("\n", "<br>")
 
 
 def _html_row(tag: str, cells: Sequence[str]) -> str:
@@ -73,13 +75,36 @@ def selection_summary(path: Path, origin: Origin, kept: Bools) -> Summary:
 
 
 def vine_summary(vine: pv.Vinecop) -> Summary:
+    """The best-linked variables come first."""
+    table = graph.variable_frame(vine).sort_values(["neighbours", "edges"], ascending=False)
+    rows = [(str(name), str(count), str(edges), *_link(*link)) for name, count, edges, *link in table.itertuples()]
+    header = "variable", "neighbours", "edges", "strongest link", "tau"
+    return Summary(f"{type(vine).__name__}: {_sizes(vine)}", header, rows)
+
+
+def dist_summary(dist: Any, columns: Sequence[Any]) -> Summary:
+    """Further splits of categories are variables of the vine, but have no row."""
+    links = graph.variable_frame(dist)[["strongest", "tau"]].itertuples(index=False)
+    rows = [
+        (str(column), kind, getattr(margin, "family_name", type(margin).__name__), *_link(*link))
+        for column, kind, margin, link in zip(columns, dist.var_types, dist.margins, links, strict=False)
+    ]
+    headline = f"{type(dist).__name__}: {dist.dim} columns, joined by a vine of {_sizes(dist.vinecop)}"
+    return Summary(headline, ("column", "type", "margin", "strongest link", "tau"), rows)
+
+
+def _link(name: Any, tau: float) -> tuple[str, str]:
+    return ("-", "-") if name is None else (str(name), f"{tau:.2f}")
+
+
+def _sizes(vine: pv.Vinecop) -> str:
     counts = Counter(family for tree in vine.families for family in tree)
     counts.pop(pv.families.indep, None)
-    sizes = (
+    families = ", ".join(f"{count} {family.name}" for family, count in counts.most_common())
+    return (
         f"{vine.dim} variables, {vine.trunc_lvl} trees, {counts.total()} dependent edges, {vine.npars:.0f} parameters"
+        + (f"\nFamilies: {families}" if families else "")
     )
-    rows = [(family.name, str(count)) for family, count in counts.most_common()]
-    return Summary(f"{type(vine).__name__}: {sizes}", ("family", "edges"), rows)
 
 
 def _tree_rows(path: Path, origin: Origin, kept: Bools, *, total: bool) -> list[tuple[str, ...]]:
