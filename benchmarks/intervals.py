@@ -1,6 +1,6 @@
 """How often do the 90 % intervals of `refit` hold the truth, and how often does `compare` see a lead that is not there?
 
-    python benchmarks/intervals.py [independent] [blocks] [unblocked] [comparisons] [speed]
+    python benchmarks/intervals.py [independent] [blocks] [comparisons] [speed]
 
 A table has 600 rows of three Gumbel variables, whose normal scores have the correlations 0.6, 0.6 and 0.36. In the
 autocorrelated tables, each row's scores keep 0.6 of the last row's. `TABLES=0:50` in the environment picks the seeds.
@@ -17,7 +17,7 @@ from scipy import signal, stats
 import pvc_lasso
 
 ROWS, RHO, MEMORY, BLOCK, REFITS = 600, 0.6, 0.6, 20, 20
-SEEDS = range(*map(int, os.environ.get("TABLES", "0:200").split(":")))
+SEEDS = range(*map(int, os.environ.get("TABLES", "0:160").split(":")))
 CORR = RHO ** np.abs(np.subtract.outer(range(3), range(3)))
 HIGH, RARE = 0.95, 1 / ROWS
 TRUTHS = {
@@ -62,10 +62,6 @@ def blocks() -> None:
     coverage(f"autocorrelated, `blocks={BLOCK}`", MEMORY, BLOCK)
 
 
-def unblocked() -> None:
-    coverage("autocorrelated, without blocks", MEMORY, 1)
-
-
 def comparisons() -> None:
     """One vine has the true copula on the first pair alone, and one on the second. So they are equally good."""
     pair, structure = pv.Bicop(pv.families.gaussian, 0, np.array([[RHO]])), pv.DVineStructure([1, 2, 3], 1)
@@ -73,11 +69,11 @@ def comparisons() -> None:
         name: pvc_lasso.LassoVinecop.from_structure(structure, pair_copulas=[pairs])
         for name, pairs in {"first": [pair, pv.Bicop()], "second": [pv.Bicop(), pair]}.items()
     }
-    header("per cent of 2,000 tables with two errors", "200 rows", "1,000 rows")
+    header("per cent of 1,000 tables with two errors", "200 rows", "1,000 rows")
     for memory in (0, MEMORY, 0.9):
         shares = []
         for n in (200, 1000):
-            worse = [pvc_lasso.compare(models, stats.norm.cdf(scores(n, memory, seed))).iloc[1] for seed in range(2000)]
+            worse = [pvc_lasso.compare(models, stats.norm.cdf(scores(n, memory, seed))).iloc[1] for seed in range(1000)]
             shares.append(np.mean([own["behind"] > 2 * own["error"] for own in worse]))
         row([f"autocorrelation {memory}", *(f"{100 * share:.1f}" for share in shares)])
 
@@ -95,4 +91,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, independent, blocks, unblocked, comparisons, speed)
+    run_parts(__doc__, independent, blocks, comparisons, speed)

@@ -8,7 +8,7 @@ import pyvinecopulib as pv
 from numpy.typing import ArrayLike
 
 from pvc_lasso._api.docstrings import describes_options
-from pvc_lasso._api.views import diagnosis_plot, frames
+from pvc_lasso._api.views import diagnosis_plot, frames, graph
 from pvc_lasso._api.views.text import Summary
 from pvc_lasso._api.vinedist import LassoVinedist
 from pvc_lasso._data.columns import Names
@@ -79,8 +79,9 @@ def diagnose(
     >>> 0.9 < diagnosis.spread < 1.1
     True
     """
+    names: Names
     if isinstance(vine, pv.Vinedist):
-        names, weights = getattr(vine.vinecop, "var_names", None) or _names_of(vine), aligned_weights(weights, u)
+        names, weights = tuple(map(str, graph.vine_of(vine)[1])), aligned_weights(weights, u)
         vine, u = _on_copula_scale(vine, u)
     else:
         names = getattr(vine, "var_names", None)
@@ -96,10 +97,6 @@ def diagnose(
         return Diagnosis(compare(fitted, table, scenarios, seed, workers), names or table.names)
 
 
-def _names_of(dist: pv.Vinedist) -> Names:
-    return tuple(map(str, dist.var_names)) if dist.var_names else None
-
-
 @renaming(y="u")
 def _on_copula_scale(dist: pv.Vinedist, rows: Any) -> tuple[Any, Floats]:
     """Nothing is low or high in a category without an order, so its variables count as missing."""
@@ -109,6 +106,11 @@ def _on_copula_scale(dist: pv.Vinedist, rows: Any) -> tuple[Any, Floats]:
     u = own.copula_layout(rows)
     u[:, [variable for group in own._coding().groups for variable in group.variables]] = np.nan
     return own.vinecop, u
+
+
+def _is_empty(data: float, vine: float, error: float) -> bool:
+    """A share of 0 is no sign of a point mass: the event may only be rare."""
+    return math.isnan(data) or (data != 0 and abs(data - vine) + error < 1e-6)
 
 
 @pickled_by_name
@@ -141,8 +143,9 @@ class Diagnosis:
         rows = [
             (name, *(float(side[place]) for side in values), math.hypot(*(side[place] for side in errors)))
             for name, ((values, errors), place) in measures.items()
-            if not np.isnan(values[0][place])
         ]
+        # In a point mass, a tail is empty, and a quantile is the same whatever the model.
+        rows = rows[:1] + [row for row in rows[1:] if not _is_empty(*row[1:])]
         return rows + [
             (f"rank correlation of {self._label(first)} and {self._label(second)}", *figures)
             for first, second, *figures in pairs.worst.tolist()

@@ -190,6 +190,7 @@ class Refits:
             One row for each pair, ``variable`` and ``neighbour``, that is a dependent edge of any fit's first tree,
             the firmest first. It has the ``share`` of the refits with that edge, its Kendall's ``tau``, and whether
             it is ``in_model``. The τ is that of ``model``, or else the mean in the refits that have the edge.
+            A category without an order is split anew in each fit, so its variables' shares say little.
         """
         return graph.shared_edges(self.model, self.models)
 

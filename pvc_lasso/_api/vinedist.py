@@ -22,7 +22,7 @@ from pvc_lasso._api.keywords import CdfOptions, Covariates, FitOptions, RefitOpt
 from pvc_lasso._api.probability import Probability
 from pvc_lasso._api.raw_fit import VarTypes
 from pvc_lasso._api.raw_weights import Rows, measure_weighted, warn_of_unweighted, without_zero_weights
-from pvc_lasso._api.views.text import Summary, dist_summary
+from pvc_lasso._api.views.text import dist_summary
 from pvc_lasso._api.vinecop import LassoVinecop, Seeds, workers_for
 from pvc_lasso._data.columns import Names, library_of
 from pvc_lasso._data.options import check_choice, check_count
@@ -870,14 +870,11 @@ class LassoVinedist(pv.Vinedist):
         vars(self).update(state)
         self._table = model_files.pickled_table(self._table, vars(self).pop("_release", None))
 
-    def _overview(self) -> Summary:
-        return dist_summary(self, self.var_names or range(self.dim))
-
     def __repr__(self) -> str:
-        return repr(self._overview())
+        return repr(dist_summary(self))
 
     def _repr_html_(self) -> str:
-        return self._overview()._repr_html_()
+        return dist_summary(self)._repr_html_()
 
 
 def _carrying(controls: Any, options: dict[str, Any]) -> Any:

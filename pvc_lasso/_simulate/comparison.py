@@ -29,7 +29,7 @@ class Figures(NamedTuple):
 class Comparison(NamedTuple):
     """``together`` and ``corners`` have the lower and the upper tail along their second axis.
 
-    A comparison that an earlier release pickled has no ``corners``. A figure that a point mass makes empty is NaN.
+    A comparison that an earlier release pickled has no ``corners``. A tail that a point mass makes empty has NaN.
     """
 
     spread: Figures
@@ -65,8 +65,7 @@ def compare(vine: FittedVine, table: Table, count: int, seed: int, workers: Work
 
 def _blank_empty(comparison: Comparison, reached: Bools) -> None:
     """In place. ``reached`` says for each tail which variables can be in it: a large point mass keeps one out."""
-    _, (quantiles, errors), (together, _), _, corners = comparison
-    quantiles[:, (np.ptp(quantiles, axis=0) < 1e-6) & (errors.max(axis=0) < 1e-6)] = np.nan
+    together, corners = comparison.together.values, comparison.corners
     together[:, (reached.mean(axis=1)[:, None] < SHARES) & ~together.any(axis=0)] = np.nan
     if corners:
         corners.values[:, reached.sum(axis=1) < 2] = np.nan

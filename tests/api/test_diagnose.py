@@ -120,9 +120,34 @@ def test_a_shortfall_within_sampling_error_is_silent():
     assert min(shortfalls) < 0.89
 
 
-def test_a_model_of_a_raw_table_is_refused_with_the_call_that_works():
-    table = np.random.default_rng(0).normal(size=(100, 3)).cumsum(axis=1)
-    dist = pvc_lasso.LassoVinedist.from_data(table, criterion="mbic")
-    with pytest.raises(pvc_lasso.InputError, match=r"dist\.vinecop.*copula_data"):
-        pvc_lasso.diagnose(dist, table)
-    assert pvc_lasso.diagnose(dist.vinecop, pvc_lasso.copula_data(table)[0]).spread == pytest.approx(1, abs=0.1)
+def test_a_model_of_a_raw_table_takes_raw_rows():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(np.exp(rng.normal(size=(600, 3)).cumsum(axis=1)), columns=["a", "b", "c"])
+    table["kind"] = np.array(list("wyxz"))[pd.qcut(table["a"] * rng.random(600), 4, labels=False)]
+    table.loc[::7, "b"] = np.nan
+    dist, weights = pvc_lasso.LassoVinedist.from_data(table), pd.Series(rng.random(600))
+    frame = pvc_lasso.diagnose(dist, table[["c", "kind", "b", "a"]], weights=weights[::-1]).to_frame()
+    assert len(frame) == 9 + 3 and "rank correlation of a and b" in frame.index
+    ranked = pvc_lasso.diagnose(pv.Vinecop(3), pvc_lasso.copula_data(table[["a", "b", "c"]])[0], weights=weights)
+    assert frame["data"].iloc[0] == pytest.approx(ranked.to_frame()["data"].iloc[0], rel=0.03)
+    assert frame.eval("abs(vine - data) / error").max() < 3
+    assert pvc_lasso.diagnose(dist, table.assign(**table[["a", "b", "c"]] ** 0.5)).spread > 1.5
+    with pytest.raises(pvc_lasso.InputError, match="`u` has 2 columns"):
+        pvc_lasso.diagnose(dist, table[["a", "b"]])
+
+
+def test_dry_days_leave_out_the_lower_tail():
+    rain = pd.DataFrame(np.maximum(norm.ppf(one_factor(800, 4, 0.6)) - 0.3, 0))
+    diagnosis = pvc_lasso.diagnose(pvc_lasso.LassoVinedist.from_data(rain), rain)
+    frame = diagnosis.to_frame()
+    assert [name for name in frame.index if "rank" not in name] == [
+        "portfolio's spread",
+        "rows with a quarter high",
+        "rows with half high",
+        "one high if another is",
+    ]
+    assert frame.eval("abs(vine - data) / error").max() < 3
+    axes = diagnosis.plot()
+    axes[0, 0].figure.canvas.draw()
+    assert len(axes[0, 1].texts) == 1
+    plt.close("all")

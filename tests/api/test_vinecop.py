@@ -160,7 +160,7 @@ def test_the_hosts_other_methods_and_arguments_work(u):
     host, by_row = vine.to_host(), np.linspace(-0.5, 0.5, 1800).reshape(300, 6)
     np.testing.assert_array_equal(vine.scores(u), host.scores(u))
     np.testing.assert_array_equal(vine.logpdf(u, parameters=by_row), host.logpdf(u, parameters=by_row))
-    assert str(vine) == str(host)
+    assert vine.format() == host.format()
     with pytest.warns(DeprecationWarning, match="sample"):
         np.testing.assert_array_equal(vine.simulate(5, seeds=[1]), vine.sample(5, seeds=[1]))
     assert type(LassoVinecop.from_structure(vine.structure)) is type(LassoVinecop.from_dimension(3)) is LassoVinecop

@@ -15,13 +15,16 @@ from pvc_lasso._runtime.extras import optional
 
 
 def vine_of(model: Any) -> tuple[pv.Vinecop, list[Any]]:
-    """A model's vine, and what its variables are called: by name, or else by label. A repeated name gets its label."""
+    """A model's vine, and what its variables are called: by name, or else by label. A repeated name gets its label.
+
+    A model of a raw array counts its columns from 0.
+    """
     owner = getattr(model, "distribution_", model)
     if not isinstance(vine := getattr(owner, "vinecop", owner), pv.Vinecop):
         raise InputError(f"A {type(model).__name__} has no edges. Let `fit` return a vine or a `LassoVinedist`.")
     names = getattr(vine, "var_names", None) or getattr(owner, "var_names", None) or ()
     if len(names) != vine.dim:
-        return vine, list(range(1, vine.dim + 1))
+        return vine, list(range(1, vine.dim + 1) if owner is vine else range(vine.dim))
     counts = Counter(names)
     return vine, [name if counts[name] == 1 else f"{name} ({label})" for label, name in enumerate(names, 1)]
 

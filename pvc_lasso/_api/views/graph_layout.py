@@ -23,7 +23,7 @@ def positions(d: int, pairs: Ints) -> Any:
     """
     nx = optional("networkx")
     tree = nx.empty_graph(d)
-    tree.add_edges_from(pairs.tolist())
+    tree.add_edges_from(sorted(np.sort(pairs).tolist()))  # the same forest gets the same picture
     if len(hubs := [max(sorted(part), key=tree.degree) for part in nx.connected_components(tree)]) > 1:
         tree.add_edges_from((d, hub) for hub in hubs)  # an unseen variable holds the parts together
     for first, second, edge in tree.edges(data=True):  # a hub needs room for its neighbours

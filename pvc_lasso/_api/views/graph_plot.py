@@ -15,7 +15,9 @@ from pvc_lasso._runtime.extras import optional
 _TAIL_LEAST = 0.05
 _TAILS = {"neither tail": "0.62", "lower tail": "#d6452c", "upper tail": "#2b7bba", "both tails": "#4a2d6b"}
 _UNKNOWN, _FITS = {"tails unknown": "#3a9a5c"}, {"in the model": "#27496d", "only in refits": "#e8872b"}
-_UNGROUPED, _WIDEST, _HUBS_MOST = "0.8", 4.5, 12
+_UNGROUPED, _WIDEST, _HUBS_MOST, _NAME_MOST = "0.8", 4.5, 12, 26
+#: Up to so many variables, dots and names are larger.
+_FEW = 60
 
 
 def dependence(names: Sequence[Any], links: Any, groups: Any, ax: Any) -> Any:
@@ -49,7 +51,7 @@ def _draw(
     pairs = np.array([links[end].map(places) for end in ("variable", "neighbour")], int).T
     main = pairs[links["main"].to_numpy(bool)]
     z, degrees = graph_layout.positions(d, main), np.bincount(main.ravel(), minlength=d)
-    xy, radii = np.column_stack([z.real, z.imag]), (3.5 if d <= 60 else 2.5) * np.maximum(degrees, 1) ** 0.35
+    xy, radii = np.column_stack([z.real, z.imag]), (3.5 if d <= _FEW else 2.5) * np.maximum(degrees, 1) ** 0.35
     if len(links):
         lines = optional("matplotlib.collections").LineCollection(
             xy[pairs],
@@ -116,8 +118,10 @@ def _write_names(ax: Any, names: Sequence[Any], xy: Floats, pairs: Ints, radii: 
     style = {"textcoords": "offset points", "ha": "center", "va": "center", "bbox": ground, "in_layout": False}
     texts = []
     for own, name in enumerate(names):
-        font = {"fontsize": 10.5, "weight": "bold"} if hubs[own] else {"fontsize": 8.5 if len(names) <= 60 else 7}
-        texts.append(ax.annotate(shortened(str(name)), xy[own], (0, 0), zorder=4, **font, **style, **LITERAL))
+        font = {"fontsize": 10.5, "weight": "bold"} if hubs[own] else {"fontsize": 8.5 if len(names) <= _FEW else 7}
+        texts.append(
+            ax.annotate(shortened(str(name), _NAME_MOST), xy[own], (0, 0), zorder=4, **font, **style, **LITERAL)
+        )
     sizes = np.array([complex(*text.get_window_extent().size) for text in texts]) * scale + (3 + 1.5j)
     dots = (ax.transData.transform(xy) - ax.bbox.min) @ [scale, 1j * scale]
     offsets = graph_layout.name_places(dots, pairs, radii, sizes, order, complex(*ax.bbox.size) * scale)

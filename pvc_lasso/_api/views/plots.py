@@ -23,10 +23,10 @@ def _axes(ax: Any) -> Any:
     return optional("matplotlib.pyplot").subplots(figsize=(8, 4.5), layout="constrained")[1] if ax is None else ax
 
 
-def shortened(name: str) -> str:
+def shortened(name: str, most: int = _NAME_MOST) -> str:
     """Both ends of a long name, since either may be what tells it from others."""
-    half = _NAME_MOST // 2
-    return name if len(name) <= _NAME_MOST else f"{name[: half - 1]}…{name[-half:]}"
+    half = most // 2
+    return name if len(name) <= most else f"{name[: half - 1]}…{name[-half:]}"
 
 
 def _whole_ticks(axis: Any) -> None:

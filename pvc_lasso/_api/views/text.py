@@ -82,12 +82,12 @@ def vine_summary(vine: pv.Vinecop) -> Summary:
     return Summary(f"{type(vine).__name__}: {_sizes(vine)}", header, rows)
 
 
-def dist_summary(dist: Any, columns: Sequence[Any]) -> Summary:
+def dist_summary(dist: Any) -> Summary:
     """Further splits of categories are variables of the vine, but have no row."""
-    links = graph.variable_frame(dist)[["strongest", "tau"]].itertuples(index=False)
+    links = graph.variable_frame(dist)[["strongest", "tau"]].itertuples()
     rows = [
         (str(column), kind, getattr(margin, "family_name", type(margin).__name__), *_link(*link))
-        for column, kind, margin, link in zip(columns, dist.var_types, dist.margins, links, strict=False)
+        for (column, *link), kind, margin in zip(links, dist.var_types, dist.margins, strict=False)
     ]
     headline = f"{type(dist).__name__}: {dist.dim} columns, joined by a vine of {_sizes(dist.vinecop)}"
     return Summary(headline, ("column", "type", "margin", "strongest link", "tau"), rows)
