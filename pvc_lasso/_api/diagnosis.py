@@ -140,7 +140,7 @@ class Diagnosis:
                 measures[f"rows with {amount} {word}"] = together, (tail, SHARES.tolist().index(share))
         if corners and len(pairs.worst):
             measures |= {"one low if another is": (corners, (0,)), "one high if another is": (corners, (1,))}
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             (name, *(float(side[place]) for side in values), math.hypot(*(side[place] for side in errors)))
             for name, ((values, errors), place) in measures.items()
         ]

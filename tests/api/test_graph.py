@@ -77,7 +77,7 @@ def test_the_picture_shows_strength_kind_and_groups(vine):
     keys = {text.get_text() for text in ax.get_legend().get_texts()}
     assert keys >= {"lower tail", "upper tail", "negative", "later trees", "$x^{", "_y"} and "both tails" not in keys
     widest = np.argmax(lines.get_linewidths())
-    assert sorted(lines.get_segments()[widest].tolist()) == sorted(dots.get_offsets()[1:3].tolist())
+    np.testing.assert_allclose(lines.get_segments()[widest][[0, -1]], dots.get_offsets()[1:3])
     assert [dashes is not None for _, dashes in lines.get_linestyles()] == [place == widest for place in range(4)]
     for same in (pd.Series(groups), pd.Series(groups, NAMES)[::-1], dict(zip(NAMES[:4], groups, strict=False))):
         np.testing.assert_array_equal(

@@ -10,8 +10,8 @@ from pvc_lasso._runtime.extras import optional
 
 #: Steps of the layout, and the pairs that all steps together may visit, which keeps thousands of variables quick.
 _STEPS, _PAIRS_MOST = 200, 2e8
-#: The points by which a link is known to lie under a name.
-_ALONG = np.linspace(0.1, 0.9, 9)
+#: The points of a link. It bends a little, or it would often run through a nearer neighbour.
+_ALONG, _BEND = np.linspace(0, 1, 11), 0.3
 #: The sides of its dot on which a name may stand, the best first.
 _SIDES = 1j, -1j, 1, -1, 1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j
 
@@ -47,13 +47,19 @@ def positions(d: int, pairs: Ints) -> Any:
     return x + 1j * y
 
 
+def curves(dots: Any, pairs: Ints) -> Any:
+    """The points of each link."""
+    start, end = dots[np.sort(pairs)].T[:, :, None]
+    return start + (end - start) * (_ALONG + 1j * _BEND * _ALONG * (1 - _ALONG))
+
+
 def name_places(
     dots: Any, pairs: Ints, radii: Floats, sizes: Any, order: Iterable[int], room: complex
 ) -> dict[int, complex]:
-    """The offset of each name's middle from its dot, in a ``room`` that starts at 0. No two names overlap.
+    """The offset of each name's middle from its dot, in a ``room`` that starts at 0.
 
-    Names take their places in this ``order``, where they cover the least of the dots and the links between
-    ``pairs``. One without a free place is left out.
+    No name covers another, or an earlier name's dot. Names take their places in this ``order``, where they cover the
+    least of the dots and of the links between ``pairs``. One without a free place is left out.
     """
 
     def overlaps(middles: Any, size: complex, others: Any, their_sizes: Any) -> Any:
@@ -61,12 +67,13 @@ def name_places(
         return ((np.abs(apart.real) < reach.real) & (np.abs(apart.imag) < reach.imag)).sum(axis=1)
 
     sides, placed = np.array(_SIDES), dict[int, complex]()
-    along = (dots[pairs] @ [_ALONG, 1 - _ALONG]).ravel()
+    along = curves(dots, pairs)[:, 1:-1].ravel()
     for own in order:
         size, taken = sizes[own], list(placed)
         offsets = (sides.real * size.real + 1j * sides.imag * size.imag) / 2 + sides / np.abs(sides) * radii[own]
         middles = dots[own] + offsets
         free = overlaps(middles, size, dots[taken] + list(placed.values()), sizes[taken]) == 0
+        free &= overlaps(middles, size, dots[taken], radii[taken] * (1 + 1j)) == 0
         free &= overlaps(middles, -size, np.array([room / 2]), room) == 1
         if free.any():
             covered = len(_ALONG) * overlaps(middles, size, np.delete(dots, own), np.delete(radii, own) * (2 + 2j))

@@ -52,9 +52,9 @@ def _draw(
     main = pairs[links["main"].to_numpy(bool)]
     z, degrees = graph_layout.positions(d, main), np.bincount(main.ravel(), minlength=d)
     xy, radii = np.column_stack([z.real, z.imag]), (3.5 if d <= _FEW else 2.5) * np.maximum(degrees, 1) ** 0.35
-    if len(links):
+    if len(points := graph_layout.curves(z, pairs)):
         lines = optional("matplotlib.collections").LineCollection(
-            xy[pairs],
+            np.stack([points.real, points.imag], axis=-1),
             colors=np.take(list(kinds.values()), links["kind"]),
             linewidths=_width(links["strength"].to_numpy()),
             linestyles=["--" if tau < 0 else "-" for tau in links["tau"]],
