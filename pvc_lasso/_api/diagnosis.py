@@ -104,7 +104,9 @@ def _on_copula_scale(dist: pv.Vinedist, rows: Any) -> tuple[Any, Floats]:
     if own is not dist:
         own.var_names = dist.var_names
     u = own.copula_layout(rows)
-    u[:, [variable for group in own._coding().groups for variable in group.variables]] = np.nan
+    if not (coding := own._coding()).plain:
+        raise InputError("`diagnose` needs columns with an order, and this model has none. Compare two-way tables.")
+    u[:, [variable for group in coding.groups for variable in group.variables]] = np.nan
     return own.vinecop, u
 
 

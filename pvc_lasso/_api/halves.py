@@ -1,5 +1,6 @@
 """Random halves of any table, made of whole blocks of rows."""
 
+import copy
 import numbers
 from typing import Any
 
@@ -58,12 +59,12 @@ def take(data: Any, kept: Bools) -> Any:
     """These rows, in their order and in a table of the same type."""
     rows = np.flatnonzero(kept)
     if isinstance(data, list | tuple):
-        return type(data)(data[row] for row in rows)
+        return type(data)(copy.copy(data[row]) for row in rows)
     return data.iloc[rows] if hasattr(data, "iloc") else data[rows]
 
 
 def warn_of_autocorrelation(data: Any) -> None:
-    """In the typical column of numbers: that of the ranks, or of their distance from the middle, as in returns."""
+    """In over a quarter of the columns: that of the ranks, or of their distance from the middle, as in returns."""
     if library_of(data) == "polars":
         data = {column.name: column.to_numpy() for column in data.get_columns()}
     elif getattr(data, "ndim", 2) > 2:
@@ -74,7 +75,7 @@ def warn_of_autocorrelation(data: Any) -> None:
     for values in (ranks, (ranks - 0.5).abs()):
         z = (values - values.mean()).fillna(0).to_numpy(float).T
         if len(z := z[np.vecdot(z, z) > 1e-9]):
-            found = max(found, np.median(np.vecdot(z[:, 1:], z[:, :-1]) / np.vecdot(z, z)))
+            found = max(found, np.quantile(np.vecdot(z[:, 1:], z[:, :-1]) / np.vecdot(z, z), 0.75, method="lower"))
     if found > max(_CLEAR, _CLEAR_ERRORS / len(table) ** 0.5):
         warn(
             f"The rows of `data` follow their neighbours, with an autocorrelation of {found:.2f}, so intervals will be "

@@ -37,6 +37,9 @@ def compare(models: Mapping[Any, Any], data: Any) -> Any:
 
     Notes
     -----
+    A fit may give some values of a rounded column a probability, and the others a density. Here all count as
+    densities, unless the column was declared discrete. So a score can differ from the mean of `LassoVinedist.logpdf`.
+
     A row that any model cannot score, as with a missing value, is left out for all. So is a row that all models
     call impossible. A model that calls any other row impossible scores minus infinity. Each case gives a warning.
 
@@ -51,6 +54,7 @@ def compare(models: Mapping[Any, Any], data: Any) -> Any:
     """
     if not (isinstance(models, Mapping) and models):
         raise InputError('`models` must map names to models, such as `{"sparse": sparse, "dense": dense}`.')
+    models = {name: getattr(model, "distribution_", model) for name, model in models.items()}  # of an estimator
     if lacking := [repr(name) for name, model in models.items() if not hasattr(model, "logpdf")]:
         raise InputError(f"Models {listing(lacking)} have no `logpdf`. Pass fitted models that have one.")
     _check_alike(models, reading.names_of(new_rows.typed(data)))
@@ -110,7 +114,7 @@ def _log_densities(name: Any, model: Any, data: Any) -> Floats:
             f"The `logpdf` of model {name!r} gave the shape {logs.shape} for {len(data):,} rows. "
             "It must give one value for each row."
         )
-    return logs.ravel()
+    return logs.ravel() + (model._log_steps(data) if hasattr(model, "_log_steps") else 0)
 
 
 def _common_rows(logs: Floats, names: list[str]) -> Bools:

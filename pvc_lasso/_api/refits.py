@@ -1,5 +1,7 @@
 """`refit`: how far would a model move with other data?"""
 
+import copy
+import numbers
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -79,12 +81,17 @@ def refit(
     if blocks is None:
         halves.warn_of_autocorrelation(data)
     with joblib.parallel_config(**{"n_jobs": num_threads} if num_threads else {}):
-        whole = attempt(fit, data, may_fail=False)
+        whole = attempt(fit, copy.deepcopy(data), may_fail=False)  # `fit` may change its table
     with Workers(num_threads, progress) as workers:
         # As part of the function, a lambda travels by joblib's own means.
         task = partial(_fit_half, fit, data)
         outcomes = workers.send(task, [(halves.random_half(codes, rng),) for _ in range(n)], "Refitting")
     models = _successes(outcomes, "fit")
+    if not isinstance(whole.value, numbers.Number | np.generic | str) and any(own is whole.value for own in models):
+        raise InputError(
+            "`fit` returns the same object each time, so each fit overwrites the last. Make a new model in it, as in "
+            "`lambda rows: LassoVineDensity().fit(rows)`."
+        )
     report(whole, outcomes, "fit")
     return Refits(whole.value, models, codes)
 
@@ -219,7 +226,9 @@ def _numbers(value: Any, like: Any) -> Floats:
     if isinstance(like, pd.Series | pd.DataFrame) and isinstance(value, type(like)):
         value = value.reindex_like(like)
     try:
-        return np.asarray(value.value if isinstance(value, Probability) else value, float)
+        if np.asarray(value := value.value if isinstance(value, Probability) else value).dtype.kind in "mM":
+            raise TypeError  # dates and durations would lose their unit
+        return np.asarray(value, float)
     except (TypeError, ValueError):
         raise InputError(
             f"`statistic` must return a number, or an array, Series or frame of numbers alone, but its "

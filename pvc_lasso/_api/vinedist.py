@@ -788,6 +788,10 @@ class LassoVinedist(pv.Vinedist):
         y = new_rows.for_model(y, names, self.dim if places is None else len(places), argument)
         return self._model().read(y, argument, places, new_levels=new_levels)
 
+    def _log_steps(self, y: Any) -> Floats:
+        """Added to `logpdf`, it gives rounded numbers one scale in every fit."""
+        return self._coding().log_steps(self._values(y, "y", new_levels=True))
+
     def _to_frame(self, table: Floats) -> Any:
         axis_names = self._table["axis_names"] if self._table else []
         return writing.to_frame(table, self._columns_fitted(), self._library, axis_names)

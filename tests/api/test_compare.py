@@ -9,7 +9,7 @@ import pytest
 import pyvinecopulib as pv
 from scipy import signal, stats
 
-from pvc_lasso import DataWarning, InputError, LassoVinecop, LassoVinedist, compare, copula_data
+from pvc_lasso import DataWarning, InputError, LassoVinecop, LassoVineDensity, LassoVinedist, compare, copula_data
 
 TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 3)).cumsum(axis=1), columns=["a", "b", "c"])
 TRAIN, TEST = TABLE[:300], TABLE[300:]
@@ -91,3 +91,12 @@ def test_the_error_is_that_of_an_autoregressions_mean(memory):
 def test_refusals(models, message):
     with pytest.raises(InputError, match=message):
         compare(models, TEST)
+
+
+def test_the_unit_of_rounded_numbers_moves_all_scores_alike():
+    def scores(table):
+        fits = {n: LassoVinedist.from_data(table[:n]) for n in (100, 300)}
+        return compare(fits | {"estimator": LassoVineDensity().fit(table[:200])}, table[300:])["score"]
+
+    tenths = (TABLE / 2).round(1)
+    assert (scores(tenths) - scores((100 * tenths).round())).tolist() == pytest.approx([3 * np.log(100)] * 3, abs=0.1)

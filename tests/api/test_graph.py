@@ -10,7 +10,7 @@ import pyvinecopulib as pv
 from helpers import factor_data
 from matplotlib.text import Annotation
 
-from pvc_lasso import InputError, LassoVinecop, LassoVinedist
+from pvc_lasso import DataWarning, InputError, LassoVinecop, LassoVinedist
 
 NAMES = ["$a^{", "<b>x</b>", "_c", "d", "alone"]
 
@@ -118,3 +118,12 @@ def test_displays_are_short_and_keep_names_as_text(vine):
     unnamed = LassoVinedist.from_data(np.random.default_rng(0).normal(size=(100, 2)).cumsum(axis=1))
     assert [line.split()[::3] for line in str(unnamed).splitlines()[-2:]] == [["0", "1"], ["1", "0"]]
     assert vine.format() == vine.to_host().format()
+
+
+def test_views_follow_new_names_and_groups_name_their_strays():
+    dist = LassoVinedist.from_data(pd.DataFrame(factor_data(100, 3), columns=["old", "b", "c"]))
+    dist.var_names = ["new", "b", "c"]
+    assert "new" in str(dist) and "old" not in str(dist)
+    with pytest.warns(DataWarning, match="keys 0, which name no variable.*'3'"):
+        LassoVinecop.from_data(factor_data(100, 3)).plot_graph(groups={0: "A", 1: "B", 2: "C"})
+    plt.close("all")

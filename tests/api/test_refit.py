@@ -59,7 +59,9 @@ def test_blocks_mend_the_coverage_of_autocorrelated_rows():
 )
 def test_each_kind_of_table_gives_the_same_halves_of_its_own_type(table):
     refits, plain = refit(same, data := table(X), n=3), refit(same, X, n=3, num_threads=1)
-    assert refits.model is data and {type(half) for half in refits.models} == {type(data)}
+    assert np.array_equal(refits.model, data) and {type(half) for half in (refits.model, *refits.models)} == {
+        type(data)
+    }
     np.testing.assert_array_equal([np.asarray(half) for half in refits.models], plain.models)
     assert not np.array_equal(plain.models, refit(same, X, n=3, seed=1).models)
 
@@ -190,3 +192,25 @@ def test_the_edges_among_equals_are_loose():
     plt.close("all")
     with pytest.raises(InputError, match="no edges"):
         refit(means, X).edges()
+
+
+def test_a_fit_that_overwrites_its_model_is_refused():
+    with pytest.raises(InputError, match="same object each time"):
+        refit(LassoVineDensity().fit, X, n=3, num_threads=1)
+
+
+@pytest.mark.parametrize("form", [np.array, np.ndarray.tolist])
+def test_a_fit_may_change_its_table(form):
+    def shifted_means(rows):
+        for row in rows:
+            row[0] += 1
+        return means(rows)
+
+    changing, plain = refit(shifted_means, data := form(X), n=5), refit(means, np.add(X, [1, 0]), n=5)
+    np.testing.assert_allclose([changing.model, *changing.models], [plain.model, *plain.models])
+    np.testing.assert_array_equal(data, X)
+
+
+def test_durations_are_no_numbers():
+    with pytest.raises(InputError, match="Pick out the numbers"):
+        refit(means, X, n=3).interval(lambda model: pd.to_timedelta(pd.Series(model), "D"))

@@ -90,8 +90,7 @@ class LassoVineDensity(DensityMixin, VineEstimator):  # type: ignore[misc]
         table = self._read(X)
         with joblib.parallel_config(n_jobs=self._num_threads()):  # `logpdf` has no argument for its threads
             log_densities = self.distribution_.logpdf(table)
-        model = self.distribution_._model()
-        return log_densities + model.coding.log_steps(model.read(table, "X", new_levels=True))
+        return log_densities + self.distribution_._log_steps(table)
 
     @renaming(weights="sample_weight")
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:

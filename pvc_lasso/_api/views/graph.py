@@ -22,7 +22,8 @@ def vine_of(model: Any) -> tuple[pv.Vinecop, list[Any]]:
     owner = getattr(model, "distribution_", model)
     if not isinstance(vine := getattr(owner, "vinecop", owner), pv.Vinecop):
         raise InputError(f"A {type(model).__name__} has no edges. Let `fit` return a vine or a `LassoVinedist`.")
-    names = getattr(vine, "var_names", None) or getattr(owner, "var_names", None) or ()
+    names = tuple(getattr(owner, "var_names", None) or ())
+    names += tuple(getattr(vine, "var_names", None) or ())[len(names) :]  # such as further splits of categories
     if len(names) != vine.dim:
         return vine, list(range(1, vine.dim + 1) if owner is vine else range(vine.dim))
     counts = Counter(names)

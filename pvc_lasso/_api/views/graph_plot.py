@@ -8,7 +8,7 @@ import numpy as np
 from pvc_lasso._api.views import graph_layout
 from pvc_lasso._api.views.plots import LITERAL, shortened
 from pvc_lasso._runtime.arrays import Floats, Ints
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.errors import InputError, listing, warn
 from pvc_lasso._runtime.extras import optional
 
 #: A tail dependence below this, as of a t copula with many degrees of freedom, is drawn as none.
@@ -85,7 +85,14 @@ def _group_colours(groups: Any, names: Sequence[Any]) -> tuple[list[Any], list[A
     by_name = isinstance(groups, pd.Series) and not groups.index.equals(pd.RangeIndex(len(groups)))
     if by_name or isinstance(groups, Mapping):
         known = {str(name): group for name, group in groups.items()}
-        groups = [known.get(str(name)) for name in names]
+        columns = [name if name in known else name.partition(" (split ")[0] for name in map(str, names)]
+        groups = list(map(known.get, columns))
+        lacking = [name for name in columns if name not in known]
+        if (strange := known.keys() - columns) and 0 < len(lacking) < len(names):
+            warn(
+                f"`groups` has the keys {listing(sorted(strange))}, which name no variable, and lacks some that do, "
+                f"such as {lacking[0]!r}. Those stay grey."
+            )
     listed = [] if isinstance(groups, str) or not np.iterable(groups) else list(groups)
     codes, levels = pd.Series(listed, dtype=object).factorize(sort=True)
     if len(codes) != len(names) or not len(levels):
