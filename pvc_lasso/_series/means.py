@@ -1,0 +1,137 @@
+"""Each column's mean: one filter that all columns share, and a Lasso for what a column needs beyond it.
+
+The shared filter reads a column's own memories and the table's. The Lasso may change those slopes, and add the last two
+values of other columns.
+"""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from pvc_lasso._runtime.arrays import Floats, Ints
+from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._series import held_out
+from pvc_lasso._series.recursion import MEAN_RATES, MEMORIES, Dynamics, averages
+
+#: The Lasso's penalties, in standard errors of a slope. The choices are no filter, the shared one, and then these.
+PENALTIES = 12.0, 6.0, 4.0, 2.8, 2.0, 1.4, 1.0, 0.6, 0.3
+NONE, SHARED, PILOT = 0, 1, 3
+#: A column's own memories and the table's are few and likely to matter, so they bear this share of the penalty.
+_OWN_PENALTY = 0.25
+#: The Lasso sees so many of the other columns' values: those that go best with what the shared filter leaves.
+_SCREENED = 100
+#: A disturbance must fade at least at this rate, which is measured over so many steps.
+_RADIUS_MOST, _STEPS = 0.998, 400
+
+
+class Regressions:
+    """Of ``targets`` on the past of ``anomalies``. A cell's ``precision`` is its weight, and 0 leaves it out."""
+
+    def __init__(self, anomalies: Floats, targets: Floats, precisions: Floats, workers: Workers) -> None:
+        self._targets, self._precisions, self._workers = np.where(precisions > 0, targets, 0.0), precisions, workers
+        n, self._d = anomalies.shape
+        self._pattern = _first_component(anomalies)
+        self._loadings = self._pattern / self._d
+        series = np.column_stack([anomalies, anomalies @ self._loadings])
+        lagged = np.vstack([np.zeros((2, self._d + 1)), series])
+        memories = [lagged[1 : n + 1], lagged[:n], *(averages(series, rate, 0.0) for rate in MEAN_RATES)]
+        self._states = np.ascontiguousarray(np.hstack(memories).T)
+
+    def choose(self) -> int:
+        counted, choices, by_fold = self._precisions > 0, range(2 + len(PENALTIES)), []
+        scales = np.where(counted, self._precisions, 1.0) ** -0.5
+        for cut, end in held_out.folds(counted):
+            states = np.ascontiguousarray(self._states[:, :end])
+            residuals = (self._targets[:end] - (slopes @ states).T for slopes in self._slopes(cut, choices))
+            by_fold.append(held_out.scores(((own, scales[:end]) for own in residuals), counted, cut))
+        return held_out.simplest(by_fold)
+
+    def fit(self, choice: int, dynamics: Dynamics) -> tuple[Dynamics, Floats]:
+        """The dynamics with this mean, and what it predicts."""
+        slopes = self._slopes(len(self._targets), range(choice + 1))[-1]
+        while _radius(slopes, self._loadings) > _RADIUS_MOST:
+            slopes = 0.99 * slopes
+        starts, sources = slopes.indptr.astype(np.intp), slopes.indices.astype(np.intp)
+        dynamics = dynamics._replace(starts=starts, sources=sources, slopes=slopes.data, loadings=self._loadings)
+        return dynamics, (slopes @ self._states).T
+
+    def _own(self, j: int) -> Ints:
+        """The places of a column's memories, and then of the table's."""
+        return np.add.outer([j, self._d], (self._d + 1) * np.arange(MEMORIES)).ravel()
+
+    def _slopes(self, n: int, choices: Sequence[int]) -> list[sparse.csr_array]:
+        """For each of the first choices, from the first n rows. The shape is (columns, places in the state)."""
+        d, shape = self._d, (self._d, len(self._states))
+        states, targets, weights = self._states[:, :n], self._targets[:n].T, self._precisions[:n].T
+        units = np.repeat(np.column_stack([np.ones(d), self._pattern]), MEMORIES, axis=1)
+        gram, products = np.eye(2 * MEMORIES), np.zeros(2 * MEMORIES)
+        for j in range(d):
+            design = states[self._own(j)] * units[j, :, None]
+            gram += (design * weights[j]) @ design.T
+            products += design @ (weights[j] * targets[j])
+        places = np.concatenate([self._own(j) for j in range(d)])
+        shared = _matrix((units * np.linalg.solve(gram, products)).ravel(), places, [2 * MEMORIES] * d, shape)
+        if not (penalties := PENALTIES[: max(len(choices) - 2, 0)]):
+            return [sparse.csr_array(shape), shared][: len(choices)]
+
+        left, lags = targets - shared @ states, states[: 2 * (d + 1)]
+        promise = np.abs((left * weights) @ lags.T) / np.sqrt(np.vecdot(lags, lags) + 1e-9)
+        tasks = []
+        for j in range(d):
+            others = np.argsort(-promise[j], kind="stable")
+            others = others[(others % (d + 1) != j) & (others % (d + 1) != d)][:_SCREENED]
+            tasks.append((np.concatenate([self._own(j), others]), left[j], weights[j]))
+        with warnings.catch_warnings():  # a solution that just misses the tolerance is as good
+            warnings.filterwarnings("ignore", "Objective did not converge")
+            paths = self._workers.map(partial(_lasso, states, penalties), tasks)
+        places, counts = np.concatenate([task[0] for task in tasks]), [len(task[0]) for task in tasks]
+        lassos = [shared + _matrix(own, places, counts, shape) for own in np.vstack(paths).T]
+        return [sparse.csr_array(shape), shared, *lassos]
+
+
+def _matrix(slopes: Floats, places: Ints, counts: list[int], shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((slopes, (np.repeat(np.arange(shape[0]), counts), places)), shape)
+
+
+def _lasso(states: Floats, penalties: Sequence[float], places: Ints, target: Floats, weights: Floats) -> Floats:
+    """Shape (places, penalties)."""
+    from sklearn.linear_model import lasso_path
+
+    roots, rows = np.sqrt(weights), np.count_nonzero(weights)
+    design, target = states[places] * roots, target * roots
+    if rows < 2 * MEMORIES or not (noise := np.sqrt(target @ target / rows)):
+        return np.zeros((len(places), len(penalties)))
+    lengths = np.sqrt(np.vecdot(design, design) + 1.0)
+    lengths[: 2 * MEMORIES] *= _OWN_PENALTY
+    design /= lengths[:, None]
+    alphas = np.multiply(penalties, noise / len(target))
+    known = {"precompute": design @ design.T, "Xy": design @ target, "check_input": False}
+    slopes = lasso_path(design.T, target, alphas=alphas, tol=1e-3, max_iter=300, **known)[1]
+    return np.asarray(slopes / lengths[:, None])
+
+
+def _first_component(anomalies: Floats) -> Floats:
+    """How strongly each column follows the table as a whole, with a mean square of 1."""
+    pattern = np.random.default_rng(0).random(anomalies.shape[1])
+    for _ in range(20):
+        pattern = anomalies @ pattern @ anomalies + 1e-12
+        pattern /= np.sqrt(np.mean(pattern**2))
+    return pattern
+
+
+def _radius(slopes: sparse.csr_array, loadings: Floats) -> float:
+    """The spectral radius of the mean's recursion, by following a random disturbance."""
+    if not slopes.nnz:
+        return 0.0
+    state, growth = np.random.default_rng(0).normal(size=(MEMORIES, len(loadings) + 1)), np.empty(_STEPS)
+    rates = np.array(MEAN_RATES)[:, None]
+    for step in range(_STEPS):
+        new = slopes @ state.ravel()
+        new = np.append(new, new @ loadings)
+        state = np.vstack([new, state[0], rates * state[2:] + (1 - rates) * new])
+        growth[step] = np.linalg.norm(state)
+        state /= growth[step]
+    return float(np.exp(np.log(growth[_STEPS // 2 :]).mean()))

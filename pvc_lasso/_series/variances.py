@@ -1,0 +1,89 @@
+"""Each column's variance: a constant plus moving averages of past squares, its own and the table's.
+
+That is a GARCH model with several components and a leverage effect. No weight is negative, and the averages together
+weigh less than 1, so the variance is positive and returns to its level.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from pvc_lasso._runtime.arrays import Bools, Floats
+from pvc_lasso._runtime.pool import checkpoint
+from pvc_lasso._series import held_out
+from pvc_lasso._series.recursion import SQUARE_MOST, SQUARES, VARIANCE_RATES, averages
+
+#: The choices after a constant variance: how far a column's weights are its own, and not those that all share.
+OWN_SHARES = 0.0, 0.5, 1.0
+CONSTANT, PILOT = 0, 2
+_PERSISTENCE_MOST, _CONSTANT_LEAST = 0.995, 0.005
+#: Steps of reweighted least squares, which lead to the Gaussian quasi-likelihood's maximum.
+_STEPS = 4
+
+
+def fit(seen: Floats, residuals: Floats, counted: Bools, choice: int | None) -> tuple[Floats, int]:
+    """The weights, and the choice, which held-out rows make if it is None.
+
+    ``residuals`` have a mean square of about 1. ``seen`` are those of the values as they count, NaN where missing.
+    """
+    weights, variances = _blend(np.zeros((seen.shape[1], 1 + 2 * SQUARES)), CONSTANT), np.ones(seen.shape)
+    if choice == CONSTANT:
+        return weights, choice
+    for _ in range(_STEPS):
+        problem = _Problem(seen, residuals, counted, variances)
+        weights = _blend(solution := problem.solve(len(seen)), PILOT)
+        variances = problem.variances(weights)
+    if choice is None:
+        by_fold = []
+        for cut, end in held_out.folds(counted):
+            early = problem.solve(cut)
+            scales = (np.sqrt(problem.variances(_blend(early, own))[:end]) for own in range(1 + len(OWN_SHARES)))
+            by_fold.append(held_out.scores(((residuals[:end], own) for own in scales), counted, cut))
+        choice = held_out.simplest(by_fold)
+    return _blend(solution, choice), choice
+
+
+def _blend(solution: Floats, choice: int) -> Floats:
+    """``solution`` has each column's own weights, and then the shared ones."""
+    if choice == CONSTANT:
+        return np.repeat(np.eye(1, 1 + 2 * SQUARES), solution.shape[-2], axis=0)
+    return np.asarray(OWN_SHARES[choice - 1] * solution[0] + (1 - OWN_SHARES[choice - 1]) * solution[1])
+
+
+class _Problem:
+    """One step's least squares, around the ``variances`` of the step before."""
+
+    def __init__(self, seen: Floats, residuals: Floats, counted: Bools, variances: Floats) -> None:
+        squares = 2 * np.minimum(seen**2, SQUARE_MOST * variances)
+        sides = [np.where(np.isnan(seen), variances, squares * side) for side in (seen < 0, seen >= 0)]
+        self._own = np.array([averages(side, rate, 1.0).T for side in sides for rate in VARIANCE_RATES])
+        self._common = np.vstack([np.ones(len(seen)), self._own.mean(axis=1)])
+        self._roots = (counted / variances).T
+        self._targets = np.where(counted, np.minimum(residuals**2 / variances, SQUARE_MOST), 0.0).T
+        # Skewed shocks feed one side more than the other.
+        below, above = ((side / variances).mean(axis=0) for side in sides)
+        feeds = np.repeat([2 * below, 2 * above] / (below + above + 1e-12), len(VARIANCE_RATES), axis=0).T
+        self._feeds = np.hstack([feeds, np.broadcast_to(feeds.mean(axis=0), feeds.shape)])
+
+    def variances(self, weights: Floats) -> Floats:
+        common = np.delete(weights, slice(1, 1 + SQUARES), axis=1) @ self._common
+        return np.asarray((common + np.einsum("jk,kjt->jt", weights[:, 1 : 1 + SQUARES], self._own)).T)
+
+    def solve(self, n: int) -> Floats:
+        """From the first n rows: each column's own weights and the shared ones, shape (2, columns, weights)."""
+        grams, products = [], []
+        for j, (roots, target) in enumerate(zip(self._roots[:, :n], self._targets[:, :n], strict=True)):
+            checkpoint()
+            design = np.vstack([self._common[:1, :n], self._own[:, j, :n], self._common[1:, :n]]) * roots
+            grams.append(design @ design.T + np.eye(len(design)))  # as if one row had spoken for a constant
+            products.append(design @ target + np.eye(1, len(design))[0])
+        shared = _nonnegative(np.sum(grams, axis=0), np.sum(products, axis=0))
+        weights = np.array([list(map(_nonnegative, grams, products)), [shared] * len(grams)])
+        persistence = (weights[..., 1:] * self._feeds).sum(axis=-1, keepdims=True)
+        weights[..., 1:] /= np.maximum(persistence / _PERSISTENCE_MOST, 1.0)
+        weights[..., 0] = np.maximum(weights[..., 0], _CONSTANT_LEAST)
+        return weights
+
+
+def _nonnegative(gram: Floats, products: Floats) -> Floats:
+    root = np.linalg.cholesky(gram)
+    return np.asarray(nnls(root.T, np.linalg.solve(root, products), maxiter=1000)[0])
