@@ -4,7 +4,6 @@ The shared filter reads a column's own memories and the table's. The Lasso may c
 values of other columns.
 """
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
 
@@ -12,6 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from pvc_lasso._runtime.arrays import Floats, Ints
+from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Vector
+from pvc_lasso._runtime.compiled.intrinsics import at, clip
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._series import held_out
 from pvc_lasso._series.recursion import MEAN_RATES, MEMORIES, Dynamics, averages
@@ -23,6 +24,8 @@ NONE, SHARED, PILOT = 0, 1, 3
 _OWN_PENALTY = 0.25
 #: The Lasso sees so many of the other columns' values: those that go best with what the shared filter leaves.
 _SCREENED = 100
+#: The descent ends after so many sweeps, or one that moves the fit by less than this, in squared standard errors.
+_SWEEPS, _TOLERANCE = 500, 1e-4
 #: A disturbance must fade at least at this rate, which is measured over so many steps.
 _RADIUS_MOST, _STEPS = 0.998, 400
 
@@ -84,9 +87,7 @@ class Regressions:
             others = np.argsort(-promise[j], kind="stable")
             others = others[(others % (d + 1) != j) & (others % (d + 1) != d)][:_SCREENED]
             tasks.append((np.concatenate([self._own(j), others]), left[j], weights[j]))
-        with warnings.catch_warnings():  # a solution that just misses the tolerance is as good
-            warnings.filterwarnings("ignore", "Objective did not converge")
-            paths = self._workers.map(partial(_lasso, states, penalties), tasks)
+        paths = self._workers.map(partial(_lasso, states, penalties), tasks)
         places, counts = np.concatenate([task[0] for task in tasks]), [len(task[0]) for task in tasks]
         lassos = [shared + _matrix(own, places, counts, shape) for own in np.vstack(paths).T]
         return [sparse.csr_array(shape), shared, *lassos]
@@ -98,8 +99,6 @@ def _matrix(slopes: Floats, places: Ints, counts: list[int], shape: tuple[int, i
 
 def _lasso(states: Floats, penalties: Sequence[float], places: Ints, target: Floats, weights: Floats) -> Floats:
     """Shape (places, penalties)."""
-    from sklearn.linear_model import lasso_path
-
     roots, rows = np.sqrt(weights), np.count_nonzero(weights)
     design, target = states[places] * roots, target * roots
     if rows < 2 * MEMORIES or not (noise := np.sqrt(target @ target / rows)):
@@ -107,10 +106,34 @@ def _lasso(states: Floats, penalties: Sequence[float], places: Ints, target: Flo
     lengths = np.sqrt(np.vecdot(design, design) + 1.0)
     lengths[: 2 * MEMORIES] *= _OWN_PENALTY
     design /= lengths[:, None]
-    alphas = np.multiply(penalties, noise / len(target))
-    known = {"precompute": design @ design.T, "Xy": design @ target, "check_input": False}
-    slopes = lasso_path(design.T, target, alphas=alphas, tol=1e-3, max_iter=300, **known)[1]
-    return np.asarray(slopes / lengths[:, None])
+    gram, products, slopes, path = design @ design.T, design @ target / noise, np.zeros(len(places)), []
+    for penalty in penalties:
+        _descend(gram, products, slopes, penalty)
+        path.append(slopes * noise / lengths)
+    return np.transpose(path)
+
+
+@Kernel
+def _descend(gram: Matrix, products: Vector, slopes: Vector, penalty: float) -> None:
+    """Coordinate descent in place, where ``products`` are those with the residuals.
+
+    A fit solves thousands of these. scikit-learn's checks take longer than the solution, and its warning of a missed
+    tolerance cannot be silenced in one thread alone.
+    """
+    size, left = len(slopes), at(products, 0)
+    for _ in range(_SWEEPS):
+        moved = 0.0
+        for k in range(size):
+            free = left[k] + gram[k, k] * slopes[k]
+            change = (free - clip(free, -penalty, penalty)) / (gram[k, k] + 1e-12) - slopes[k]
+            if change != 0.0:
+                slopes[k] += change
+                moved += gram[k, k] * change * change
+                row = at(gram, k * size)
+                for other in range(size):
+                    left[other] -= change * row[other]
+        if moved < _TOLERANCE:
+            break
 
 
 def _first_component(anomalies: Floats) -> Floats:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._series.recursion import SQUARE_MOST, Seasonal
@@ -36,21 +35,19 @@ class Waves(NamedTuple):
 
     def fit(self, values: Floats, counted: Bools) -> Floats:
         """The coefficients, shape (waves, columns). The noise at each rate is that of an autoregression."""
-        roots, parts, powers = [], [], []
-        ridge = np.diag(np.append(1e-9, np.ones(2 * len(self.rates))))
-        for column, rows in zip(values.T, counted.T, strict=True):
-            design, column = self.design[rows], column[rows]
-            roots.append(root := np.linalg.cholesky(design.T @ design + ridge))
-            parts.append(part := solve_triangular(root, column @ design, lower=True))
-            left = column - design @ solve_triangular(root.T, part)
-            total = left @ left + 1e-12
-            memory = np.clip(left[1:] @ left[:-1] / total, -0.99, 0.99)
-            spectrum = (1 - memory**2) / (1 - 2 * memory * np.cos(2 * np.pi * self.rates) + memory**2)
-            noise = spectrum * total / max(len(left) - len(part), 1)
-            powers.append((part[1::2] ** 2 + part[2::2] ** 2) / 2 / noise)
-        kept = 1 - _POWER_LEAST / np.maximum((powers + np.mean(powers, axis=0)) / 2, _POWER_LEAST)
-        shrunk = np.array(parts) * np.column_stack([np.ones(len(parts)), kept.repeat(2, axis=1)])
-        return np.column_stack([solve_triangular(root.T, part) for root, part in zip(roots, shrunk, strict=True)])
+        design, values, size = self.design, np.where(counted, values, 0.0), self.design.shape[1]
+        whole = design.T @ design + np.diag(np.append(1e-9, np.ones(size - 1)))
+        inverses = np.linalg.inv(np.linalg.cholesky([whole - design[~rows].T @ design[~rows] for rows in counted.T]))
+        parts = np.einsum("jkl,lj->jk", inverses, design.T @ values)  # on waves that are made orthogonal in turn
+        left = (values - design @ np.einsum("jkl,jk->lj", inverses, parts)) * counted
+        totals = (left**2).sum(axis=0) + 1e-12
+        memory = ((left[1:] * left[:-1]).sum(axis=0) / totals).clip(-0.99, 0.99)[:, None]
+        spectra = (1 - memory**2) / (1 - 2 * memory * np.cos(2 * np.pi * self.rates) + memory**2)
+        noise = spectra * (totals / (counted.sum(axis=0) - size).clip(1))[:, None]
+        powers = (parts[:, 1::2] ** 2 + parts[:, 2::2] ** 2) / 2 / noise
+        kept = 1 - _POWER_LEAST / np.maximum((powers + powers.mean(axis=0)) / 2, _POWER_LEAST)
+        parts[:, 1:] *= kept.repeat(2, axis=1)
+        return np.asarray(np.einsum("jkl,jk->lj", inverses, parts))
 
     def fit_spreads(self, residuals: Floats, counted: Bools) -> Floats:
         """The coefficients of the logarithm of the residuals' spread."""

@@ -33,6 +33,8 @@ def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = 
 
     That is two standard errors for a shortfall, or none if ``strict``. An excess does less harm, and needs three.
     """
+    if not _has_fixed_levels(table):
+        return lambda: None
     ratio = workers.start(_prepare(model, table, workers))
 
     def result() -> float | None:
@@ -44,6 +46,16 @@ def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = 
         return share if is_sure or (strict and share < 1) else None
 
     return result
+
+
+def _has_fixed_levels(table: Table) -> bool:
+    """Scenarios cannot be made to look like discrete values whose intervals move from row to row, as in a series."""
+    for variable in np.flatnonzero(table.discrete):
+        low, high = (ends[variable, table.present[variable]] for ends in (table.left, table.u))
+        limits = np.unique(high)
+        if (np.searchsorted(limits, high - 1e-6) > np.searchsorted(limits, low + 1e-6)).any():
+            return False
+    return True
 
 
 def _prepare(model: Model, table: Table, workers: Workers) -> Callable[[], float]:
