@@ -130,7 +130,7 @@ class LassoVineSeries:
             with Workers(chosen["num_threads"], chosen["progress"]) as workers:
                 columns.check_trends(values, waves, names)
                 coding = columns.fit_margins(raw._replace(values=values), bool(tails))
-                found = fitting.fit_filter(values, coding, waves, chosen["seed"], workers)
+                found = fitting.fit_filter(values, coding, waves, timeline.cycle, chosen["seed"], workers)
                 model = SeriesModel(coding, timeline, found)
                 filtered = model.filtered(values, placed)
             known = ~np.isnan(values.T)

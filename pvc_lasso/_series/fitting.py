@@ -13,7 +13,7 @@ from pvc_lasso._frames.variables import Coding
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS, U_MARGIN
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._series import means, scales, variances
+from pvc_lasso._series import means, scales, stability, variances
 from pvc_lasso._series.recursion import Dynamics
 from pvc_lasso._series.scales import KNOTS, Scale, Scores, Values
 from pvc_lasso._series.seasons import Waves
@@ -39,16 +39,16 @@ class Filter(NamedTuple):
     choices: tuple[int, int]
 
 
-def fit_filter(table: Floats, coding: Coding, waves: Waves, seed: int, workers: Workers) -> Filter:
+def fit_filter(table: Floats, coding: Coding, waves: Waves, cycle: int, seed: int, workers: Workers) -> Filter:
     """``table`` has the shape (columns, rows), with NaN in every row that the calendar has and the data lacks."""
     scores: list[Scale] = [Scores(*own, KNOTS) for own in zip(coding.margins, coding.columns, strict=True)]
     tied = max(np.ptp(ndtr(scale.ties()[:, :2]), axis=1).max(initial=0) for scale in scores)
     rounds = 1 + bool(np.isnan(table).any()) + int(_ROUNDS_FOR_TIES * tied)
     with workers.bar("Filtering", rounds + 1) as advance:
-        fit = _pilot(table, coding, scores, lambda own: _Fit(table, own, waves, seed, workers))
+        fit = _pilot(table, coding, scores, lambda own: _Fit(table, own, waves, cycle, seed, workers))
         for done in range(rounds):
             advance()
-            fit.improve(choose=done in (0, rounds // 2))
+            fit.improve(choose=done in (0, rounds // 2), last=done == rounds - 1)
     found = fit.filter
     if found.choices == (means.NONE, variances.CONSTANT) and not found.seasons[:, 1:].any():
         d = len(table)  # the margins and the vine alone
@@ -92,14 +92,14 @@ def after_known(known: Bools) -> Bools:
 class _Fit:
     """The current ``filter``, with the ``means`` and ``scales`` that it gives the rows."""
 
-    def __init__(self, table: Floats, own: list[Scale], waves: Waves, seed: int, workers: Workers) -> None:
+    def __init__(self, table: Floats, own: list[Scale], waves: Waves, cycle: int, seed: int, workers: Workers) -> None:
         self._waves, self._rng, self._workers = waves, np.random.default_rng(seed), workers
         self._low, self._high, self.values = scales.read(own, table)
         self._known, d = ~np.isnan(self.values), len(own)
         self.counted = after_known(self._known)
         self._centres = waves.fit(self.values, self._known)
         seasons = np.array([self._centres, self._centres, np.zeros_like(self._centres)])
-        self.filter = Filter(own, seasons, Dynamics.none(d), Shocks.normal(d), (means.PILOT, variances.PILOT))
+        self.filter = Filter(own, seasons, Dynamics.none(d, cycle), Shocks.normal(d), (means.PILOT, variances.PILOT))
         self._run()
         self.improve(choose=False)
 
@@ -127,7 +127,7 @@ class _Fit:
             filled = np.where(np.isnan(filled), link * shocks[:, partner], filled)
         return self.means + self.scales * np.nan_to_num(filled)
 
-    def improve(self, *, choose: bool) -> None:
+    def improve(self, *, choose: bool, last: bool = False) -> None:
         waves, counted, (mean, variance) = self._waves, self.counted, self.filter.choices
         shares = self._rng.random(self.values.shape)
         drawn = self._drawn(shares)
@@ -135,9 +135,14 @@ class _Fit:
         levels = waves.fit(expected, self._known)
         level, anomalies = waves.design @ levels, self._filled() - waves.design @ self._centres
 
-        regressions = means.Regressions(anomalies, expected - level, counted / self.scales**2, self._workers)
+        precisions, cycle = counted / self.scales**2, self.filter.dynamics.cycle
+        regressions = means.Regressions(anomalies, expected - level, precisions, cycle, self._workers)
         mean = regressions.choose() if choose else mean
         dynamics, predicted = regressions.fit(mean, self.filter.dynamics)
+
+        if last and mean != means.NONE:
+            damping = stability.damping(dynamics, anomalies, predicted, counted, (self._high > self._low).any(axis=0))
+            dynamics, predicted = dynamics._replace(slopes=(1 - damping) * dynamics.slopes), (1 - damping) * predicted
 
         spreads = waves.fit_spreads(drawn - level - predicted, counted)
         seen, residuals = ((own - level - predicted) / np.exp(waves.design @ spreads) for own in (self.values, drawn))

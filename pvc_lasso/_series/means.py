@@ -15,7 +15,7 @@ from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Vector
 from pvc_lasso._runtime.compiled.intrinsics import at, clip
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._series import held_out
-from pvc_lasso._series.recursion import MEAN_RATES, MEMORIES, Dynamics, averages
+from pvc_lasso._series.recursion import MEAN_RATES, MEMORIES, Dynamics, averages, cycle_averages
 
 #: The Lasso's penalties, in standard errors of a slope. The choices are no filter, the shared one, and then these.
 PENALTIES = 12.0, 6.0, 4.0, 2.8, 2.0, 1.4, 1.0, 0.6, 0.3
@@ -26,14 +26,12 @@ _OWN_PENALTY = 0.25
 _SCREENED = 100
 #: The descent ends after so many sweeps, or one that moves the fit by less than this, in squared standard errors.
 _SWEEPS, _TOLERANCE = 500, 1e-4
-#: A disturbance must fade at least at this rate, which is measured over so many steps.
-_RADIUS_MOST, _STEPS = 0.998, 400
 
 
 class Regressions:
     """Of ``targets`` on the past of ``anomalies``. A cell's ``precision`` is its weight, and 0 leaves it out."""
 
-    def __init__(self, anomalies: Floats, targets: Floats, precisions: Floats, workers: Workers) -> None:
+    def __init__(self, anomalies: Floats, targets: Floats, precisions: Floats, cycle: int, workers: Workers) -> None:
         self._targets, self._precisions, self._workers = np.where(precisions > 0, targets, 0.0), precisions, workers
         n, self._d = anomalies.shape
         self._pattern = _first_component(anomalies)
@@ -41,7 +39,8 @@ class Regressions:
         series = np.column_stack([anomalies, anomalies @ self._loadings])
         lagged = np.vstack([np.zeros((2, self._d + 1)), series])
         memories = [lagged[1 : n + 1], lagged[:n], *(averages(series, rate, 0.0) for rate in MEAN_RATES)]
-        self._states = np.ascontiguousarray(np.hstack(memories).T)
+        usual = cycle_averages(series, cycle)
+        self._states = np.ascontiguousarray(np.hstack([*memories, usual, np.vstack([lagged[:1], usual[:-1]])]).T)
 
     def choose(self) -> int:
         counted, choices, by_fold = self._precisions > 0, range(2 + len(PENALTIES)), []
@@ -55,8 +54,6 @@ class Regressions:
     def fit(self, choice: int, dynamics: Dynamics) -> tuple[Dynamics, Floats]:
         """The dynamics with this mean, and what it predicts."""
         slopes = self._slopes(len(self._targets), range(choice + 1))[-1]
-        while _radius(slopes, self._loadings) > _RADIUS_MOST:
-            slopes = 0.99 * slopes
         starts, sources = slopes.indptr.astype(np.intp), slopes.indices.astype(np.intp)
         dynamics = dynamics._replace(starts=starts, sources=sources, slopes=slopes.data, loadings=self._loadings)
         return dynamics, (slopes @ self._states).T
@@ -143,18 +140,3 @@ def _first_component(anomalies: Floats) -> Floats:
         pattern = anomalies @ pattern @ anomalies + 1e-12
         pattern /= np.sqrt(np.mean(pattern**2))
     return pattern
-
-
-def _radius(slopes: sparse.csr_array, loadings: Floats) -> float:
-    """The spectral radius of the mean's recursion, by following a random disturbance."""
-    if not slopes.nnz:
-        return 0.0
-    state, growth = np.random.default_rng(0).normal(size=(MEMORIES, len(loadings) + 1)), np.empty(_STEPS)
-    rates = np.array(MEAN_RATES)[:, None]
-    for step in range(_STEPS):
-        new = slopes @ state.ravel()
-        new = np.append(new, new @ loadings)
-        state = np.vstack([new, state[0], rates * state[2:] + (1 - rates) * new])
-        growth[step] = np.linalg.norm(state)
-        state /= growth[step]
-    return float(np.exp(np.log(growth[_STEPS // 2 :]).mean()))

@@ -20,7 +20,7 @@ from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._series import scales
 from pvc_lasso._series.fitting import Filter
-from pvc_lasso._series.recursion import CELLS, MEMORIES, SQUARES, Seasonal, Ties
+from pvc_lasso._series.recursion import CELLS, Seasonal, Ties
 from pvc_lasso._series.scales import Scores
 from pvc_lasso._series.timeline import Placed, Timeline
 from pvc_lasso._simulate.seeds import entropy_of
@@ -30,7 +30,7 @@ from pvc_lasso._simulate.what_if.scenarios import scenarios
 
 #: A drawn variance stays below this multiple of the highest that real rows have had, so no run can explode.
 _CEILING = 4.0
-#: A forecast reads so many of the last steps. The slowest average has forgotten all before them.
+#: A forecast reads so many of the last steps, and 20 cycles. The slowest average has forgotten all before them.
 _HISTORY = 1500
 #: Each path draws the values that a history lacks at its end, for up to so many steps.
 _REDRAWN = 30
@@ -103,8 +103,10 @@ class SeriesModel:
         d, n = table.shape
         unknown = np.isnan(table[:, : -_REDRAWN - 1 : -1]).cumprod(axis=1).sum(axis=1).max()
         cut = n - int(unknown) * bool(len(self.filter.dynamics.slopes))
-        check_room(paths, d, "Ask for fewer `paths` at a time.", copies=MEMORIES + SQUARES + 4 * (n - cut))
-        filtered = self.filtered(table, placed, slice(max(cut - _HISTORY, 0), cut))
+        check_room(
+            paths, d, "Ask for fewer `paths` at a time.", copies=len(self.filter.dynamics.calm()) + 4 * (n - cut)
+        )
+        filtered = self.filtered(table, placed, slice(max(cut - _HISTORY - 20 * self.filter.dynamics.cycle, 0), cut))
         states = np.repeat(filtered.state[None], paths, axis=0)
         if cut < n:
             u = vine.sample(paths * (n - cut), False, _other_seeds(seeds, 1), workers)
@@ -125,7 +127,7 @@ class SeriesModel:
     ) -> Floats:
         """Shape (columns, steps, paths), from each path's state. The conditions hold in the first step."""
         (d, paths), steps, law = (len(peaks), len(states)), len(placed.steps), self.filter.shocks
-        check_room(paths * steps, d, copies=3 + (MEMORIES + SQUARES + 8) / steps)
+        check_room(paths * steps, d, copies=3 + (2 * states.shape[1] + 8) / steps)
         table = vine.sample(steps * paths, False, seeds, workers).reshape(d, steps, paths)
         ceilings = _CEILING * peaks
         cuts = sorted({*range(0, steps, max(CELLS // (d * paths), 1)), int(bool(conditions)), steps})

@@ -15,7 +15,8 @@ from pvc_lasso._runtime.compiled.compiler import Cube, IntMatrix, IntVector, Ker
 from pvc_lasso._runtime.compiled.intrinsics import at, clip
 
 #: The mean remembers the last two anomalies, and two moving averages that keep these shares of themselves in a step.
-MEAN_RATES, MEMORIES = (0.75, 0.95), 4
+#: Two more are such averages over earlier cycles: for this point of the cycle, as an hour of the day, and the last.
+MEAN_RATES, CYCLE_RATE, MEMORIES = (0.75, 0.95), 0.5, 6
 #: The variance remembers moving averages of the squared residuals, those below the mean apart from those above.
 VARIANCE_RATES, SQUARES = (0.6, 0.9, 0.98), 6
 #: A squared shock counts as no more than this, so that one jump does not inflate the variance for months.
@@ -25,11 +26,15 @@ CELLS = 500_000
 
 
 class Seasonal(NamedTuple):
-    """For each row and column: the mean before ties are formed, that of the values as they count, and the spread."""
+    """For each row and column: the mean before ties are formed, that of the values as they count, and the spread.
+
+    ``steps`` are the rows' numbers in time.
+    """
 
     levels: Floats
     centres: Floats
     spreads: Floats
+    steps: Ints
 
 
 class Ties(NamedTuple):
@@ -40,7 +45,7 @@ class Ties(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """A state has the shape (`MEMORIES` + `SQUARES`, d + 1). Its last column is the table's as a whole.
+    """A state has the shape (`MEMORIES` + `SQUARES` + ``cycle``, d + 1). Its last column is the whole table's.
 
     Column j's mean has the ``slopes[starts[j]:starts[j + 1]]`` on the same ``sources``, which are places in the
     flattened state. The table's anomaly is that of the columns times the ``loadings``. A variance has ``weights`` on 1,
@@ -54,17 +59,18 @@ class Dynamics(NamedTuple):
     weights: Floats
     partners: Ints
     links: Floats
+    cycle: int
 
     @classmethod
-    def none(cls, d: int) -> "Dynamics":
+    def none(cls, d: int, cycle: int = 0) -> "Dynamics":
         weights, empty = np.repeat(np.eye(1, 1 + 2 * SQUARES), d, axis=0), np.zeros((d, 0))
         starts = np.zeros(d + 1, np.intp)
-        return cls(starts, starts[:0], np.zeros(0), np.zeros(d), weights, empty.astype(np.intp), empty)
+        return cls(starts, starts[:0], np.zeros(0), np.zeros(d), weights, empty.astype(np.intp), empty, cycle)
 
     def calm(self) -> Floats:
         """The state before the first row."""
-        state = np.ones((MEMORIES + SQUARES, len(self.weights) + 1))
-        state[:MEMORIES] = 0.0
+        state = np.zeros((MEMORIES + SQUARES + self.cycle, len(self.weights) + 1))
+        state[MEMORIES : MEMORIES + SQUARES] = 1.0
         return state
 
     def filter(self, values: Floats, seasonal: Seasonal, state: Floats) -> tuple[Floats, Floats]:
@@ -102,6 +108,14 @@ class Dynamics(NamedTuple):
         return out
 
 
+def cycle_averages(rows: Floats, cycle: int) -> Floats:
+    """Those that each row has of the rows at its point of earlier cycles. Without a cycle they are 0."""
+    if not cycle:
+        return np.zeros(rows.shape)
+    whole = np.pad(rows, ((0, -len(rows) % cycle), (0, 0)))
+    return averages(whole.reshape(-1, cycle, rows.shape[1]), CYCLE_RATE, 0.0).reshape(whole.shape)[: len(rows)]
+
+
 def averages(rows: Floats, rate: float, start: float) -> Floats:
     """The moving average that each row has of those before it."""
     first = np.full((1, *rows.shape[1:]), start)
@@ -114,6 +128,7 @@ def _run(
     levels: Matrix,
     centres: Matrix,
     spreads: Matrix,
+    steps: IntVector,
     states: Cube,
     shocks: Cube,
     means: Cube,
@@ -125,6 +140,7 @@ def _run(
     weights: Matrix,
     partners: IntMatrix,
     links: Matrix,
+    cycle: int,
     tie_starts: IntVector,
     ties: Matrix,
     ceilings: Vector,
@@ -132,7 +148,7 @@ def _run(
 ) -> None:
     paths, rows, d = shocks.shape
     for path in range(paths):
-        flat = at(states, path * (MEMORIES + SQUARES) * (d + 1))
+        flat = at(states, path * (MEMORIES + SQUARES + cycle) * (d + 1))
         for t in range(rows):
             for j in range(d):
                 mean, variance = levels[t, j], weights[j, 0]
@@ -167,6 +183,12 @@ def _run(
                 common_below += below / d
                 common_above += above / d
             _remember(flat, d, d + 1, common, common_below, common_above)
+            if cycle > 0:
+                now, then = MEMORIES + SQUARES + steps[t] % cycle, MEMORIES + SQUARES + (steps[t] + 1) % cycle
+                for j in range(d + 1):
+                    states[path, now, j] += (1.0 - CYCLE_RATE) * (states[path, 0, j] - states[path, now, j])
+                    states[path, 5, j] = states[path, 4, j]
+                    states[path, 4, j] = states[path, then, j]
 
 
 @inline

@@ -64,7 +64,8 @@ class Scores:
         low, high = self._scores(x)
         masses = ndtr(high) - ndtr(low)
         means = (np.exp(log_normal(low)) - np.exp(log_normal(high))) / masses.clip(1e-7)
-        return _line(np.array([low, high, np.where(masses > 1e-7, means, low.clip(-7))]), KNOTS, self.heights)[0]
+        low, high = _line(np.array([low, high]), KNOTS, self.heights)[0]
+        return np.array([low, high, means.clip(low, high)])
 
     def ties(self) -> Floats:
         return self.read(_atoms(self.margin)).T

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._runtime.arrays import Bools, Floats
+from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._series.recursion import SQUARE_MOST, Seasonal
 
 #: A season has at most so many harmonics, which is enough for any profile of 24 hours or 12 months.
@@ -21,9 +21,10 @@ class Waves(NamedTuple):
 
     design: Floats
     rates: Floats
+    steps: Ints
 
     @classmethod
-    def of(cls, cycles: Floats, lengths: Sequence[float]) -> "Waves":
+    def of(cls, cycles: Floats, lengths: Sequence[float], steps: Ints) -> "Waves":
         """``cycles`` counts each season's cycles at each time, shape (times, seasons). ``lengths`` are in rows."""
         columns, rates = [np.ones(len(cycles))], list[float]()
         for phases, length in zip(cycles.T % 1, lengths, strict=True):
@@ -31,7 +32,7 @@ class Waves(NamedTuple):
                 if not np.isclose(harmonic / length, rates, rtol=1e-6).any():  # a day is a harmonic of a week
                     rates.append(harmonic / length)
                     columns += [wave(2 * np.pi * harmonic * phases) for wave in (np.sin, np.cos)]
-        return cls(np.column_stack(columns), np.array(rates))
+        return cls(np.column_stack(columns), np.array(rates), steps)
 
     def fit(self, values: Floats, counted: Bools) -> Floats:
         """The coefficients, shape (waves, columns). The noise at each rate is that of an autoregression."""
@@ -61,4 +62,4 @@ class Waves(NamedTuple):
     def at(self, coefficients: Floats) -> Seasonal:
         """``coefficients`` are those of the levels, the centres and the spreads, shape (3, waves, columns)."""
         levels, centres, logs = self.design @ coefficients
-        return Seasonal(levels, centres, np.exp(logs))
+        return Seasonal(levels, centres, np.exp(logs), self.steps)

@@ -58,10 +58,10 @@ def from_fields(fields: dict[str, Any], coding: Coding) -> tuple[SeriesModel, Re
         else Values(own["unit"], own["half"], np.array(own["atoms"], float), np.array(own["widths"], float))
         for own, margin, column in zip(fields["scales"], coding.margins, coding.columns, strict=True)
     ]
-    places = "starts", "sources", "partners"
-    dynamics = Dynamics(
-        **{k: np.array(own, np.intp if k in places else float) for k, own in fields["dynamics"].items()}
-    )
+    places, arrays = ("starts", "sources", "partners"), dict(fields["dynamics"])
+    cycle = int(arrays.pop("cycle"))
+    arrays = {key: np.array(own, np.intp if key in places else float) for key, own in arrays.items()}
+    dynamics = Dynamics(**arrays, cycle=cycle)
     shocks = Shocks(**{key: np.array(own, float) for key, own in fields["shocks"].items()})
     found = Filter(scales, np.array(fields["seasons"], float), dynamics, shocks, tuple(fields["choices"]))
     state, peaks, memory = (np.array(fields["record"][key], float) for key in ("state", "peaks", "memory"))
@@ -73,10 +73,10 @@ def from_fields(fields: dict[str, Any], coding: Coding) -> tuple[SeriesModel, Re
 
 def _check_sizes(found: Filter, record: Record) -> None:
     """The kernel trusts them."""
-    d, (starts, sources, slopes, loadings, weights, partners, links) = len(found.scales), found.dynamics
+    d, (starts, sources, slopes, loadings, weights, partners, links, cycle) = len(found.scales), found.dynamics
     shapes = [own.shape for own in (starts, sources, loadings, weights, links, record.state, record.peaks)]
-    wanted = [(d + 1,), slopes.shape, (d,), (d, 1 + 2 * SQUARES), partners.shape, (MEMORIES + SQUARES, d + 1), (d,)]
+    wanted = [(d + 1,), slopes.shape, (d,), (d, 1 + 2 * SQUARES), partners.shape, found.dynamics.calm().shape, (d,)]
     ranges = (starts, len(slopes) + 1), (sources, MEMORIES * (d + 1)), (partners, d)
     fits = shapes == wanted and (len(partners), *found.seasons.shape[::2]) == (d, 3, d)
-    if not fits or any(((own < 0) | (own >= end)).any() for own, end in ranges):
+    if not fits or cycle < 0 or any(((own < 0) | (own >= end)).any() for own, end in ranges):
         raise ValueError("its dynamics do not fit its columns")

@@ -25,7 +25,7 @@ def memory_of(table: Floats) -> Floats:
 def summarise(found: Filter, index: pd.Index) -> pd.DataFrame:
     dynamics, d, rows = found.dynamics, len(index), list[dict[str, Any]]()
     mean, variance = found.choices
-    first_step = np.array([1.0, 0.0, *(1 - rate for rate in MEAN_RATES)])
+    first_step = np.array([1.0, 0.0, *(1 - rate for rate in MEAN_RATES), 0.0, 0.0])
     levels, _, spreads = np.sqrt((found.seasons[:, 1:] ** 2).sum(axis=1) / 2)
     for j, scale in enumerate(found.scales):
         own = slice(*dynamics.starts[j : j + 2])

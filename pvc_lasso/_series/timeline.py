@@ -20,6 +20,8 @@ from pvc_lasso._series.seasons import Waves
 
 #: A whole-numbered index counts the steps if it has no more than so many for each row. Others are labels, as 202401.
 _NUMBERS_MOST = 4
+#: Each path remembers a whole cycle, so that has no more rows than a day has five minutes.
+_CYCLE_MOST = 288
 
 
 class Dated(NamedTuple):
@@ -130,6 +132,15 @@ class Timeline:
         row["year"] = self.calendar.row_length
         return [LENGTHS[own] / row[own] if isinstance(own, str) else own for own in self.seasons]
 
+    @property
+    def cycle(self) -> int:
+        """The rows in the shortest season that has a whole and modest number of them, or else 0."""
+        rows = [own for own in self.seasons if not isinstance(own, str)]
+        if calendar := self.calendar:
+            named = [own for own in self.seasons if isinstance(own, str) and not (own == "day" and calendar.slots)]
+            rows += [LENGTHS[own] / calendar.row_length for own in named]
+        return min((round(own) for own in rows if abs(own - round(own)) < 1e-6 and own <= _CYCLE_MOST), default=0)
+
     def place(self, dated: Dated, argument: str) -> Placed:
         calendar, times = self.calendar, dated.times
         if times is None:
@@ -172,7 +183,7 @@ class Timeline:
                 cycles[:, j] = self.calendar.cycles(placed.times[rows], season)
             else:
                 cycles[:, j] = steps / season
-        return Waves.of(cycles, self.lengths)
+        return Waves.of(cycles, self.lengths, steps)
 
     def dated(self, frame: Any, placed: Placed) -> Any:
         """A frame with these times, where and how the fitted table had its own."""

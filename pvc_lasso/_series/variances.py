@@ -62,6 +62,8 @@ class _Problem:
         # Skewed shocks feed one side more than the other.
         below, above = ((side / variances).mean(axis=0) for side in sides)
         feeds = np.repeat([2 * below, 2 * above] / (below + above + 1e-12), len(VARIANCE_RATES), axis=0).T
+        self._sizes = np.where(counted, np.minimum([residuals**2, seen**2], SQUARE_MOST * variances), 0.0)
+        self._counted = counted
         self._feeds = np.hstack([feeds, np.broadcast_to(feeds.mean(axis=0), feeds.shape)])
 
     def variances(self, weights: Floats) -> Floats:
@@ -76,14 +78,19 @@ class _Problem:
             design = np.vstack([self._common[:1, :n], self._own[:, j, :n], self._common[1:, :n]]) * roots
             grams.append(design @ design.T + np.eye(len(design)))  # as if one row had spoken for a constant
             products.append(design @ target + np.eye(1, len(design))[0])
-        shared = _nonnegative(np.sum(grams, axis=0), np.sum(products, axis=0))
-        weights = np.array([list(map(_nonnegative, grams, products)), [shared] * len(grams)])
+        targets, sizes = (self._sizes[:, :n].sum(axis=1) + 1) / (self._counted[:n].sum(axis=0) + 1)
+        sizes = np.repeat([sizes, np.full(len(sizes), sizes.mean())], SQUARES, axis=0).T
+        means = np.column_stack([np.ones(len(sizes)), self._feeds * sizes])
+        shared = _nonnegative(np.sum(grams, axis=0), np.sum(products, axis=0), means.mean(axis=0), targets.mean())
+        weights = np.array([list(map(_nonnegative, grams, products, means, targets)), [shared] * len(grams)])
         persistence = (weights[..., 1:] * self._feeds).sum(axis=-1, keepdims=True)
         weights[..., 1:] /= np.maximum(persistence / _PERSISTENCE_MOST, 1.0)
         weights[..., 0] = np.maximum(weights[..., 0], _CONSTANT_LEAST)
         return weights
 
 
-def _nonnegative(gram: Floats, products: Floats) -> Floats:
-    root = np.linalg.cholesky(gram)
-    return np.asarray(nnls(root.T, np.linalg.solve(root, products), maxiter=1000)[0])
+def _nonnegative(gram: Floats, products: Floats, means: Floats, target: float) -> Floats:
+    """The least squares whose weights on these ``means`` give the ``target``, so that a long run has the data's variance."""
+    root, firm = np.linalg.cholesky(gram), 30 * np.sqrt(gram[0, 0])
+    design, response = np.vstack([root.T, firm * means]), np.append(np.linalg.solve(root, products), firm * target)
+    return np.asarray(nnls(design, response, maxiter=1000)[0])
