@@ -168,9 +168,10 @@ class LassoVineSeries:
             - ``scale``: whether its normal "scores" or its own "values" are filtered.
             - ``seasonal_mean``: the standard deviation of its seasonal cycle, as a share of the column's.
               ``seasonal_spread`` is the same for the logarithm of its shocks' size. 0 means no season.
-            - ``mean``: "constant", one filter that is "shared" by all columns, or that with a "lasso" for each.
+            - ``mean``: "constant", one filter that is "shared" by all columns, or that with a "lasso" or a "ridge"
+              regression for each.
             - ``own_slope``: how much of its last value carries on to the next.
-            - ``drivers``: how many other columns the Lasso chose. ``main_driver`` has the largest slope.
+            - ``drivers``: how many other columns that regression uses. ``main_driver`` has the largest slope.
             - ``variance``: "constant", "shared" by all columns, its "own", or "blended" from both.
             - ``own_weight``, ``table_weight``: of its own past squares in its variance, and of all columns'.
         """
@@ -223,6 +224,7 @@ class LassoVineSeries:
         """
         check_count(steps, "steps", 1, optional=False)
         check_count(paths, "paths", 1, optional=False)
+        check_room(steps * paths, self._parts.dim, "Ask for fewer `paths` or `steps` at a time.", copies=3)
         model, vine, (table, placed) = self._model, self._parts._record(), self._read(history, "history")
         conditions, _ = read_given(given, model.coding.columns, self._parts._names(), paths)
         time = None if placed.times is None else placed.times[-1]

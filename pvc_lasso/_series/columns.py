@@ -19,7 +19,7 @@ from pvc_lasso._series.seasons import Waves
 #: 0.8, and above the first limit below in 19 cases of 20.
 _SPAN_SHARE = 0.05
 #: The persistence from which a column gets a warning, and those from which most columns, or one, are refused.
-_DOUBTFUL, _MOST_TREND, _ONE_TRENDS = 0.45, 0.6, 0.85
+_DOUBTFUL, _MOST_TREND, _ONE_TRENDS = 0.45, 0.6, 0.75
 
 
 def fit_margins(raw: Raw, pareto: bool) -> Coding:

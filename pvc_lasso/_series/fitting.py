@@ -30,13 +30,13 @@ _ROWS_AVERAGED = 2000
 
 
 class Filter(NamedTuple):
-    """``seasons`` are the coefficients for `Waves.at`. ``choices`` are those for the mean and the variance."""
+    """``seasons`` are the coefficients for `Waves.at`. ``choices`` name the kinds of mean and variance."""
 
     scales: list[Scale]
     seasons: Floats
     dynamics: Dynamics
     shocks: Shocks
-    choices: tuple[int, int]
+    choices: tuple[str, str]
 
 
 def fit_filter(table: Floats, coding: Coding, waves: Waves, cycle: int, seed: int, workers: Workers) -> Filter:
@@ -50,7 +50,7 @@ def fit_filter(table: Floats, coding: Coding, waves: Waves, cycle: int, seed: in
             advance()
             fit.improve(choose=done in (0, rounds // 2), last=done == rounds - 1)
     found = fit.filter
-    if found.choices == (means.NONE, variances.CONSTANT) and not found.seasons[:, 1:].any():
+    if found.choices == ("constant", "constant") and not found.seasons[:, 1:].any():
         d = len(table)  # the margins and the vine alone
         return Filter(scores, np.zeros_like(found.seasons), Dynamics.none(d), Shocks.normal(d), found.choices)
     return found._replace(scales=_bent(found, fit.means, fit.scales, ~np.isnan(fit.values)))
@@ -99,7 +99,8 @@ class _Fit:
         self.counted = after_known(self._known)
         self._centres = waves.fit(self.values, self._known)
         seasons = np.array([self._centres, self._centres, np.zeros_like(self._centres)])
-        self.filter = Filter(own, seasons, Dynamics.none(d, cycle), Shocks.normal(d), (means.PILOT, variances.PILOT))
+        self.filter = Filter(own, seasons, Dynamics.none(d, cycle), Shocks.normal(d), ("", ""))
+        self._choices = means.PILOT, variances.PILOT
         self._run()
         self.improve(choose=False)
 
@@ -128,7 +129,7 @@ class _Fit:
         return self.means + self.scales * np.nan_to_num(filled)
 
     def improve(self, *, choose: bool, last: bool = False) -> None:
-        waves, counted, (mean, variance) = self._waves, self.counted, self.filter.choices
+        waves, counted, (mean, variance) = self._waves, self.counted, self._choices
         shares = self._rng.random(self.values.shape)
         drawn = self._drawn(shares)
         expected = (drawn + self._drawn(1 - shares)) / 2  # a mean needs no noise
@@ -151,7 +152,8 @@ class _Fit:
         partners, links = _partners(np.where(counted, seen, 0.0), counted)
         dynamics = dynamics._replace(weights=weights, partners=partners, links=links)
         seasons = np.array([levels, self._centres, spreads])
-        self.filter = self.filter._replace(seasons=seasons, dynamics=dynamics, choices=(mean, variance))
+        self._choices, names = (mean, variance), (means.NAMES[mean], variances.NAMES[variance])
+        self.filter = self.filter._replace(seasons=seasons, dynamics=dynamics, choices=names)
         self._run()
         self.filter = self.filter._replace(shocks=Shocks.fit((drawn - self.means) / self.scales, counted))
 

@@ -1,7 +1,8 @@
 """Each column's mean: one filter that all columns share, and a Lasso for what a column needs beyond it.
 
 The shared filter reads a column's own memories and the table's. The Lasso may change those slopes, and add the last two
-values of other columns.
+values of other columns. Where columns nearly add up to others, separate Lassos would break that. So a ridge regression
+of all columns on the same values can take their place.
 """
 
 from collections.abc import Sequence
@@ -17,9 +18,12 @@ from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._series import held_out
 from pvc_lasso._series.recursion import MEAN_RATES, MEMORIES, Dynamics, averages, cycle_averages
 
-#: The Lasso's penalties, in standard errors of a slope. The choices are no filter, the shared one, and then these.
-PENALTIES = 12.0, 6.0, 4.0, 2.8, 2.0, 1.4, 1.0, 0.6, 0.3
-NONE, SHARED, PILOT = 0, 1, 3
+#: The Lasso's penalties, in standard errors of a slope, and the ridge's, as shares of a regressor's sum of squares.
+_PENALTIES = 12.0, 6.0, 4.0, 2.8, 2.0, 1.4, 1.0, 0.6, 0.3
+_RIDGES = 3.0, 0.5, 0.1, 0.01
+#: The choices are no filter, the shared one, and then those. A fit starts from the pilot.
+NONE, SHARED, PILOT, RIDGE = 0, 1, 3, 2 + len(_PENALTIES)
+NAMES = "constant", "shared", *["lasso"] * len(_PENALTIES), *["ridge"] * len(_RIDGES)
 #: A column's own memories and the table's are few and likely to matter, so they bear this share of the penalty.
 _OWN_PENALTY = 0.25
 #: The Lasso sees so many of the other columns' values: those that go best with what the shared filter leaves.
@@ -43,7 +47,7 @@ class Regressions:
         self._states = np.ascontiguousarray(np.hstack([*memories, usual, np.vstack([lagged[:1], usual[:-1]])]).T)
 
     def choose(self) -> int:
-        counted, choices, by_fold = self._precisions > 0, range(2 + len(PENALTIES)), []
+        counted, choices, by_fold = self._precisions > 0, range(len(NAMES)), []
         scales = np.where(counted, self._precisions, 1.0) ** -0.5
         for cut, end in held_out.folds(counted):
             states = np.ascontiguousarray(self._states[:, :end])
@@ -53,7 +57,7 @@ class Regressions:
 
     def fit(self, choice: int, dynamics: Dynamics) -> tuple[Dynamics, Floats]:
         """The dynamics with this mean, and what it predicts."""
-        slopes = self._slopes(len(self._targets), range(choice + 1))[-1]
+        slopes = self._slopes(len(self._targets), [choice])[0]
         starts, sources = slopes.indptr.astype(np.intp), slopes.indices.astype(np.intp)
         dynamics = dynamics._replace(starts=starts, sources=sources, slopes=slopes.data, loadings=self._loadings)
         return dynamics, (slopes @ self._states).T
@@ -63,7 +67,7 @@ class Regressions:
         return np.add.outer([j, self._d], (self._d + 1) * np.arange(MEMORIES)).ravel()
 
     def _slopes(self, n: int, choices: Sequence[int]) -> list[sparse.csr_array]:
-        """For each of the first choices, from the first n rows. The shape is (columns, places in the state)."""
+        """For each choice, from the first n rows. The shape is (columns, places in the state)."""
         d, shape = self._d, (self._d, len(self._states))
         states, targets, weights = self._states[:, :n], self._targets[:n].T, self._precisions[:n].T
         units = np.repeat(np.column_stack([np.ones(d), self._pattern]), MEMORIES, axis=1)
@@ -74,20 +78,31 @@ class Regressions:
             products += design @ (weights[j] * targets[j])
         places = np.concatenate([self._own(j) for j in range(d)])
         shared = _matrix((units * np.linalg.solve(gram, products)).ravel(), places, [2 * MEMORIES] * d, shape)
-        if not (penalties := PENALTIES[: max(len(choices) - 2, 0)]):
-            return [sparse.csr_array(shape), shared][: len(choices)]
-
-        left, lags = targets - shared @ states, states[: 2 * (d + 1)]
+        found = {NONE: sparse.csr_array(shape), SHARED: shared}
+        left, lags = (targets - shared @ states) * (weights > 0), states[: 2 * (d + 1)]
         promise = np.abs((left * weights) @ lags.T) / np.sqrt(np.vecdot(lags, lags) + 1e-9)
-        tasks = []
-        for j in range(d):
-            others = np.argsort(-promise[j], kind="stable")
-            others = others[(others % (d + 1) != j) & (others % (d + 1) != d)][:_SCREENED]
-            tasks.append((np.concatenate([self._own(j), others]), left[j], weights[j]))
-        paths = self._workers.map(partial(_lasso, states, penalties), tasks)
-        places, counts = np.concatenate([task[0] for task in tasks]), [len(task[0]) for task in tasks]
-        lassos = [shared + _matrix(own, places, counts, shape) for own in np.vstack(paths).T]
-        return [sparse.csr_array(shape), shared, *lassos]
+        if lassos := [choice for choice in choices if SHARED < choice < RIDGE]:
+            tasks = []
+            for j in range(d):
+                others = np.argsort(-promise[j], kind="stable")
+                others = others[(others % (d + 1) != j) & (others % (d + 1) != d)][:_SCREENED]
+                tasks.append((np.concatenate([self._own(j), others]), left[j], weights[j]))
+            paths = self._workers.map(partial(_lasso, states, _PENALTIES[: max(lassos) - SHARED]), tasks)
+            places, counts = np.concatenate([task[0] for task in tasks]), [len(task[0]) for task in tasks]
+            for choice, own in enumerate(np.vstack(paths).T, SHARED + 1):
+                found[choice] = shared + _matrix(own, places, counts, shape)
+        if max(choices) >= RIDGE:
+            places = np.argsort(-(promise**2).sum(axis=0), kind="stable")[:_SCREENED]
+            for choice, own in enumerate(_ridges(states[places], left, weights), RIDGE):
+                found[choice] = shared + _matrix(own.ravel(), np.tile(places, d), [len(places)] * d, shape)
+        return [found[choice] for choice in choices]
+
+
+def _ridges(design: Floats, targets: Floats, weights: Floats) -> list[Floats]:
+    """For each of `_RIDGES`, shape (columns, regressors). They are linear in the targets, so sums stay sums."""
+    weighted = design * (weights / weights.mean(axis=1, keepdims=True).clip(1e-300)).mean(axis=0)
+    gram, products = weighted @ design.T, weighted @ targets.T
+    return [np.linalg.solve(gram + np.diag(ridge * np.diag(gram) + 1e-9), products).T for ridge in _RIDGES]
 
 
 def _matrix(slopes: Floats, places: Ints, counts: list[int], shape: tuple[int, int]) -> sparse.csr_array:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pvc_lasso._runtime.arrays import Floats
-from pvc_lasso._series import means, variances
 from pvc_lasso._series.columns import autocorrelations, normal_scores
 from pvc_lasso._series.fitting import Filter
 from pvc_lasso._series.recursion import MEAN_RATES, SQUARES
@@ -24,7 +23,6 @@ def memory_of(table: Floats) -> Floats:
 
 def summarise(found: Filter, index: pd.Index) -> pd.DataFrame:
     dynamics, d, rows = found.dynamics, len(index), list[dict[str, Any]]()
-    mean, variance = found.choices
     first_step = np.array([1.0, 0.0, *(1 - rate for rate in MEAN_RATES), 0.0, 0.0])
     levels, _, spreads = np.sqrt((found.seasons[:, 1:] ** 2).sum(axis=1) / 2)
     for j, scale in enumerate(found.scales):
@@ -37,13 +35,11 @@ def summarise(found: Filter, index: pd.Index) -> pd.DataFrame:
                 "scale": "scores" if isinstance(scale, Scores) else "values",
                 "seasonal_mean": levels[j],
                 "seasonal_spread": spreads[j],
-                "mean": {means.NONE: "constant", means.SHARED: "shared"}.get(mean, "lasso"),
+                "mean": found.choices[0],
                 "own_slope": slopes[columns == j] @ first_step[memories[columns == j]],
                 "drivers": len(set(columns[others])),
                 "main_driver": index[columns[others][np.abs(slopes[others]).argmax()]] if others.any() else None,
-                "variance": "constant"
-                if variance == variances.CONSTANT
-                else ("shared", "blended", "own")[variance - 1],
+                "variance": found.choices[1],
                 "own_weight": weights[:SQUARES].sum(),
                 "table_weight": weights[SQUARES:].sum(),
             }

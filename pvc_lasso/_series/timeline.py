@@ -117,6 +117,13 @@ class Timeline:
             )
         found = cls(_read_seasons(seasons, calendar), calendar, dated.form, int(_numbers(dated.table)[0]))
         rows = len(found.place(dated, "table").steps)
+        if "year" in found.seasons and dated.times is not None and calendar and calendar.months < 2:
+            months = np.unique(dated.times.month)
+            if rows >= found.lengths[found.seasons.index("year")] and len(months) < 11:
+                warn(
+                    f"`table` has rows for only a part of the year, the months {listing(list(map(str, months)), 10)}. "
+                    "What the model draws for the other months is a guess, so leave those out of its results."
+                )
         for season, length in zip(found.seasons, found.lengths, strict=True):
             if not 1.98 <= length <= rows * 1.02:
                 fault = "shorter than two rows" if length < 2 else f"longer than the table's {rows:,} steps"

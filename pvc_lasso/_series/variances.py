@@ -15,6 +15,7 @@ from pvc_lasso._series.recursion import SQUARE_MOST, SQUARES, VARIANCE_RATES, av
 #: The choices after a constant variance: how far a column's weights are its own, and not those that all share.
 OWN_SHARES = 0.0, 0.5, 1.0
 CONSTANT, PILOT = 0, 2
+NAMES = "constant", "shared", "blended", "own"
 _PERSISTENCE_MOST, _CONSTANT_LEAST = 0.995, 0.005
 #: Steps of reweighted least squares, which lead to the Gaussian quasi-likelihood's maximum.
 _STEPS = 4
@@ -36,7 +37,7 @@ def fit(seen: Floats, residuals: Floats, counted: Bools, choice: int | None) -> 
         by_fold = []
         for cut, end in held_out.folds(counted):
             early = problem.solve(cut)
-            scales = (np.sqrt(problem.variances(_blend(early, own))[:end]) for own in range(1 + len(OWN_SHARES)))
+            scales = (np.sqrt(problem.variances(_blend(early, own))[:end]) for own in range(len(NAMES)))
             by_fold.append(held_out.scores(((residuals[:end], own) for own in scales), counted, cut))
         choice = held_out.simplest(by_fold)
     return _blend(solution, choice), choice
