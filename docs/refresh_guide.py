@@ -15,7 +15,7 @@ import matplotlib.pyplot as plt
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parent
-GUIDE = ["fitting", "scenarios", "what_if", "checking", "raw", "libraries", "production"]
+GUIDE = ["fitting", "scenarios", "what_if", "checking", "raw", "series", "libraries", "production"]
 EXAMPLE = re.compile(
     r"(?P<block>```python\n(?P<code>.*?)```\n)(\n```text\n.*?```\n)?(?P<link>\n!\[[^]]*\]\((?P<picture>[^)]+)\)\n)?",
     re.DOTALL,

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from pvc_lasso._api.selection import Selection as Selection
     from pvc_lasso._api.sem import Sem as Sem
     from pvc_lasso._api.sem import to_sem as to_sem
+    from pvc_lasso._api.series import LassoVineSeries as LassoVineSeries
     from pvc_lasso._api.vinecop import LassoVinecop as LassoVinecop
     from pvc_lasso._api.vinedist import LassoVinedist as LassoVinedist
     from pvc_lasso._host.r_matrix import from_r_matrix as from_r_matrix
@@ -57,6 +58,7 @@ _NAMES = {
     "_api.scan": ["Scan"],
     "_api.selection": ["Selection"],
     "_api.sem": ["Sem", "to_sem"],
+    "_api.series": ["LassoVineSeries"],
     "_api.vinecop": ["LassoVinecop"],
     "_api.vinedist": ["LassoVinedist"],
     "_host.r_matrix": ["from_r_matrix", "to_r_matrix"],

@@ -83,7 +83,7 @@ def _unreadable(what: str, kind: str, error: Exception) -> InputError:
     cause = f"it lacks the field {error}" if isinstance(error, KeyError) else str(error)
     return UnreadableError(
         f"{what} is not a stored {kind}, or is damaged: {cause[:200].rstrip('.')}. Restore it from a copy, or "
-        "open it with the class that wrote it: `LassoVinecop`, `LassoVinedist` or `VinePath`."
+        "open it with the class that wrote it: `LassoVinecop`, `LassoVinedist`, `LassoVineSeries` or `VinePath`."
     )
 
 

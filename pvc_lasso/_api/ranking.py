@@ -57,7 +57,11 @@ def compare(models: Mapping[Any, Any], data: Any) -> Any:
     models = {name: getattr(model, "distribution_", model) for name, model in models.items()}  # of an estimator
     if lacking := [repr(name) for name, model in models.items() if not hasattr(model, "logpdf")]:
         raise InputError(f"Models {listing(lacking)} have no `logpdf`. Pass fitted models that have one.")
-    _check_alike(models, reading.names_of(new_rows.typed(data)))
+    # A series has the names and types of its margins.
+    _check_alike(
+        {name: getattr(model, "_parts", model) for name, model in models.items()},
+        reading.names_of(new_rows.typed(data)),
+    )
     logs = np.array([_log_densities(name, model, data) for name, model in models.items()])
     logs = logs[:, _common_rows(logs, list(map(repr, models)))]
     scores = logs.mean(axis=1)

@@ -157,6 +157,11 @@ class LassoVineSeries:
         """The vine copula of one row's shocks."""
         return self._parts._copula()
 
+    @property
+    def npars(self) -> float:
+        """The number of parameters of the margins, the filter and the vine. A shared one counts for each column."""
+        return float(self._parts.npars) + summary.count_parameters(self._model.filter)
+
     def summary(self) -> Any:
         """Show what was chosen for each column.
 
@@ -341,7 +346,7 @@ class LassoVineSeries:
         LassoVineSeries
         """
 
-        def build(_: str, fields: dict[str, Any]) -> Self:
+        def build(_: str, fields: dict[str, Any]) -> Any:
             series = json.loads(fields["series"])
             return cls.__new__(cls)._restore(LassoVinedist.from_json(fields["parts"]), series)
 

@@ -24,9 +24,9 @@ def _ticks(times: pd.DatetimeIndex, *, local: bool) -> Ints:
 class Calendar:
     """Steps of so many ``months``, or else of ``step`` microseconds, from the tick ``origin``.
 
-    ``slots`` are the steps of a week that exist, such as business days or trading hours, or empty for all. A month's row
-    has the ``day``, where 31 is the last, which moves to a weekday on a ``business`` calendar. Steps are those of the
-    ``local`` clock, or else of UTC. A calendar that is not ``regular`` has its typical step.
+    ``slots`` are the steps of a week that exist, such as business days or trading hours, or empty for all. A month's
+    row has the ``day``, where 31 is the last, which moves to a weekday on a ``business`` calendar. Steps are those of
+    the ``local`` clock, or else of UTC. A calendar that is not ``regular`` has its typical step.
     """
 
     origin: int

@@ -26,7 +26,7 @@ def fit_margins(raw: Raw, pareto: bool) -> Coding:
     """Those of a table without time."""
     columns, none = list(zip(raw.values, raw.columns, strict=True)), [None] * len(raw.columns)
     blank = [estimation.pareto_ranks(*own, None, None) for own in columns] if pareto else []
-    priors = tail_priors(blank, raw.values, none) if pareto else none  # type: ignore[arg-type]
+    priors = tail_priors(blank, raw.values, none) if pareto else none
     margins = [estimation.fit_margin(*own, None, None, prior) for own, prior in zip(columns, priors, strict=True)]
     for column, margin in zip(raw.columns, margins, strict=True):
         estimation.widen(column, margin)
@@ -74,6 +74,6 @@ def check_trends(table: Floats, waves: Waves, names: Names) -> None:
             f"Columns {describe(names, slow)} trend or wander like prices, with no level to return to. {remedy}"
         )
     warn(
-        f"Columns {describe(names, slow)} move so slowly that they may be trends or prices. The model takes them back to "
-        f"their mean in the long run. {remedy}"
+        f"Columns {describe(names, slow)} move so slowly that they may be trends or prices. The model takes them back "
+        f"to their mean in the long run. {remedy}"
     )

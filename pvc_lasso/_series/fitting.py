@@ -84,7 +84,7 @@ def _log_slopes(scores: Floats, values: Floats) -> Floats:
 
 
 def after_known(known: Bools) -> Bools:
-    """The cells to learn from. A value after a gap is more than one step's shock, unless there are hardly any others."""
+    """The cells to learn from. A value after a gap is more than one step's shock, unless few others exist."""
     follows = known & np.vstack([np.zeros_like(known[:1]), known[:-1]])
     return np.where(follows.sum(axis=0) > np.maximum(known.sum(axis=0) / 4, TOO_FEW_ROWS), follows, known)
 

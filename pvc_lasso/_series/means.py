@@ -150,7 +150,7 @@ def _descend(gram: Matrix, products: Vector, slopes: Vector, penalty: float) -> 
 
 def _first_component(anomalies: Floats) -> Floats:
     """How strongly each column follows the table as a whole, with a mean square of 1."""
-    pattern = np.random.default_rng(0).random(anomalies.shape[1])
+    pattern = np.random.default_rng(0).random(anomalies.shape[1:])
     for _ in range(20):
         pattern = anomalies @ pattern @ anomalies + 1e-12
         pattern /= np.sqrt(np.mean(pattern**2))

@@ -137,7 +137,8 @@ class SeriesModel:
                 shocks = law.at(to_scores(table[:, start:end].T))
                 run = partial(self.filter.dynamics.run, unknown, seasonal, ties=self._ties, ceilings=ceilings)
                 if conditions and not start:
-                    shocks[:, 0] = self._given(vine, conditions, *run(states.copy(), shocks)[:, :, 0], seeds, workers)
+                    means, spreads = run(states.copy(), shocks)[:, :, 0]
+                    shocks[:, 0] = self._given(vine, conditions, means, spreads, seeds, workers)
                 means, spreads = run(states, shocks)
                 table[:, start:end] = (means + spreads * shocks).T
                 advance(end - start)

@@ -78,9 +78,10 @@ class Dynamics(NamedTuple):
         (n, d), parts = values.shape, []
         ties, ceilings = Ties(np.zeros(d + 1, np.intp), np.zeros((0, 3))), np.full(d, np.inf)
         for start in range(0, max(n, 1), count := max(CELLS // d, 1)):
-            own, *seasons = (table[start : start + count] for table in (values, *seasonal))
+            rows = slice(start, start + count)
+            own, seasons = values[rows], Seasonal._make(table[rows] for table in seasonal)
             shocks = np.zeros((1, *own.shape))
-            parts.append(self.run(own, Seasonal(*seasons), state[None], shocks, ties, ceilings, drawn=False))
+            parts.append(self.run(own, seasons, state[None], shocks, ties, ceilings, drawn=False))
         means, scales = np.concatenate(parts, axis=2)[:, 0]
         return means, scales
 

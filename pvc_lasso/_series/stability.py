@@ -26,7 +26,7 @@ def damping(dynamics: Dynamics, anomalies: Floats, predicted: Floats, counted: B
     gains = np.where(tied, ((own * expected).sum(axis=0) / ((expected**2).sum(axis=0) + 1e-12)).clip(0, 1), 1.0)
     residuals = own - gains * expected
     if d <= _PROBES:
-        probes = np.linalg.qr(residuals, mode="r").T
+        probes = np.transpose(np.linalg.qr(residuals, mode="r"))
     else:
         probes = residuals.T @ np.random.default_rng(0).normal(size=(len(own), _PROBES)) / np.sqrt(_PROBES)
         probes *= (np.linalg.norm(residuals, axis=0) / np.linalg.norm(probes, axis=1).clip(1e-300))[:, None]

@@ -21,6 +21,14 @@ def memory_of(table: Floats) -> Floats:
     return np.nan_to_num([autocorrelations(own, _LAGS) for own in (scores, np.abs(scores))]).round(4)
 
 
+def count_parameters(found: Filter) -> int:
+    """The model without time has none. Of the seasons, the centres only repeat the levels."""
+    if not found.seasons.any():
+        return 0
+    counted = found.seasons[::2], found.dynamics.slopes, found.dynamics.weights[:, 1:]
+    return int(sum(map(np.count_nonzero, counted))) + 2 * len(found.scales)  # and the shocks' shapes
+
+
 def summarise(found: Filter, index: pd.Index) -> pd.DataFrame:
     dynamics, d, rows = found.dynamics, len(index), list[dict[str, Any]]()
     first_step = np.array([1.0, 0.0, *(1 - rate for rate in MEAN_RATES), 0.0, 0.0])

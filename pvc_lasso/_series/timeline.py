@@ -37,7 +37,7 @@ def split_times(table: Any, argument: str) -> Dated:
     if (library := library_of(table)) == "numpy":
         return Dated(table, None, {})
     form: dict[str, Any] = {"name": None, "place": None, "period": None, "dates": False}
-    source = table.index if library == "pandas" else None
+    source: Any = table.index if library == "pandas" else None
     if (times := _as_times(source)) is None:
         columns = [table.iloc[:, j] if library == "pandas" else table[:, j] for j in range(table.shape[1])]
         found = {j: own for j, column in enumerate(columns) if (own := _as_times(column)) is not None}
@@ -222,7 +222,9 @@ def _numbers(table: Any) -> Ints:
 def _read_seasons(seasons: Any, calendar: Calendar | None) -> list[str | float]:
     listed: Sequence[Any] = [seasons] if isinstance(seasons, str | numbers.Real) else [] if seasons is None else seasons
     for season in listed if np.iterable(listed) else [listed]:
-        if not (season in LENGTHS if isinstance(season, str) else isinstance(season, numbers.Real) and season >= 2):
+        if not (
+            season in LENGTHS if isinstance(season, str) else isinstance(season, numbers.Real) and float(season) >= 2
+        ):
             raise InputError(f'`seasons` takes "year", "week", "day" and lengths of 2 rows or more, not {season!r}.')
         if isinstance(season, str) and calendar is None:
             raise InputError(

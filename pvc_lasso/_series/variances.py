@@ -91,7 +91,7 @@ class _Problem:
 
 
 def _nonnegative(gram: Floats, products: Floats, means: Floats, target: float) -> Floats:
-    """The least squares whose weights on these ``means`` give the ``target``, so that a long run has the data's variance."""
+    """Least squares whose weights on the ``means`` give the ``target``, so that a long run has the data's size."""
     root, firm = np.linalg.cholesky(gram), 30 * np.sqrt(gram[0, 0])
     design, response = np.vstack([root.T, firm * means]), np.append(np.linalg.solve(root, products), firm * target)
     return np.asarray(nnls(design, response, maxiter=1000)[0])

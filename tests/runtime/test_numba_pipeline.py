@@ -43,6 +43,7 @@ for name, vine in vines.items():
         ]
 table = pd.DataFrame(gaps).assign(kind=pd.cut(u[:, 0], 3, labels=[*"abc"]).astype(str))
 out["adaptive raw"] = [pvc_lasso.LassoVinedist.from_data(table).impute(table, seeds=[1]).iloc[:, :6].mean().to_numpy()]
+out["adaptive series"] = [pvc_lasso.LassoVineSeries.from_data(u[1:] + u[:-1]).residuals(u[1:] + u[:-1])[:20]]
 unused = [f"{{own._function.__module__}}.{{own._function.__name__}}" for own in _kernels() if own._compiled is None]
 with open({file!r}, "wb") as file:
     pickle.dump((out, unused, Kernel._fault), file)

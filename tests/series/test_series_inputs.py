@@ -178,3 +178,17 @@ def test_a_newer_or_damaged_file_is_refused(tmp_path, fault):
     (file := tmp_path / "model.json").write_text(json.dumps(fields))
     with pytest.raises(InputError, match="(?i)upgrade" if fault == "version" else "not a stored `LassoVineSeries`"):
         LassoVineSeries.from_file(file)
+
+
+def test_refit_takes_the_other_half_for_missing_rows():
+    refits = pvc_lasso.refit(fit, autoregression(1500), n=8, blocks=50)
+    low, high = refits.interval(lambda model: model.summary()["own_slope"].mean(), level=0.99)
+    assert low < 0.7 < high < low + 0.25 and len(refits.edges()) >= 2
+
+
+def test_compare_prefers_the_series_by_what_its_memory_is_worth():
+    table = autoregression(2000)
+    models = {"static": pvc_lasso.LassoVinedist.from_data(table[:1000]), "series": fit(table[:1000])}
+    result = pvc_lasso.compare(models, table[1000:])
+    assert result.loc["static", "behind"] == pytest.approx(-1.5 * np.log(0.51), abs=0.2)
+    assert result.index[0] == "series" and result["parameters"].notna().all()
