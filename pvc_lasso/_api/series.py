@@ -23,12 +23,14 @@ from pvc_lasso._data.table import has_weights, types_of
 from pvc_lasso._frames import labels, reading, writing
 from pvc_lasso._frames.conditions.given import read_given
 from pvc_lasso._frames.stored import new_table
+from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.errors import InputError
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.wording import renaming
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._series import columns, fitting, scales, stored, summary
+from pvc_lasso._series.calibration import calibrated
 from pvc_lasso._series.model import SeriesModel
 from pvc_lasso._series.timeline import Placed, Timeline, split_times
 from pvc_lasso._stored import pickled_by_name
@@ -140,6 +142,10 @@ class LassoVineSeries:
             if all(chosen[name] is None for name in ("criterion", "threshold", "share")):
                 given["criterion"] = "cv"
             vine = LassoVinecop.from_data(Named(list(shocks), names), controls=controls, **given)
+        with Workers(chosen["num_threads"], chosen["progress"]) as workers:
+            seasonal = model.seasonal(placed)
+            model = calibrated(model, from_vinecop(vine), seasonal, filtered.peaks, chosen["seed"], workers)
+            state = model.filtered(values, placed).state
 
         for column, scale in zip(raw.columns, found.scales, strict=True):
             if isinstance(scale, scales.Values):
@@ -149,7 +155,7 @@ class LassoVineSeries:
         self._parts._table = new_table(raw.library, raw.columns, [], tails, labels.axis_names_of(dated.table))
         time = None if placed.times is None else placed.times[-1]
         step = int(placed.steps[-1])
-        self._record = stored.Record(filtered.state, step, time, filtered.peaks, summary.memory_of(values))
+        self._record = stored.Record(state, step, time, filtered.peaks, summary.memory_of(values))
         return self
 
     @property

@@ -25,8 +25,6 @@ _ERRORS_FOR_SCORES = 3.0
 _ROUNDS_FOR_TIES = 12
 #: A missing value follows the best of so many other columns.
 _PARTNERS = 8
-#: `_bent` averages the forecasts of at most so many rows.
-_ROWS_AVERAGED = 2000
 
 
 class Filter(NamedTuple):
@@ -53,7 +51,7 @@ def fit_filter(table: Floats, coding: Coding, waves: Waves, cycle: int, seed: in
     if found.choices == ("constant", "constant") and not found.seasons[:, 1:].any():
         d = len(table)  # the margins and the vine alone
         return Filter(scores, np.zeros_like(found.seasons), Dynamics.none(d), Shocks.normal(d), found.choices)
-    return found._replace(scales=_bent(found, fit.means, fit.scales, ~np.isnan(fit.values)))
+    return found
 
 
 def _pilot(table: Floats, coding: Coding, scores: list[Scale], start: Callable[[list[Scale]], "_Fit"]) -> "_Fit":
@@ -143,7 +141,8 @@ class _Fit:
 
         if last and mean != means.NONE:
             damping = stability.damping(dynamics, anomalies, predicted, counted, (self._high > self._low).any(axis=0))
-            dynamics, predicted = dynamics._replace(slopes=(1 - damping) * dynamics.slopes), (1 - damping) * predicted
+            slopes = (1 - damping).repeat(np.diff(dynamics.starts)) * dynamics.slopes
+            dynamics, predicted = dynamics._replace(slopes=slopes), (1 - damping) * predicted
 
         spreads = waves.fit_spreads(drawn - level - predicted, counted)
         seen, residuals = ((own - level - predicted) / np.exp(waves.design @ spreads) for own in (self.values, drawn))
@@ -155,7 +154,9 @@ class _Fit:
         self._choices, names = (mean, variance), (means.NAMES[mean], variances.NAMES[variance])
         self.filter = self.filter._replace(seasons=seasons, dynamics=dynamics, choices=names)
         self._run()
-        self.filter = self.filter._replace(shocks=Shocks.fit((drawn - self.means) / self.scales, counted))
+        law = Shocks.fit((drawn - self.means) / self.scales, counted)
+        dynamics = dynamics._replace(weights=variances.stationary(weights, law.feeds()))
+        self.filter = self.filter._replace(dynamics=dynamics, shocks=law)
 
 
 def _partners(residuals: Floats, counted: Bools) -> tuple[Ints, Floats]:
@@ -165,23 +166,3 @@ def _partners(residuals: Floats, counted: Bools) -> tuple[Ints, Floats]:
     np.fill_diagonal(corr, 0.0)
     partners = np.ascontiguousarray(np.argsort(-np.abs(corr), axis=1, kind="stable")[:, :_PARTNERS])
     return partners, np.take_along_axis(corr, partners, axis=1)
-
-
-def _bent(found: Filter, mean: Floats, scale: Floats, known: Bools) -> list[Scale]:
-    """The scores, bent so that the rows' forecasts average to the column's margin, far into its tails.
-
-    Heavy shocks and a changing variance give scores longer tails than normal ones. A Pareto tail would turn those into
-    floods that are far too high.
-    """
-    heights, bent = np.sinh(np.linspace(-3.5, 3.5, 57)) * 2, list(found.scales)
-    for j, own in enumerate(found.scales):
-        if isinstance(own, Scores):
-            rows = np.flatnonzero(known[:, j])
-            rows = rows[np.random.default_rng(0).permutation(len(rows))[:_ROWS_AVERAGED]]
-            z = Shocks(*(field[j] for field in found.shocks)).scores(
-                (heights[:, None] - mean[rows, j]) / scale[rows, j]
-            )
-            sides = np.where(heights < 0, 1.0, -1.0)  # the digits are in the nearer tail
-            scores = sides * ndtri(ndtr(sides[:, None] * z).mean(axis=1).clip(1e-300, 1 - 1e-16))
-            bent[j] = own.bent(np.interp(KNOTS, np.maximum.accumulate(scores), heights) + 1e-9 * KNOTS)
-    return bent

@@ -29,7 +29,7 @@ from pvc_lasso._simulate.what_if.cases import Cases
 from pvc_lasso._simulate.what_if.scenarios import scenarios
 
 #: A drawn variance stays below this multiple of the highest that real rows have had, so no run can explode.
-_CEILING = 4.0
+CEILING = 4.0
 #: A forecast reads so many of the last steps, and 20 cycles. The slowest average has forgotten all before them.
 _HISTORY = 1500
 #: Each path draws the values that a history lacks at its end, for up to so many steps.
@@ -63,15 +63,15 @@ class SeriesModel:
     filter: Filter
 
     @cached_property
-    def _ties(self) -> Ties:
+    def ties(self) -> Ties:
         tables = [scale.ties() for scale in self.filter.scales]
         return Ties(np.cumsum([0, *map(len, tables)], dtype=np.intp), np.ascontiguousarray(np.vstack(tables)))
 
-    def _seasonal(self, placed: Placed, rows: slice) -> Seasonal:
+    def seasonal(self, placed: Placed, rows: slice = slice(None)) -> Seasonal:
         return self.timeline.waves(placed, rows).at(self.filter.seasons)
 
     def filtered(self, table: Floats, placed: Placed, rows: slice = slice(None)) -> Filtered:
-        cells, seasonal = scales.read(self.filter.scales, table[:, rows]), self._seasonal(placed, rows)
+        cells, seasonal = scales.read(self.filter.scales, table[:, rows]), self.seasonal(placed, rows)
         state = self.filter.dynamics.calm()
         means, spreads = self.filter.dynamics.filter(cells[2], seasonal, state)
         return Filtered(cells, means, spreads, state, (spreads / seasonal.spreads).max(axis=0, initial=1.0) ** 2)
@@ -111,8 +111,8 @@ class SeriesModel:
         if cut < n:
             u = vine.sample(paths * (n - cut), False, _other_seeds(seeds, 1), workers)
             shocks = self.filter.shocks.at(to_scores(u.T)).reshape(paths, n - cut, d)
-            values, seasonal = scales.read(self.filter.scales, table[:, cut:])[2], self._seasonal(placed, slice(cut, n))
-            self.filter.dynamics.run(values, seasonal, states, shocks, self._ties, np.full(d, np.inf))
+            values, seasonal = scales.read(self.filter.scales, table[:, cut:])[2], self.seasonal(placed, slice(cut, n))
+            self.filter.dynamics.run(values, seasonal, states, shocks, self.ties, np.full(d, np.inf))
         return states, filtered.peaks
 
     def draw(
@@ -129,13 +129,13 @@ class SeriesModel:
         (d, paths), steps, law = (len(peaks), len(states)), len(placed.steps), self.filter.shocks
         check_room(paths * steps, d, copies=3 + (2 * states.shape[1] + 8) / steps)
         table = vine.sample(steps * paths, False, seeds, workers).reshape(d, steps, paths)
-        ceilings = _CEILING * peaks
+        ceilings = CEILING * peaks
         cuts = sorted({*range(0, steps, max(CELLS // (d * paths), 1)), int(bool(conditions)), steps})
         with workers.bar("Simulating", steps) as advance:
             for start, end in pairwise(cuts):
-                seasonal, unknown = self._seasonal(placed, slice(start, end)), np.full((end - start, d), np.nan)
+                seasonal, unknown = self.seasonal(placed, slice(start, end)), np.full((end - start, d), np.nan)
                 shocks = law.at(to_scores(table[:, start:end].T))
-                run = partial(self.filter.dynamics.run, unknown, seasonal, ties=self._ties, ceilings=ceilings)
+                run = partial(self.filter.dynamics.run, unknown, seasonal, ties=self.ties, ceilings=ceilings)
                 if conditions and not start:
                     means, spreads = run(states.copy(), shocks)[:, :, 0]
                     shocks[:, 0] = self._given(vine, conditions, means, spreads, seeds, workers)

@@ -17,22 +17,12 @@ from pvc_lasso._frames.margins import beyond, estimation
 from pvc_lasso._frames.types import TYPES
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.limits import U_MARGIN
+from pvc_lasso._series.shocks import broken_line, log_normal
 
 #: The normal scores at which `Scores` has its knots.
 KNOTS = np.linspace(-7, 7, 29)
 #: A column whose commonest value has a larger share of the rows is no measurement on a scale of its own.
 _MASS_MOST = 0.25
-
-
-def _line(x: Floats, knots: Floats, heights: Floats) -> tuple[Floats, Floats]:
-    """A broken line that runs on straight beyond its ends, and its slopes."""
-    piece = np.searchsorted(knots[1:-1], x)
-    slopes = (np.diff(heights) / np.diff(knots))[piece]
-    return heights[piece] + slopes * (x - knots[piece]), slopes
-
-
-def log_normal(z: Floats) -> Floats:
-    return np.asarray(-(z**2 + np.log(2 * np.pi)) / 2)
 
 
 def _atoms(margin: Any) -> Floats:
@@ -57,22 +47,26 @@ class Scores:
 
     def intervals(self, x: Floats | Range) -> tuple[Floats, Floats]:
         low, high = self._scores(x)
-        return _line(low, KNOTS, self.heights)[0], _line(high, KNOTS, self.heights)[0]
+        return broken_line(low, KNOTS, self.heights)[0], broken_line(high, KNOTS, self.heights)[0]
 
     def read(self, x: Floats) -> Floats:
         """The ends of each value's interval, and what it counts as: the mean score within. Shape (3, values)."""
         low, high = self._scores(x)
         masses = ndtr(high) - ndtr(low)
         means = (np.exp(log_normal(low)) - np.exp(log_normal(high))) / masses.clip(1e-7)
-        low, high = _line(np.array([low, high]), KNOTS, self.heights)[0]
-        return np.array([low, high, means.clip(low, high)])
+        means = means.clip(low, high)
+        # A tie at an end, such as no rain, counts as far beyond its threshold as it did before any bend.
+        anchors = np.where(np.isinf(low) == np.isinf(high), means, np.where(np.isinf(low), high, low))
+        cells = broken_line(np.array([low, high, anchors]), KNOTS, self.heights)[0]
+        cells[2] += means - anchors
+        return cells
 
     def ties(self) -> Floats:
         return self.read(_atoms(self.margin)).T
 
     def log_slopes(self, x: Floats, y: Floats) -> Floats:
         """Of the scale at some values, which are y on it."""
-        z, slopes = _line(y, self.heights, KNOTS)
+        z, slopes = broken_line(y, self.heights, KNOTS)
         return np.asarray(beyond.log_density(self.margin, x, self.column) - log_normal(z) - np.log(slopes))
 
     def values(self, y: Floats) -> Floats:

@@ -43,6 +43,21 @@ def fit(seen: Floats, residuals: Floats, counted: Bools, choice: int | None) -> 
     return _blend(solution, choice), choice
 
 
+def stationary(weights: Floats, sides: Floats) -> Floats:
+    """The weights, cut back where a variance would not return to its level.
+
+    ``sides`` is what each column's shocks add on average to the squares below and above, shape (2, columns).
+    """
+    persistence = (weights[..., 1:] * _feeds(sides)).sum(axis=-1, keepdims=True)
+    slopes = weights[..., 1:] / np.maximum(persistence / _PERSISTENCE_MOST, 1.0)
+    return np.concatenate([np.maximum(weights[..., :1], _CONSTANT_LEAST), slopes], axis=-1)
+
+
+def _feeds(sides: Floats) -> Floats:
+    own = np.repeat(sides, len(VARIANCE_RATES), axis=0).T
+    return np.hstack([own, np.broadcast_to(own.mean(axis=0), own.shape)])
+
+
 def _blend(solution: Floats, choice: int) -> Floats:
     """``solution`` has each column's own weights, and then the shared ones."""
     if choice == CONSTANT:
@@ -62,10 +77,9 @@ class _Problem:
         self._targets = np.where(counted, np.minimum(residuals**2 / variances, SQUARE_MOST), 0.0).T
         # Skewed shocks feed one side more than the other.
         below, above = ((side / variances).mean(axis=0) for side in sides)
-        feeds = np.repeat([2 * below, 2 * above] / (below + above + 1e-12), len(VARIANCE_RATES), axis=0).T
+        self._sides = [2 * below, 2 * above] / (below + above + 1e-12)
         self._sizes = np.where(counted, np.minimum([residuals**2, seen**2], SQUARE_MOST * variances), 0.0)
         self._counted = counted
-        self._feeds = np.hstack([feeds, np.broadcast_to(feeds.mean(axis=0), feeds.shape)])
 
     def variances(self, weights: Floats) -> Floats:
         common = np.delete(weights, slice(1, 1 + SQUARES), axis=1) @ self._common
@@ -81,13 +95,10 @@ class _Problem:
             products.append(design @ target + np.eye(1, len(design))[0])
         targets, sizes = (self._sizes[:, :n].sum(axis=1) + 1) / (self._counted[:n].sum(axis=0) + 1)
         sizes = np.repeat([sizes, np.full(len(sizes), sizes.mean())], SQUARES, axis=0).T
-        means = np.column_stack([np.ones(len(sizes)), self._feeds * sizes])
+        means = np.column_stack([np.ones(len(sizes)), _feeds(self._sides) * sizes])
         shared = _nonnegative(np.sum(grams, axis=0), np.sum(products, axis=0), means.mean(axis=0), targets.mean())
         weights = np.array([list(map(_nonnegative, grams, products, means, targets)), [shared] * len(grams)])
-        persistence = (weights[..., 1:] * self._feeds).sum(axis=-1, keepdims=True)
-        weights[..., 1:] /= np.maximum(persistence / _PERSISTENCE_MOST, 1.0)
-        weights[..., 0] = np.maximum(weights[..., 0], _CONSTANT_LEAST)
-        return weights
+        return stationary(weights, self._sides)
 
 
 def _nonnegative(gram: Floats, products: Floats, means: Floats, target: float) -> Floats:
