@@ -22,6 +22,7 @@ from pvc_lasso._data.options import check_choice, check_count, check_running
 from pvc_lasso._data.table import has_weights, types_of
 from pvc_lasso._frames import labels, reading, writing
 from pvc_lasso._frames.conditions.given import read_given
+from pvc_lasso._frames.encoding import warn_of_missing_tails
 from pvc_lasso._frames.stored import new_table
 from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._runtime.arrays import Floats
@@ -150,6 +151,10 @@ class LassoVineSeries:
         for column, scale in zip(raw.columns, found.scales, strict=True):
             if isinstance(scale, scales.Values):
                 scales.unbound(column)
+        if tails:
+            on_scores = [j for j, scale in enumerate(found.scales) if isinstance(scale, scales.Scores)]
+            called = tuple((names or range(len(values)))[j] for j in on_scores)
+            warn_of_missing_tails(coding.only(on_scores), tuple(map(str, called)))
         self = cls.__new__(cls)
         self._parts, self._model = LassoVinedist(vine, coding.margins), model
         self._parts._table = new_table(raw.library, raw.columns, [], tails, labels.axis_names_of(dated.table))
@@ -235,7 +240,7 @@ class LassoVineSeries:
         """
         check_count(steps, "steps", 1, optional=False)
         check_count(paths, "paths", 1, optional=False)
-        check_room(steps * paths, self._parts.dim, "Ask for fewer `paths` or `steps` at a time.", copies=3)
+        check_room(steps * paths, self._parts.dim, "Ask for fewer `paths` or `steps` at a time.", copies=3.5)
         model, vine, (table, placed) = self._model, self._parts._record(), self._read(history, "history")
         conditions, _ = read_given(given, model.coding.columns, self._parts._names(), paths)
         time = None if placed.times is None else placed.times[-1]
@@ -269,7 +274,7 @@ class LassoVineSeries:
 
     def _run(self, n: int, seeds: Seeds, num_threads: int | None) -> tuple[Floats, Placed]:
         model, record = self._model, self._record
-        check_room(n, len(record.peaks) + 2, copies=3)
+        check_room(n, len(record.peaks) + 2, copies=3.5)
         future, states = model.timeline.following(record.step, record.time, n), record.state[None].copy()
         with workers_for(num_threads) as workers:
             return model.draw(self._parts._record(), states, record.peaks, future, {}, seeds, workers)[..., 0], future

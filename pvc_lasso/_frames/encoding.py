@@ -79,7 +79,7 @@ def encode(raw: Raw, options: EncodingOptions, workers: Workers) -> Encoded:
     for place in coding.plain:
         estimation.widen(raw.columns[place], margins[place])
     if options.pareto:
-        _warn_of_missing_tails(coding, options.names)
+        warn_of_missing_tails(coding, options.names)
     return encoded
 
 
@@ -94,7 +94,7 @@ def _tail_priors(raw: Raw, coding: Coding, options: EncodingOptions, weights: li
     return tail_priors(blank, raw.values, weights)
 
 
-def _warn_of_missing_tails(coding: Coding, names: Names) -> None:
+def warn_of_missing_tails(coding: Coding, names: Names) -> None:
     if bare := [
         place for place in coding.plain if estimation.lacks_tails(coding.columns[place], coding.margins[place])
     ]:

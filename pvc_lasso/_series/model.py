@@ -127,7 +127,7 @@ class SeriesModel:
     ) -> Floats:
         """Shape (columns, steps, paths), from each path's state. The conditions hold in the first step."""
         (d, paths), steps, law = (len(peaks), len(states)), len(placed.steps), self.filter.shocks
-        check_room(paths * steps, d, copies=3 + (2 * states.shape[1] + 8) / steps)
+        check_room(paths * steps, d, copies=3.5 + (2 * states.shape[1] + 8) / steps)
         table = vine.sample(steps * paths, False, seeds, workers).reshape(d, steps, paths)
         ceilings = CEILING * peaks
         cuts = sorted({*range(0, steps, max(CELLS // (d * paths), 1)), int(bool(conditions)), steps})

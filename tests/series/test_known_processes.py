@@ -64,6 +64,14 @@ def test_pareto_tails_keep_their_return_levels_in_a_long_run():
     assert 0.4e-3 < (drawn > static).mean(axis=None) < 2e-3 and (drawn.max() > table.max()).all()
 
 
+@pytest.mark.filterwarnings("ignore:Scenarios from this vine")  # on dry days, all three fall in step
+def test_a_river_that_rises_fast_and_falls_slowly_keeps_its_margins():
+    table = 5 + named(lfilter([1], [1, -0.93], (autoregression(4000, 3, 0.4) - 0.8).clip(lower=0) ** 2, axis=0))
+    drawn = fit(table).sample_frame(50_000, seeds=[1])
+    for level in (0.1, 0.5, 0.9, 0.99):
+        assert (drawn < table.quantile(level)).mean(axis=None) == pytest.approx(level, abs=0.1 * np.sqrt(1 - level))
+
+
 def test_a_sticky_switch_keeps_its_spells():
     table = autoregression(4000, 2, 0.97) > 0
     drawn = fit(table).sample_frame(40_000, seeds=[1])

@@ -123,4 +123,4 @@ def test_the_shocks_law_is_scipys():
     shocks = (true.rvs((20_000, 1), random_state=0) - true.mean()) / true.std()
     law, points = Shocks.fit(shocks, np.ones(shocks.shape, bool)), np.linspace(-4, 3, 8)
     wanted = true.logpdf(true.mean() + true.std() * points) + np.log(true.std())
-    assert law.log_densities(points) == pytest.approx(wanted, abs=0.15)
+    assert law.log_densities(points[:, None])[:, 0] == pytest.approx(wanted, abs=0.15)
