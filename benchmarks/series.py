@@ -73,14 +73,16 @@ def seconds(function: Callable[..., Any], *arguments: Any, **options: Any) -> tu
 def speed() -> None:
     """In seconds of one thread."""
     fit(simulated(300, 3)).sample_frame(10)
-    header("columns", "work", "series", "without time", "ratio")
-    for d in (10, 100):
-        models, times = zip(*(seconds(own, simulated(3000, d)) for own in (fit, fit_static)), strict=True)
+    header("table", "work", "series", "without time", "ratio")
+    wide = simulated(3000, 100)
+    tables = {"10 columns": simulated(3000, 10), "100 columns": wide, "100, mostly 0": (wide - 0.6).clip(lower=0)}
+    for case, table in tables.items():
+        models, times = zip(*(seconds(own, table) for own in (fit, fit_static)), strict=True)
         work = {"fit 3,000 rows": times}
         for n in (10_000, 100_000):
             work[f"draw {n:,} rows"] = [seconds(own.sample_frame, n, seeds=[1], num_threads=1)[1] for own in models]
         for name, (ours, static) in work.items():
-            row([d, name, f"{ours:.2f}", f"{static:.2f}", f"{ours / static:.1f}"])
+            row([case, name, f"{ours:.2f}", f"{static:.2f}", f"{ours / static:.1f}"])
 
 
 if __name__ == "__main__":
