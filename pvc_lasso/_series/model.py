@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from pvc_lasso._data.columns import describe
 from pvc_lasso._frames.conditions.for_sampler import warn_of_stresses
 from pvc_lasso._frames.conditions.given import Conditions
 from pvc_lasso._frames.margins.absurd import warn_of_absurd
 from pvc_lasso._frames.variables import Coding
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.compiled.normal import to_scores
+from pvc_lasso._runtime.errors import warn
 from pvc_lasso._runtime.lazy import cached_property
 from pvc_lasso._runtime.limits import U_MARGIN
 from pvc_lasso._runtime.memory import check_room
@@ -157,6 +159,12 @@ class SeriesModel:
         for j, condition in conditions.items():
             ends[:, :, j] = (np.array(own[j].intervals(condition)) - means[:, j]) / spreads[:, j]
         below, upto = ndtr(law.scores(ends)).clip(U_MARGIN, 1 - U_MARGIN)
+        if far := [j for j in conditions if ((upto[:, j] <= U_MARGIN) | (below[:, j] >= 1 - U_MARGIN)).any()]:
+            warn(
+                f"`given` has values for {describe(vine.names, far)} that the forecast all but excludes. The other "
+                "columns follow them only as far as a chance of 1e-10, so their response is too small. Check the "
+                "units, or give milder values."
+            )
         cases = Cases.of({j: (below[:, j], upto[:, j]) for j in conditions})
         u = scenarios(vine, cases, len(means), False, _other_seeds(seeds, 2), workers)
         return np.asarray(law.at(to_scores(u.T)).clip(*ends))

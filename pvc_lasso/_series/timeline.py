@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -20,6 +21,8 @@ from pvc_lasso._series.seasons import Waves
 
 #: A whole-numbered index counts the steps if it has no more than so many for each row. Others are labels, as 202401.
 _NUMBERS_MOST = 4
+#: A falling index of smaller numbers is that of a table which was turned round on purpose.
+_YEAR_LEAST = 1000
 #: Each path remembers a whole cycle, so that has no more rows than a day has five minutes.
 _CYCLE_MOST = 288
 
@@ -39,6 +42,7 @@ def split_times(table: Any, argument: str) -> Dated:
     form: dict[str, Any] = {"name": None, "place": None, "period": None, "dates": False}
     source: Any = table.index if library == "pandas" else None
     if (times := _as_times(source)) is None:
+        _check_labels(source, argument)
         columns = [table.iloc[:, j] if library == "pandas" else table[:, j] for j in range(table.shape[1])]
         found = {j: own for j, column in enumerate(columns) if (own := _as_times(column)) is not None}
         if len(found) > 1:
@@ -62,6 +66,22 @@ def split_times(table: Any, argument: str) -> Dated:
             "`table.groupby(level=0).mean()`. If a clock change repeats an hour, use UTC."
         )
     return Dated(table, times, form)
+
+
+def _check_labels(index: Any, argument: str) -> None:
+    """An index that is not read as times must not hide that the newest row comes first."""
+    if index is None or len(index) < 2:
+        return
+    if isinstance(index[0], str) and re.match(r"\d{1,4}([-/.])\w{1,3}\1\d{2}", index[0]):
+        raise InputError(
+            f"The index of `{argument}` is text that looks like dates, such as {index[0]!r}. Convert it with "
+            "`pd.to_datetime` and its `format`."
+        )
+    if index.dtype.kind in "iuf" and index.is_monotonic_decreasing and index[-1] >= _YEAR_LEAST:
+        warn(
+            f"The index of `{argument}` is reversed: it falls from {index[0]} to {index[-1]}, and the first row counts "
+            "as the earliest. If these are times, call `sort_index()`. If not, `reset_index(drop=True)`."
+        )
 
 
 def _as_times(source: Any) -> pd.DatetimeIndex | None:

@@ -116,6 +116,7 @@ REFUSED = {
     "'year' is longer than the table": lambda table: fit(table, seasons=["year"]),
     "'day' is shorter than two rows": lambda table: fit(table, seasons=["day"]),
     "not 'month'": lambda table: fit(table, seasons=["month"]),
+    "looks like dates": lambda table: fit(table.set_axis(table.index.strftime("%m/%d/%Y"))),
     "no `weights`": lambda table: fit(table, weights=np.ones(300)),
     "too few for a series": lambda table: fit(table[:15]),
     "not on the fitted table's calendar": lambda table: fit(table[table.index.day_of_week < 5]).forecast(table),
@@ -137,6 +138,14 @@ def test_a_season_that_the_rows_leave_out_gives_a_warning():
     table = autoregression(3000, 2)
     with pytest.warns(DataWarning, match="part of the year"):
         fit(table[table.index.month.isin([6, 7, 8])], seasons=["year"])
+
+
+def test_falling_years_and_an_impossible_stress_give_warnings():
+    table = autoregression(300)
+    with pytest.warns(DataWarning, match="reversed: it falls from 2020"):
+        fit(table.set_axis(range(2020, 1720, -1)))
+    with pytest.warns(DataWarning, match="'s0' that the forecast all but excludes"):
+        fit(table).forecast(table, given={"s0": -50})
 
 
 def test_the_plot_shows_the_data_beside_the_model():
