@@ -106,8 +106,8 @@ class LassoVineSeries:
             ``share`` is given.
         var_types : list, or dict by column name, default None
             Overrules how columns are read: "c" (continuous), "d" (discrete), "zi" (zero-inflated), or None to guess.
-        weights : None
-            A series takes no weights. To leave rows out, make their values missing.
+        weights : array, default None
+            Refused, since a series takes no weights. To leave rows out, make their values missing.
         **options
             As in `LassoControls`.
 
