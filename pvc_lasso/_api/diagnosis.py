@@ -16,13 +16,14 @@ from pvc_lasso._data.options import check_count, check_running
 from pvc_lasso._data.table import aligned_weights, read_table_like
 from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._runtime.arrays import Floats
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.limits import TOO_FEW_ROWS
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.wording import renaming
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.comparison import LEVELS, SHARES, Comparison, Figures, compare
 from pvc_lasso._simulate.rank_correlations import RankCorrelations
+from pvc_lasso._simulate.spread import has_fixed_levels
 from pvc_lasso._stored import pickled_by_name
 
 _PAIRS_SHOWN = 3
@@ -83,6 +84,8 @@ def diagnose(
     if isinstance(vine, pv.Vinedist):
         names, weights = tuple(map(str, graph.vine_of(vine)[1])), aligned_weights(weights, u)
         vine, u = _on_copula_scale(vine, u)
+    elif hasattr(vine, "residuals"):
+        raise InputError("For a series, check its shocks: `diagnose(model.vinecop, model.residuals(table))`.")
     else:
         names = getattr(vine, "var_names", None)
     fitted = from_vinecop(vine)
@@ -92,6 +95,11 @@ def diagnose(
     table = read_table_like(u, weights, vine.var_types, names, fitting=False)
     if (table.present & ~table.constant[:, None]).any(axis=0).sum() <= TOO_FEW_ROWS:
         raise InputError(f"`u` needs more than {TOO_FEW_ROWS} rows with values that vary. Pass more observations.")
+    if not has_fixed_levels(table):
+        warn(
+            "The intervals of discrete variables in `u` move from row to row, as the residuals of a series do. The "
+            "scenarios cannot imitate that, so these figures mislead. Compare a long run of the model with the table."
+        )
     check_room(scenarios, table.dim, "Ask for fewer `scenarios`.", copies=3 + 220 / table.dim)  # rows are resampled
     with Workers(num_threads, progress) as workers:
         return Diagnosis(compare(fitted, table, scenarios, seed, workers), names or table.names)

@@ -20,6 +20,8 @@ from pvc_lasso._series.seasons import Waves
 _SPAN_SHARE = 0.05
 #: The persistence from which a column gets a warning, and those from which most columns, or one, are refused.
 _DOUBTFUL, _MOST_TREND, _ONE_TRENDS = 0.45, 0.6, 0.75
+#: No calm or wild time changes the size of values by this factor.
+_OTHER_UNIT = 30
 
 
 def fit_margins(raw: Raw, pareto: bool) -> Coding:
@@ -77,3 +79,18 @@ def check_trends(table: Floats, waves: Waves, names: Names) -> None:
         f"Columns {describe(names, slow)} move so slowly that they may be trends or prices. The model takes them back "
         f"to their mean in the long run. {remedy}"
     )
+
+
+def warn_of_units(values: Floats, coding: Coding, names: Names, argument: str) -> None:
+    """Decimals for per cent, or prices for returns, would pass for a very calm or a wild time."""
+
+    def size(column: Floats) -> float:
+        return float(np.median(np.abs(own))) if len(own := column[np.abs(column) > 0]) >= 10 else np.nan
+
+    fitted = [size(margin.icdf(np.linspace(0.005, 0.995, 100))) for margin in coding.margins]
+    ratios = np.array(list(map(size, values))) / fitted
+    if len(off := np.flatnonzero((ratios > _OTHER_UNIT) | (ratios < 1 / _OTHER_UNIT))):
+        warn(
+            f"Columns {describe(names, off)} of `{argument}` are about {np.median(ratios[off]):.2g} times as large as "
+            "in the fitted table. Check their units."
+        )

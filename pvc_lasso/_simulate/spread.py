@@ -33,7 +33,7 @@ def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = 
 
     That is two standard errors for a shortfall, or none if ``strict``. An excess does less harm, and needs three.
     """
-    if not _has_fixed_levels(table):
+    if not has_fixed_levels(table):
         return lambda: None
     ratio = workers.start(_prepare(model, table, workers))
 
@@ -48,7 +48,7 @@ def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = 
     return result
 
 
-def _has_fixed_levels(table: Table) -> bool:
+def has_fixed_levels(table: Table) -> bool:
     """Scenarios cannot be made to look like discrete values whose intervals move from row to row, as in a series."""
     for variable in np.flatnonzero(table.discrete):
         low, high = (ends[variable, table.present[variable]] for ends in (table.left, table.u))

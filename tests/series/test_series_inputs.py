@@ -201,3 +201,19 @@ def test_compare_prefers_the_series_by_what_its_memory_is_worth():
     result = pvc_lasso.compare(models, table[1000:])
     assert result.loc["static", "behind"] == pytest.approx(-1.5 * np.log(0.51), abs=0.2)
     assert result.index[0] == "series" and result["parameters"].notna().all()
+
+
+def test_a_history_in_other_units_is_named():
+    model = fit(table := garch(600, 2)[0])
+    for factor in (0.01, 100):
+        with pytest.warns(DataWarning, match="of `history` are about .* times as large.*units"):
+            model.forecast(factor * table, paths=2)
+    model.forecast(5 * table, paths=2)
+
+
+def test_diagnose_says_what_it_cannot_check():
+    model = fit(table := mixed())
+    with pytest.raises(InputError, match=r"model\.residuals"):
+        pvc_lasso.diagnose(model, table)
+    with pytest.warns(DataWarning, match="move from row to row"):
+        pvc_lasso.diagnose(model.vinecop, model.residuals(table), scenarios=100)
