@@ -27,11 +27,20 @@ class Pool:
         self.closed, self._size = False, size
         self._tasks: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
+        self._guest: int | None = None
 
     @property
     def is_caller(self) -> bool:
         """Whether the running code is one of this pool's tasks."""
-        return getattr(_thread, "pool", None) is self
+        return getattr(_thread, "pool", None) is self or self._guest == threading.get_ident()
+
+    def run_here(self, task: Callable[[], T]) -> T:
+        """On the thread that owns the pool, as one of its tasks."""
+        self._guest = threading.get_ident()
+        try:
+            return task()
+        finally:
+            self._guest = None
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
         future = Future[T]()
@@ -60,7 +69,8 @@ class Pool:
         with limit_this_thread():
             while (entry := self._tasks.get()) and not self.closed:
                 try:
-                    entry[0].set_result(entry[1]())
+                    if entry[0].set_running_or_notify_cancel():
+                        entry[0].set_result(entry[1]())
                 except BaseException as error:  # the caller raises it
                     entry[0].set_exception(error)
                 del entry

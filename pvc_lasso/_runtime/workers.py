@@ -3,11 +3,12 @@
 import itertools
 import pickle
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import joblib
 
@@ -48,6 +49,31 @@ def _run_remotely(function: Callable[..., object], packed: bytes) -> bytes:
         return pickle.dumps(function(*pickle.loads(packed)))
 
 
+class _SharedTasks(Generic[T]):
+    """Each thread takes the next task when it is free. After an error, no further one starts."""
+
+    def __init__(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]]) -> None:
+        self._function, self.waiting = function, deque(enumerate(tasks))
+        self.results: dict[int, T] = {}
+        self.errors: dict[int, Exception] = {}
+
+    def run_next(self) -> bool:
+        try:
+            number, task = self.waiting.popleft()
+        except IndexError:
+            return False
+        try:
+            self.results[number] = self._function(*task)
+        except Exception as error:  # the caller raises that of the first task, as one thread would
+            self.errors[number] = error
+            self.waiting.clear()
+        return True
+
+    def work(self) -> None:
+        while self.run_next():
+            pass
+
+
 class Workers:
     """The workers of one public call. It has threads only inside ``with``. Tasks that a task starts run in turn."""
 
@@ -62,7 +88,7 @@ class Workers:
 
     def __enter__(self) -> Self:
         self._exits.enter_context(calls.running())
-        self._pool = Pool(self._threads)
+        self._pool = Pool(self._threads - 1)  # the caller's own thread works too
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
@@ -94,8 +120,24 @@ class Workers:
         """``[function(*task) for task in tasks]`` on this machine's threads. A label asks for a progress bar."""
         if self.threads == 1 or len(tasks) <= 1 or not self._pool:
             return self._collect((function(*task) for task in tasks), len(tasks), label)
-        futures = [self._pool.submit(partial(function, *task)) for task in tasks]
-        return self._collect(map(_result, futures), len(tasks), label)
+        shared = _SharedTasks(function, tasks)
+        with self.bar(label, len(tasks)) as advance:
+            try:
+                helpers = [self._pool.submit(shared.work) for _ in range(min(self._threads, len(tasks)) - 1)]
+                shown = 0
+                while self._pool.run_here(shared.run_next):
+                    advance((done := len(shared.results)) - shown)
+                    shown = done
+                    checkpoint()
+            finally:
+                shared.waiting.clear()
+            for helper in helpers:
+                if not helper.cancel():  # nobody waits for a thread that woke too late to help
+                    _result(helper)
+            advance(len(shared.results) - shown)
+        if shared.errors:
+            raise shared.errors[min(shared.errors)]
+        return [shared.results[number] for number in range(len(tasks))]
 
     def send(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "") -> list[T]:
         """`map` for tasks that are worth their transfer to a process or cluster backend, if there is one."""

@@ -99,15 +99,16 @@ def _assign_slots(
 ) -> int:
     """Returns the number of slots. A number's kind is 1 if it is discrete, and else 0.
 
-    Each row of ``free`` is a stack of the free slots of one kind, with its height in front.
+    Each row of ``free`` is a stack of the free slots of one kind, with its height in front. An edge's results are
+    served before its inputs are freed, because a loop that writes where it reads does not vectorise.
     """
     count = 0
-    for place in range(-len(starts), 4 * len(numbers)):  # the starts, and then each edge's inputs and results
+    for place in range(-len(starts), 4 * len(numbers)):  # the starts, and then each edge's results and inputs
         edge, is_start = place // 4, place < 0
-        number = starts[place] if is_start else numbers[edge, place % 4]
+        number = starts[place] if is_start else numbers[edge, (place + 2) % 4]
         kind = kinds[number]
         height = free[kind, 0]
-        if not is_start and place % 4 < 2:  # an input
+        if not is_start and place % 4 >= 2:  # an input
             if last_read[number] == edge:
                 free[kind, 0], free[kind, height + 1] = height + 1, slot_of[number]
         elif is_start or last_read[number] >= 0:  # a result that nothing reads gets no slot

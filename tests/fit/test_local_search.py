@@ -66,8 +66,8 @@ def test_any_sequence_of_moves_leaves_a_vine_with_its_own_fit(d, depth, leading,
     scores = Scores.of(table.u, table.left, table.discrete, table.weights)
     evaluator = MoveScorer(state, scores, pair_options, 1e4, Workers())
     for pick in picks:
-        if len(moves := proposals(state)["move"]):
-            evaluator.force(moves[[pick % len(moves)]], state)
+        if len(moves := proposals(state)):
+            evaluator.force(moves, pick % len(moves), state)
     model = to_model(state, trees.order)
     assert_valid(labels.to_structure(model.trees))
     assert model.trees.depth == trees.depth and (np.diff(tiers[model.trees.order]) >= 0).all()

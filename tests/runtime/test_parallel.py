@@ -70,7 +70,8 @@ def test_an_interruption_drops_the_waiting_tasks(request):
         started.append(number)
         if number == 1:
             signal.raise_signal(signal.SIGINT)
-        release.wait(30)
+        for _ in range(3000):  # in short calls, as kernels are
+            release.wait(0.01)
 
     with pytest.raises(KeyboardInterrupt), Workers(2) as workers:
         workers.map(task, [(number,) for number in range(100)])
@@ -81,6 +82,15 @@ def test_an_interruption_drops_the_waiting_tasks(request):
 def test_an_error_in_a_task_reaches_the_caller():
     with pytest.raises(ZeroDivisionError), Workers(2) as workers:
         workers.map(lambda number: 1 / number, [(number,) for number in range(-3, 30)])
+
+
+def test_tasks_keep_their_order_and_do_not_wait_for_a_busy_thread():
+    release = threading.Event()
+    with Workers(2) as workers:
+        busy = workers.start(release.wait, 30)
+        assert workers.map(lambda number: (number, workers.threads), [(n,) for n in range(9)]) == [(n, 1) for n in range(9)]
+        release.set()
+        assert busy() and workers.threads == 2
 
 
 def test_progress_is_shown_only_when_asked_for(u, capsys):
@@ -127,10 +137,10 @@ def threads_started(**options):
     return seen
 
 
-@pytest.mark.parametrize(("jobs", "asked", "expected"), [(1, None, 0), (3, None, 3), (1, 2, 2)])
+@pytest.mark.parametrize(("jobs", "asked", "expected"), [(1, None, 1), (3, None, 3), (1, 2, 2)])
 def test_joblibs_n_jobs_is_the_default_for_num_threads(jobs, asked, expected):
     with joblib.parallel_config(n_jobs=jobs):
-        assert len(threads_started(num_threads=asked)) == expected
+        assert 1 + len(threads_started(num_threads=asked)) == expected
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading"])

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvc_lasso._fit.local_search.evaluator import GAIN_LEAST, UNLIMITED, MoveScorer
+from pvc_lasso._fit.local_search.evaluator import FINISHED, GAIN_LEAST, NEW, PREVIEWED, UNLIMITED, MoveScorer
 from pvc_lasso._fit.local_search.nodes import combined_key
-from pvc_lasso._fit.local_search.proposals import FINISHED, NEW, PREVIEWED, proposals
+from pvc_lasso._fit.local_search.proposals import proposals
 from pvc_lasso._fit.local_search.scoring import FIT_WORK
 from pvc_lasso._runtime.arrays import Ints, Records
 
@@ -40,7 +40,7 @@ class Neighbourhood:
     def __init__(self, state: Records, known: Records | None = None) -> None:
         self.state, self._proposals = state, proposals(state, known)
         self._loss_most = np.inf if known is None else _CHANCE_GAIN
-        self._forced_keys: list[int] = []
+        self._forced: list[int] = []
 
     @property
     def gain(self) -> float:
@@ -63,66 +63,50 @@ class Neighbourhood:
         ``work_left`` tells what would be left of the budget after some further gain. No move may take over half of it.
         """
         batch_work = FIT_WORK * (_BATCH_FITS + self.state.shape[1])
-        winners = self._try(self._batch(NEW, batch_work), evaluator, _PREVIEW_TREES, batch_work / 2)
-        previewed = self._batch(PREVIEWED, batch_work)
-        best_preview = self._proposals["expected_gain"][previewed].max(initial=0)
-        work_most = max(work_left(best_preview), batch_work) / 2
-        winners = np.append(winners, self._try(previewed, evaluator, UNLIMITED, work_most))
+        moves, state, winners = self._proposals, self.state, np.empty(0, np.intp)
+        if len(new := self._batch(NEW, batch_work)):
+            winners = evaluator.try_out(moves, new, state, _PREVIEW_TREES, batch_work / 2)
+        if len(previewed := self._batch(PREVIEWED, batch_work)):
+            work_most = max(work_left(moves["expected_gain"][previewed].max(initial=0)), batch_work) / 2
+            winners = np.concatenate([winners, evaluator.try_out(moves, previewed, state, UNLIMITED, work_most)])
         if len(winners):
-            winners = winners[np.argsort(-self._proposals["expected_gain"][winners], kind="stable")]
-            moves = self._proposals["move"][winners]
-            evaluator.take(moves, self.state)
-            self._proposals["stage"][winners[moves["complete"] == 0]] = PREVIEWED
-            self._proposals = proposals(self.state, self._proposals)
+            evaluator.take(moves, winners[(-moves["expected_gain"][winners]).argsort(kind="stable")], state)
+            self._proposals = proposals(state, moves)
 
     def perturbed(self, evaluator: MoveScorer, rng: np.random.Generator) -> "Neighbourhood":
         """After one random move: most likely in a low tree, along a strong edge and at a small loss. It stays taken."""
         state, known = self.state.copy(), self._proposals.copy()
-        known["stage"], moves = FINISHED, known["move"]
-        strengths = np.sqrt(state["gain"][moves["level"], moves["along"]].clip(0) + _CHANCE_GAIN)
-        losses = np.abs(known["expected_gain"]) + _CHANCE_GAIN
-        weights = strengths / losses / moves["level"] ** 2 + 1e-12
-        weights[np.isin(moves["key"], self._forced_keys)] *= 1e-6  # the same again only when all have been tried
-        move = moves[[rng.choice(len(moves), p=weights / weights.sum())]]
-        evaluator.force(move, state)
-        self._forced_keys.append(int(move["key"][0]))
+        strengths = np.sqrt(np.maximum(state["gain"][known["level"], known["along"]], 0) + _CHANCE_GAIN)
+        weights = strengths / (np.abs(known["expected_gain"]) + _CHANCE_GAIN) / known["level"] ** 2 + 1e-12
+        weights[self._forced] *= 1e-6  # the same again only when all have been tried
+        number = int((rng.exponential(size=len(known)) / weights).argmin())
+        evaluator.force(known, number, state)
+        self._forced.append(number)
 
-        result, members = Neighbourhood(state, known), state["members"]
-        reverse_key = combined_key(members[move["level"], move["edge"]], members[move["level"], move["along"]])
-        result._proposals["stage"][result._proposals["move"]["key"] == reverse_key] = FINISHED
+        known["stage"] = FINISHED
+        result, move = Neighbourhood(state, known), known[number]
+        reverse_key = combined_key(*state["members"][move["level"], [[move["edge"]], [move["along"]]]])
+        result._proposals["stage"][result._proposals["key"] == reverse_key] = FINISHED
         return result
 
     def _batch(self, stage: int, work: float) -> Ints:
         """The proposals at this stage that promise most for their cost. At least two, for two threads."""
         stages, gains = self._proposals["stage"], self._proposals["expected_gain"]
         loss_most = GAIN_LEAST if (stages == NEW).any() else self._loss_most  # new moves come first
-        waiting = np.flatnonzero((stages == stage) & (gains >= -loss_most))
-        costs = self._proposals["cost"][waiting] + FIT_WORK
+        (waiting,) = ((stages == stage) & (gains >= -loss_most)).nonzero()
+        if len(waiting) <= 2:
+            return waiting
+        gains, costs = gains[waiting], self._proposals["cost"][waiting] + FIT_WORK
         # A cost shrinks a gain, and adds to a loss.
-        priorities = gains[waiting] / np.sqrt(costs) ** np.sign(gains[waiting])
-        order = np.argsort(-priorities, kind="stable")
-        affordable = np.searchsorted(costs[order].cumsum(), work / 2)  # a trial takes about twice its known cost
+        order = (-gains / np.sqrt(costs) ** np.sign(gains)).argsort(kind="stable")
+        affordable = costs[order].cumsum().searchsorted(work / 2)  # a trial takes about twice its known cost
         return waiting[order[: max(affordable, 2)]]
-
-    def _try(self, chosen: Ints, evaluator: MoveScorer, reach: int, work_most: float) -> Ints:
-        """Returns the winners."""
-        if not len(chosen):
-            return chosen
-        moves = self._proposals["move"][chosen]
-        evaluator.try_out(moves, self.state, reach, work_most)
-        complete = moves["complete"] > 0
-        self._proposals["stage"][chosen] = np.where(complete | (reach == UNLIMITED), FINISHED, PREVIEWED)
-        self._proposals["expected_gain"][chosen] = moves["gain"]
-        # A full trial goes through more trees than a preview, but they have ever fewer dependent edges.
-        times_as_many_trees = np.maximum((len(self.state) - moves["level"]) / (reach + 1), 1)
-        self._proposals["cost"][chosen] = moves["work"] * np.sqrt(times_as_many_trees)
-        return chosen[complete & (moves["gain"] > GAIN_LEAST)]
 
 
 def iterated_search(
-    state: Records, evaluator: MoveScorer, budget: Callable[[float], float], restarts: int, seed: int
+    state: Records, evaluator: MoveScorer, budget: Callable[[float], float], patience: int, seed: int
 ) -> Iterator[Progress]:
-    """``budget`` gives the work that a total gain earns.
+    """``budget`` gives the work that a total gain earns. The search also ends when ``patience`` restarts find nothing.
 
     In a dense vine a full trial is expensive, and the first few may all lose. So the best preview earns work as well.
     """
@@ -135,7 +119,8 @@ def iterated_search(
         best_preview = max(best_preview, preview)
         return budget(max(gain + preview, best_preview)) - evaluator.work
 
-    for _ in range(restarts):
+    failures = 0
+    while failures < patience:
         gain_before = gain
         while not current.is_local_optimum:
             work_before = evaluator.work
@@ -145,6 +130,7 @@ def iterated_search(
             yield Progress(best.state, gain, evaluator.work / budget(max(gain, best_preview)))
             if work_left(0.0) < (evaluator.work - work_before) / 2:  # the next batches would lie mostly beyond it
                 return
+        failures = 0 if gain > gain_before else failures + 1
         if gain > gain_before + _CHANCE_GAIN:  # a move that lost may win in the changed vine
             best = current = Neighbourhood(best.state)
         elif not best.is_empty:

@@ -1,92 +1,124 @@
-"""The moves that a vine allows, and what is known of each. Nodes are numbered through all levels here."""
+"""The moves that a vine allows, and what is known of each."""
+
+import math
 
 import numpy as np
 
-from pvc_lasso._fit.local_search.evaluator import MOVE
-from pvc_lasso._fit.local_search.nodes import combined_key
+from pvc_lasso._fit.local_search.evaluator import MOVE, NEW, Moves
+from pvc_lasso._fit.local_search.nodes import Nodes, combined_key, shared_parent
 from pvc_lasso._fit.local_search.scoring import FIT_WORK
-from pvc_lasso._runtime.arrays import Bools, Floats, Ints, Records
+from pvc_lasso._runtime.arrays import Records
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, Matrix, helper
+from pvc_lasso._runtime.compiled.intrinsics import clip
 
 #: Of the edges that meet in one node, each may slide along so many.
-_HUB_PROPOSALS = 8
-#: A new move's chance to win goes with about this power of the gains around it.
-_GAIN_POWER = 0.25
+HUB_PROPOSALS = 8
 
-#: The stages of a proposal.
-NEW, PREVIEWED, FINISHED = range(3)
-#: ``context`` is a key of the move and of the dependent nodes on top of it. While that stays, so does what is known.
-#: ``expected_gain`` and ``cost`` are those of the last trial. Before the first they are guesses, good only for ranking.
-PROPOSAL = np.dtype([("move", MOVE), ("context", "i8"), ("stage", "i8"), ("expected_gain", "f8"), ("cost", "i8")])
+#: The columns of ``counts``, for one level: a node's children, and the sum of the dependent ones' keys. Then, for each
+#: node of the level below, the number of its attractive children, and the best of them in order.
+_CHILDREN, _CHILDREN_KEY, _ATTRACTIVE, _BEST = range(4)
+#: Those of ``weights``: how much a node attracts the slides of others, and how much it resists its own.
+_ATTRACTION, _INERTIA = range(2)
+#: Those of the hash ``table``: a context, its place among the known moves plus 1, and whether it has been proposed.
+_CONTEXT, _KNOWN, _PROPOSED = range(3)
 
 
 def proposals(state: Records, known: Records | None = None) -> Records:
-    """Sorted by context.
+    """A slide along an independent edge changes no input, so it is proposed only under a dependent edge."""
+    d, known = state.shape[1], np.empty(0, MOVE) if known is None else known
+    counts, weights = np.empty((d, _BEST + HUB_PROPOSALS + 1), np.intp), np.empty((d, 2))
+    room = 2 * len(known) + 16 * d
+    while True:
+        table, moves = np.zeros((2 << room.bit_length(), 3), np.intp), np.empty(room, MOVE)
+        if (count := _propose(state, known, counts, weights, table, moves)) < room:
+            return moves[:count]
+        room *= 4
 
-    A slide along an independent edge changes no input, so it is proposed only under a dependent edge.
+
+@helper
+def _place_of(table: IntMatrix, context: int) -> int:
+    place = context & (len(table) - 1)
+    while (table[place, _CONTEXT] != context) & (table[place, _CONTEXT] != 0):
+        place = (place + 1) & (len(table) - 1)
+    table[place, _CONTEXT] = context
+    return place
+
+
+@helper
+def _weigh(state: Nodes, level: int, counts: IntMatrix, weights: Matrix) -> None:
+    """Most winners slide an edge that carries little along a strong edge that carries many dependent ones.
+
+    Their chance goes with about the fourth root of these gains.
     """
-    d, flat = state.shape[1], state.ravel()
-    gains, members = flat["gain"].clip(0), flat["members"].copy()
-    nodes = np.flatnonzero(np.arange(d) < d - np.arange(len(state))[:, None])[d:]
-    parents = flat["parents"].copy()
-    parents[nodes] += (nodes // d - 1)[:, None] * d
-    children = nodes[nodes >= 2 * d]
-    dependent = children[gains[children] > 0]
-    first, second = parents[dependent].T
-
-    def sum_over_dependent_children(values: Floats) -> Floats:
-        return np.bincount(parents[dependent].ravel(), values.repeat(2), len(flat)).astype(float)
-
-    # Most winners slide an edge that carries little along a strong edge that carries many dependent ones, in a low
-    # tree. They are twice as common where a dependent edge joins the two.
-    attraction = (sum_over_dependent_children(np.ones(len(dependent))) + 1) * (gains + 1) ** _GAIN_POWER
-    inertia = (sum_over_dependent_children(gains[dependent]) + 1) ** _GAIN_POWER
-    edges, alongs = _neighbours(nodes, parents, attraction * (gains > 0))
-    edges, alongs = np.concatenate([first, second, edges]), np.concatenate([second, first, alongs])
-    chances = attraction[alongs] / inertia[edges] / np.sqrt(edges // d)
-    chances[: 2 * len(dependent)] *= 2
-    allowed = _can_slide(edges, alongs, parents, flat["tier"])
-    edges, alongs, chances = edges[allowed], alongs[allowed], chances[allowed]
-
-    children_keys = np.zeros(len(flat), np.intp)
-    np.add.at(children_keys, parents[dependent].ravel(), members[dependent].repeat(2))
-    keys = combined_key(members[edges], members[alongs])
-    contexts, distinct = np.unique(combined_key(keys, children_keys[edges]), return_index=True)
-    edges, alongs = edges[distinct], alongs[distinct]
-
-    result = np.zeros(len(distinct), PROPOSAL)
-    moves = result["move"]
-    moves["level"], moves["edge"], moves["along"], moves["key"] = edges // d, edges % d, alongs % d, keys[distinct]
-    result["context"] = contexts
-    result["expected_gain"] = chances[distinct]
-    result["cost"] = np.bincount(parents[children].ravel(), minlength=len(flat))[edges] * FIT_WORK // 2
-    if known is not None and len(known):
-        places = np.searchsorted(known["context"], contexts).clip(max=len(known) - 1)
-        tried = (known["context"][places] == contexts) & (known["stage"][places] != NEW)
-        for name in ("stage", "expected_gain", "cost"):
-            result[name][tried] = known[name][places[tried]]
-    return result
+    size = state.shape[1] - level
+    for index in range(size + 1):
+        counts[index, _CHILDREN] = counts[index, _CHILDREN_KEY] = counts[index, _ATTRACTIVE] = 0
+        weights[index, _ATTRACTION] = weights[index, _INERTIA] = 1.0
+    for end in range(2 * (size - 1) if level + 1 < len(state) else 0):
+        child = state[level + 1, end >> 1]
+        index = child.parents[end & 1]
+        counts[index, _CHILDREN] += 1
+        if child.gain > 0.0:
+            counts[index, _CHILDREN_KEY] += child.members
+            weights[index, _ATTRACTION] += 1.0
+            weights[index, _INERTIA] += child.gain
+    for index in range(size):
+        node = state[level, index]
+        weights[index, _ATTRACTION] *= math.sqrt(math.sqrt(clip(node.gain, 0.0, math.inf) + 1.0))
+        for side in range(2 if node.gain > 0.0 else 0):
+            parent = node.parents[side]
+            place = _BEST + counts[parent, _ATTRACTIVE]
+            counts[parent, _ATTRACTIVE] += int(place < _BEST + HUB_PROPOSALS)
+            while place > _BEST and weights[counts[parent, place - 1], _ATTRACTION] < weights[index, _ATTRACTION]:
+                counts[parent, place] = counts[parent, place - 1]
+                place -= 1
+            counts[parent, place] = index
 
 
-def _can_slide(edges: Ints, alongs: Ints, parents: Ints, tiers: Ints) -> Bools:
+@helper
+def _can_slide(state: Nodes, level: int, edge: int, along: int) -> bool:
     """The new node joins the two far ends. These must have a parent in common themselves, and keep the tier."""
-    own, other = parents[edges], parents[alongs]
-    pivots = np.where((own[:, 0] == other[:, 0]) | (own[:, 0] == other[:, 1]), own[:, 0], own[:, 1])
-    first, second = own[:, 0] + own[:, 1] - pivots, other[:, 0] + other[:, 1] - pivots
-    (a, b), (c, e) = parents[first].T, parents[second].T
-    adjacent = (a == c) | (a == e) | (b == c) | (b == e)
-    return adjacent & (np.maximum(tiers[first], tiers[second]) == tiers[edges])
+    own, other = state[level, edge], state[level, along]
+    pivot = shared_parent(own, other)
+    first = state[level - 1, own.parents[0] + own.parents[1] - pivot]
+    second = state[level - 1, other.parents[0] + other.parents[1] - pivot]
+    tier = first.tier if first.tier > second.tier else second.tier
+    return (edge != along) & (shared_parent(first, second) >= 0) & (tier == own.tier)
 
 
-def _neighbours(nodes: Ints, parents: Ints, attraction: Floats) -> tuple[Ints, Ints]:
-    """Pairs of a node and of one with an attraction above 0 that have a parent in common. At a hub, the best."""
-    end_parents, end_nodes = parents[nodes].ravel(), nodes.repeat(2)
-    attractive = np.flatnonzero(attraction[end_nodes] > 0)
-    attractive = attractive[np.lexsort((-attraction[end_nodes[attractive]], end_parents[attractive]))]
-    counts = np.bincount(end_parents[attractive], minlength=len(parents))
-    starts = counts.cumsum() - counts  # of each parent's run in `attractive`
-
-    wanted = np.minimum(counts[end_parents], _HUB_PROPOSALS)
-    ends = np.arange(len(end_parents)).repeat(wanted)
-    ranks = np.arange(len(ends)) - (wanted.cumsum() - wanted)[ends]
-    edges, alongs = end_nodes[ends], end_nodes[attractive[starts[end_parents[ends]] + ranks]]
-    return edges[edges != alongs], alongs[edges != alongs]
+@Kernel
+def _propose(state: Nodes, known: Moves, counts: IntMatrix, weights: Matrix, table: IntMatrix, moves: Moves) -> int:
+    """Returns the number of moves, or all of their room if that ran out."""
+    count = 0
+    for number in range(len(known)):
+        if known[number].stage != NEW:
+            table[_place_of(table, known[number].context), _KNOWN] = number + 1
+    for level in range(1, len(state)):
+        _weigh(state, level, counts, weights)
+        size = state.shape[1] - level
+        # First the ends of the nodes above, since winners are twice as common where a dependent one joins the two.
+        for end in range(-2 * (size - 1) if level + 1 < len(state) else 0, 2 * size):
+            node = state[level + 1, ~end >> 1] if end < 0 else state[level, end >> 1]
+            parent = node.parents[end & 1]
+            for rank in range(int(node.gain > 0.0) if end < 0 else counts[parent, _ATTRACTIVE]):
+                edge = parent if end < 0 else end >> 1
+                along = node.parents[~end & 1] if end < 0 else counts[parent, _BEST + rank]
+                if not _can_slide(state, level, edge, along):
+                    continue
+                key = combined_key(state[level, edge].members, state[level, along].members)
+                place = _place_of(table, combined_key(key, counts[edge, _CHILDREN_KEY]))
+                if table[place, _PROPOSED]:
+                    continue
+                table[place, _PROPOSED], move = 1, moves[count]
+                if table[place, _KNOWN]:
+                    moves[count] = known[table[place, _KNOWN] - 1]
+                else:
+                    resistance = math.sqrt(level * math.sqrt(weights[edge, _INERTIA]))
+                    move.expected_gain = (2.0 if end < 0 else 1.0) * weights[along, _ATTRACTION] / resistance
+                    move.stage, move.cost = NEW, counts[edge, _CHILDREN] * (FIT_WORK // 2)
+                move.level, move.edge, move.along = level, edge, along
+                move.key, move.context = key, table[place, _CONTEXT]
+                count += 1
+                if count == len(moves):
+                    return count
+    return count

@@ -27,8 +27,6 @@ from pvc_lasso._runtime.workers import Workers
 
 #: The unit of the budget, in pair fits: see `LocalSearch._budget`.
 _BUDGET_FITS = 450
-#: A restart over known ground takes time and no fits, so there are at most so many for each variable.
-_RESTARTS = 4
 #: Moves are compared on about this many rows, times the root of an effort above 1.
 _ROWS_MOST = 2_000
 
@@ -78,12 +76,12 @@ class LocalSearch:
         scores.values[np.flatnonzero(table.constant)] = np.nan
         budget = partial(self._budget, int(start.dependent.sum()))
         evaluator = MoveScorer(state, scores, self._pair_options, budget(math.inf), workers)
-        restarts = math.ceil(_RESTARTS * min(self.effort, math.sqrt(self.effort)) * table.dim)
+        patience = math.ceil(min(self.effort, math.sqrt(self.effort)) * table.dim)
         with workers.bar("Improving the structure", 100) as advance:
             shown = 0
-            for progress in iterated_search(state, evaluator, budget, restarts, self.seed):
+            for progress in iterated_search(state, evaluator, budget, patience, self.seed):
                 state, gain = progress.state, progress.gain
-                percent = int(np.clip(100 * progress.spent, shown, 100))
+                percent = min(max(int(100 * progress.spent), shown), 100)
                 advance(percent - shown)
                 shown = percent
         return to_model(state, start.trees.order) if gain > gain_least else None

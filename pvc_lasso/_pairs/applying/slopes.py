@@ -1,32 +1,34 @@
 """Apply pair copulas edge after edge, each forwards or inverted, and differentiate in reverse mode.
 
-The partial derivatives are finite differences, so they serve every family. A Metropolis sampler needs no exact ones.
+A Metropolis sampler needs no exact derivatives. Gaussian and t edges, which are most of a dense vine, have formulas for
+them, and all others take finite differences.
 Gaussian edges work beyond the host's margins, so that the gradient does not vanish where conditions conflict.
 """
 
+import math
 from typing import Annotated, Any
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-from pvc_lasso._pairs.families import FAMILIES
+from pvc_lasso._pairs.families import FAMILIES, student
+from pvc_lasso._pairs.families.gaussian import spread
 from pvc_lasso._pairs.families.scales import NORMAL, UNIFORM, make_scores, on_scale, sign_of
 from pvc_lasso._pairs.pair import CODES, HOSTED, EdgeArray, mirrored_by
 from pvc_lasso._runtime.arrays import Bools, Records
-from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Pointer, Vector, helper
+from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Pointer, SingleMatrix, Vector, helper
 from pvc_lasso._runtime.compiled.intrinsics import at, call, clip
 from pvc_lasso._runtime.limits import Z_LIMIT
 
 #: The call of a family's kernel for one edge. ``limit`` is the largest score that the family takes.
+#: The edge's partial derivatives have the rows of the *tape* from ``tape`` up to ``tape_end``.
 CALL = np.dtype(
-    [(name, "i8") for name in ("address", "scale", "mirrored", "inverse")] + [("limit", "f8"), ("parameters", "f8", 3)]
+    [(name, "i8") for name in ("address", "slopes_address", "scale", "mirrored", "inverse", "tape", "tape_end")]
+    + [("limit", "f8"), ("parameters", "f8", 3)]
 )
 _Calls = Annotated[Records, numba.from_dtype(CALL)[::1]]
-#: The partial derivatives, for each edge, result, input and row.
-_Tape = Annotated[NDArray[np.float32], numba.float32[:, :, :, ::1]]
-#: An edge's results on the tape: its log-density, and then its two variables.
-_DENSITY, _FIRST = 0, 1
+#: An edge's rows on the tape: two for its log-density, and then two for each result. They are in its two inputs.
+_DENSITY, _FIRST, _SECOND, _ROWS = 0, 2, 4, 6
 
 #: The increment of the finite differences, in normal scores.
 _INCREMENT = 1e-4
@@ -40,7 +42,10 @@ def calls_for(pairs: Records, inverse: Bools, exchanged: Bools, hosted: Any) -> 
     mirrored = np.array([mirrored_by(rotation) for rotation in range(0, 360, 90)])[pairs["rotation"] // 90]
     calls["inverse"], calls["parameters"] = inverse, pairs["parameters"]
     calls["mirrored"] = np.where(exchanged, mirrored >> 1 | (mirrored & 1) << 1, mirrored)
-    calls["limit"] = np.where(pairs["family"] == CODES["gaussian"], np.inf, Z_LIMIT)
+    is_gaussian = pairs["family"] == CODES["gaussian"]
+    calls["limit"] = np.where(is_gaussian, np.inf, Z_LIMIT)
+    rows = np.where(is_gaussian, _FIRST * ~inverse, _ROWS)  # a Gaussian edge's results have constant slopes
+    calls["tape"], calls["tape_end"] = rows.cumsum() - rows, rows.cumsum()
     for code, inverted in set(zip(pairs["family"].tolist(), inverse.tolist(), strict=True)):
         own = np.flatnonzero((pairs["family"] == code) & (inverse == inverted))
         if code == HOSTED:
@@ -51,6 +56,8 @@ def calls_for(pairs: Records, inverse: Bools, exchanged: Bools, hosted: Any) -> 
         family = FAMILIES[code - 1]
         calls["address"][own] = (family.inverse if inverted else family.forward).address
         calls["scale"][own] = family.scale
+        if family is student.FAMILY:
+            calls["slopes_address"][own] = student.slopes.address
         if family.asymmetric:
             turned = own[(pairs["rotation"][own] % 180 > 0) != exchanged[own]]
             calls["parameters"][turned, :2] = pairs["parameters"][turned, 1::-1]
@@ -69,81 +76,157 @@ def _copy_input(z: Pointer, side: int, limit: float, copies: int, n: int, out: P
 
 
 @helper
-def _record(values: Pointer, sign: float, n: int, tape: _Tape, edge: int, result: int) -> None:
+def _record(values: Pointer, sign: float, tape: SingleMatrix, row: int) -> None:
     """The difference quotients of one result, from its three copies."""
+    n = tape.shape[1]
     for side in range(2):
-        incremented, derivatives = at(values, (side + 1) * n), tape[edge, result, side]
+        incremented, derivatives = at(values, (side + 1) * n), tape[row + side]
         for i in range(n):
             derivatives[i] = (incremented[i] - values[i]) * (sign / _INCREMENT)
 
 
+@helper
+def _results_of(edge: Any, slots: Matrix, spare: Pointer) -> tuple[Pointer, Pointer]:
+    """Those that nothing reads have no slot."""
+    n = slots.shape[1]
+    first = at(slots, edge.first_out * n) if edge.first_out >= 0 else spare
+    return first, at(slots, edge.second_out * n) if edge.second_out >= 0 else at(spare, n)
+
+
+@helper
+def _gaussian(edge: Any, own: Any, scores: Matrix, work: Pointer, total: Pointer, tape: SingleMatrix) -> None:
+    n, rho = scores.shape[1], own.parameters[0]
+    x, y, root = at(scores, edge.first * n), at(scores, edge.second * n), spread(rho)
+    first, second = _results_of(edge, scores, work)
+    if own.inverse:
+        for i in range(n):
+            first[i], second[i] = root * x[i] + rho * y[i], root * y[i] - rho * x[i]
+        return
+    scale, constant = 1.0 / root, -math.log(root)
+    for i in range(n):
+        a, b = x[i], y[i]
+        residual = (a - rho * b) * scale
+        first[i], second[i] = residual, (b - rho * a) * scale
+        total[i] += constant + (a * a - residual * residual) / 2.0
+    if len(tape):
+        in_first, in_second = tape[own.tape], tape[own.tape + 1]
+        for i in range(n):
+            in_first[i], in_second[i] = rho * scale * second[i], rho * scale * first[i]
+
+
+@helper
+def _invert_slopes(tape: SingleMatrix) -> None:
+    """From those of an edge to those of its inverse."""
+    first_in_x, first_in_y, second_in_x, second_in_y = tape[_FIRST], tape[_FIRST + 1], tape[_SECOND], tape[_SECOND + 1]
+    for i in range(tape.shape[1]):
+        first_in_x[i] = in_first = np.float32(1.0) / first_in_x[i]
+        first_in_y[i] = in_y = -first_in_y[i] * in_first
+        second_in_x[i], second_in_y[i] = second_in_x[i] * in_first, second_in_y[i] + second_in_x[i] * in_y
+
+
+@helper
+def _by_formulas(edge: Any, own: Any, scores: Matrix, work: Pointer, sums: Matrix, tape: SingleMatrix) -> None:
+    """For a family on the normal scale, which does not rotate."""
+    n, parameters, total = scores.shape[1], at(own.parameters, 0), at(sums, 0)
+    x, y, density = work, at(work, n), at(work, 2 * n)
+    first, second = _results_of(edge, scores, at(work, 3 * n))
+    _copy_input(at(scores, edge.first * n), 0, own.limit, 1, n, x, at(sums, n))
+    _copy_input(at(scores, edge.second * n), 1, own.limit, 1, n, y, at(sums, n))
+    if own.inverse:
+        call(own.address, (x, y, n, parameters, first, second, int(edge.second_out >= 0)))
+    else:
+        call(own.address, (x, y, n, parameters, density, first, second))
+        for i in range(n):
+            total[i] += density[i]
+    if len(tape):
+        if own.inverse:  # its slopes follow from those of the way forward
+            for i in range(n):
+                density[i] = clip(first[i], -own.limit, own.limit)
+            x, first = density, x
+        call(own.slopes_address, (x, y, first, second, parameters, at(work, 5 * n), tape[own.tape : own.tape_end]))
+        if own.inverse:
+            _invert_slopes(tape[own.tape : own.tape_end])
+
+
+@helper
+def _by_differences(edge: Any, own: Any, scores: Matrix, work: Pointer, sums: Matrix, tape: SingleMatrix) -> None:
+    n, taping, total = scores.shape[1], len(tape) > 0, at(sums, 0)
+    copies = 3 if taping else 1
+    size = copies * n
+    x, y, spare = work, at(work, size), at(work, 2 * size)
+    density, first, second = at(work, 3 * size), at(work, 4 * size), at(work, 5 * size)
+    for side in range(2):
+        _copy_input(at(scores, (edge.second if side else edge.first) * n), side, own.limit, copies, n, first, at(sums, n))
+        on_scale(first, False, sign_of(own.mirrored, side), own.scale, size, y if side else x, spare)
+
+    if own.inverse:
+        call(own.address, (x, y, size, at(own.parameters, 0), first, second, int(edge.second_out >= 0)))
+    else:
+        call(own.address, (x, y, size, at(own.parameters, 0), density, first, second))
+        for i in range(n):
+            total[i] += density[i]
+        if taping:
+            _record(density, 1.0, tape, own.tape + _DENSITY)
+
+    for side in range(2):
+        slot = edge.second_out if side else edge.first_out
+        if slot < 0:
+            continue
+        values, sign, out = second if side else first, sign_of(own.mirrored, side), at(scores, slot * n)
+        make_scores(values, size)
+        for i in range(n):
+            out[i] = sign * values[i]
+        if taping:
+            _record(values, sign, tape, own.tape + _FIRST + 2 * side)
+
+
 @Kernel
-def sweep(scores: Matrix, edges: EdgeArray, calls: _Calls, work: Vector, sums: Matrix, tape: _Tape) -> None:
+def sweep(scores: Matrix, edges: EdgeArray, calls: _Calls, work: Vector, sums: Matrix, tape: SingleMatrix) -> None:
     """Row 0 of ``sums`` gains the forward edges' log-densities, and row 1 counts the inputs that were clipped.
 
     The partial derivatives go on the tape, unless that is empty.
     """
-    n, taping = scores.shape[1], len(tape) > 0
-    total, clipped = at(sums, 0), at(sums, sums.shape[1])
-    copies = 3 if taping else 1
-    size = copies * n
-    x, y, spare = at(work, 0), at(work, size), at(work, 2 * size)
-    density, first, second = at(work, 3 * size), at(work, 4 * size), at(work, 5 * size)
     for index in range(len(edges)):
         edge, own = edges[index], calls[index]
-        for side in range(2):
-            slot = edge.second if side else edge.first
-            _copy_input(at(scores, slot * n), side, own.limit, copies, n, first, clipped)
-            on_scale(first, False, sign_of(own.mirrored, side), own.scale, size, y if side else x, spare)
-
-        if own.inverse:
-            call(own.address, (x, y, size, at(own.parameters, 0), first, second, int(edge.second_out >= 0)))
+        if own.scale != NORMAL:
+            _by_differences(edge, own, scores, at(work, 0), sums, tape)
+        elif own.slopes_address:
+            _by_formulas(edge, own, scores, at(work, 0), sums, tape)
         else:
-            call(own.address, (x, y, size, at(own.parameters, 0), density, first, second))
-            for i in range(n):
-                total[i] += density[i]
-            if taping:
-                _record(density, 1.0, n, tape, index, _DENSITY)
-
-        for side in range(2):
-            slot = edge.second_out if side else edge.first_out
-            if slot < 0:
-                continue
-            values, sign, out = second if side else first, sign_of(own.mirrored, side), at(scores, slot * n)
-            if own.scale != NORMAL:
-                make_scores(values, size)
-            for i in range(n):
-                out[i] = sign * values[i]
-            if taping:
-                _record(values, sign, n, tape, index, _FIRST + side)
+            _gaussian(edge, own, scores, at(work, 0), at(sums, 0), tape)
 
 
 @Kernel
-def sweep_back(gradient: Matrix, edges: EdgeArray, calls: _Calls, work: Vector, tape: _Tape) -> None:
-    """From zeros to the gradient of the log-densities' sum, in the slots that `sweep` started from."""
-    n = gradient.shape[1]
+def sweep_back(gradient: Matrix, edges: EdgeArray, calls: _Calls, work: Vector, tape: SingleMatrix) -> None:
+    """From zeros to the gradient of the log-densities' sum, in the slots that `sweep` started from.
+
+    By the chain rule, an input acts through the edge's density, and through each result. Then that result's slot is
+    cleared for its earlier use. No result may have the slot of one of its edge's inputs.
+    """
+    n, zeros = gradient.shape[1], at(work, 0)
+    for i in range(2 * n):
+        zeros[i] = 0.0
     for index in range(len(edges) - 1, -1, -1):
-        edge, has_density = edges[index], calls[index].inverse == 0
-        outputs = edge.first_out, edge.second_out
-
-        # The chain rule: an input acts through the edge's density, and through each result that is used.
-        for side in range(2):
-            adjoint, derivatives = at(work, side * n), tape[index, _DENSITY, side]
+        edge, own = edges[index], calls[index]
+        x, y = at(gradient, edge.first * n), at(gradient, edge.second * n)
+        if not own.inverse:
+            in_x, in_y = tape[own.tape + _DENSITY], tape[own.tape + _DENSITY + 1]
             for i in range(n):
-                adjoint[i] = derivatives[i] if has_density else 0.0
-            for result in range(2):
-                if outputs[result] >= 0:
-                    later, derivatives = at(gradient, outputs[result] * n), tape[index, _FIRST + result, side]
-                    for i in range(n):
-                        adjoint[i] += later[i] * derivatives[i]
-
-        # A result may have taken the slot of an input, so its slot is cleared first.
-        for slot in outputs:
+                x[i], y[i] = x[i] + in_x[i], y[i] + in_y[i]
+        if own.tape_end - own.tape < _ROWS:
+            first, second = _results_of(edge, gradient, zeros)
+            rho, root = own.parameters[0], spread(own.parameters[0])
+            along, across = (root, rho) if own.inverse else (1.0 / root, -rho / root)
+            back = -across if own.inverse else across
+            for i in range(n):
+                a, b = first[i], second[i]
+                x[i], y[i] = x[i] + along * a + back * b, y[i] + across * a + along * b
+                first[i] = second[i] = 0.0
+            continue
+        for side in range(2):
+            slot, row = edge.second_out if side else edge.first_out, own.tape + _FIRST + 2 * side
             if slot >= 0:
-                later = at(gradient, slot * n)
+                result, in_x, in_y = at(gradient, slot * n), tape[row], tape[row + 1]
                 for i in range(n):
-                    later[i] = 0.0
-        for side in range(2):
-            adjoint, earlier = at(work, side * n), at(gradient, (edge.second if side else edge.first) * n)
-            for i in range(n):
-                earlier[i] += adjoint[i]
+                    a = result[i]
+                    x[i], y[i], result[i] = x[i] + a * in_x[i], y[i] + a * in_y[i], 0.0

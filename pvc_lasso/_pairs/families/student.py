@@ -9,7 +9,7 @@ from pvc_lasso._pairs.families import gaussian
 from pvc_lasso._pairs.families.family import FIRST, HIGH, LOW, MASS, SECOND, Basic, report
 from pvc_lasso._pairs.families.scales import NORMAL
 from pvc_lasso._runtime.compiled import student_t
-from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, helper, inline
+from pvc_lasso._runtime.compiled.compiler import Kernel, Pointer, SingleMatrix, helper, inline
 from pvc_lasso._runtime.compiled.elementary import log
 from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 from pvc_lasso._runtime.compiled.orthants import add_t_orthant
@@ -112,6 +112,40 @@ def inverse(p: Pointer, b: Pointer, n: int, parameters: Pointer, first: Pointer,
     student_t.to_scores(first, n, nu)
     if both:
         student_t.to_scores(second, n, nu + 1.0)
+
+
+@Kernel
+def slopes(
+    a: Pointer, b: Pointer, first: Pointer, second: Pointer, parameters: Pointer, work: Pointer, out: SingleMatrix
+) -> None:
+    """Of `forward`, to a few per cent, where it took a and b to these results.
+
+    The rows of ``out`` are for the log-density and the two results, each in a and in b.
+    """
+    n, rho, nu, scale = out.shape[1], parameters[0], parameters[1], 1.0 / gaussian.spread(parameters[0])
+    for side in range(2):
+        student_t.quantiles(b if side else a, n, nu, at(work, side * n))
+    for side in range(2):  # each turn has one variable's own slope, and that of its result
+        z, result, own, other = b if side else a, second if side else first, at(work, side * n), at(work, n - side * n)
+        rate, gain = at(work, (2 + side) * n), at(work, (4 + side) * n)
+        for i in range(n):
+            residual, margin = (own[i] - rho * other[i]) * scale, 1.0 + other[i] * other[i]
+            root = math.sqrt(margin)
+            above, below = student_t.rough_slope(z[i], own[i], nu)
+            rate[i] = above / below
+            above, below = student_t.rough_slope(result[i], residual / root, nu + 1.0)
+            gain[i] = below * scale / (above * root * (margin + residual * residual))
+    for side in range(2):
+        own, other = at(work, side * n), at(work, n - side * n)
+        rate, gain, other_gain = at(work, (2 + side) * n), at(work, (4 + side) * n), at(work, (5 - side) * n)
+        of_density, of_own, of_other = out[side], out[2 + 3 * side], out[4 - side]
+        for i in range(n):
+            x, y = own[i], other[i]
+            x_margin, y_margin, residual = 1.0 + x * x, 1.0 + y * y, (x - rho * y) * scale
+            share = x_margin / (y_margin + residual * residual)
+            of_density[i] = rate[i] * ((nu + 1.0) * x - (nu + 2.0) * residual * scale * share)
+            of_own[i] = rate[i] * gain[i] * x_margin * y_margin
+            of_other[i] = -rate[i] * other_gain[i] * x_margin * (rho + x * y)
 
 
 @Kernel

@@ -13,7 +13,9 @@ from typing import Annotated, Any, ClassVar, Generic, ParamSpec, TypeVar
 
 import llvmlite
 import numba
+import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.collector import collector_paused
@@ -27,6 +29,7 @@ T = TypeVar("T")
 Vector = Annotated[Floats, numba.float64[::1]]
 Matrix = Annotated[Floats, numba.float64[:, ::1]]
 Cube = Annotated[Floats, numba.float64[:, :, ::1]]
+SingleMatrix = Annotated[NDArray[np.float32], numba.float32[:, ::1]]
 IntVector = Annotated[Ints, numba.intp[::1]]
 IntMatrix = Annotated[Ints, numba.intp[:, ::1]]
 #: The start of a run of floats. Its indices do not wrap round, which lets loops over it vectorise.

@@ -119,6 +119,13 @@ def to_scores(x: Pointer, n: int, nu: float) -> None:
         x[i] = value * polynomial(polynomial(1.0 / (value * value + _OFFSET), _RECIPROCALS), series)
 
 
+@inline
+def rough_slope(z: float, x: float, nu: float) -> tuple[float, float]:
+    """The numerator and denominator of ``dx/dz`` over ``1 + x²``, to 2 %. It refines ``z² = (ν - ½) log(1 + x²)``."""
+    shifted = 3.0 * nu + z * z
+    return (abs(z) + 1e-5 * math.sqrt(nu - 0.45)) * (shifted + 1.0), (abs(x) + 1e-5) * nu * (shifted - 0.5)
+
+
 @helper
 def rough_quantiles(z: Pointer, n: int, eta: float, x: Pointer, rates: Pointer) -> None:
     """As `quantiles`, precise enough to fit with, and their derivatives in η."""

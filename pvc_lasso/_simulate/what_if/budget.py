@@ -10,6 +10,8 @@ from pvc_lasso._runtime.arrays import Ints
 BATCH_FLOATS = 4_000_000
 #: The chains that run together, enough to outweigh Python's overhead. One case alone may have more.
 BLOCK_CHAINS = 1024
+#: The rows in one sweep over the edges: enough to pay for each edge's calls, and few enough to stay in cache.
+ROWS_A_SWEEP = 128
 #: A case has at least these chains, which the test for autocorrelation compares.
 MIN_CHAINS = 4
 #: With this many, it is tempered. Fewer cannot give the modes their shares.
@@ -34,6 +36,12 @@ class Block(NamedTuple):
 def cheap_chains(cases: int, edges: int) -> float:
     """How many chains each of so many cases can have at little cost."""
     return _CHEAP_EDGES / (max(cases, 1) * (edges + _STEP_OVERHEAD))
+
+
+def shares(chains: int, edges: int) -> list[slice]:
+    """A case's chains, cut into parts whose steps are worth a task each."""
+    count = _power_of_two(max(min(chains / ROWS_A_SWEEP, chains / cheap_chains(1, edges)), 1))
+    return [slice(start, start + chains // count) for start in range(0, chains, chains // count)]
 
 
 def draws_for_median(cases: int, edges: int) -> int:

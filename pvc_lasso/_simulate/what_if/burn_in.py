@@ -20,11 +20,26 @@ _MAX_AUTOCORRELATION = 0.35
 _SIGNIFICANCE = 1e-3
 
 
+class State(NamedTuple):
+    """Of all chains: x, and whether a pair copula had to clip its input."""
+
+    x: Floats
+    clipped: Bools
+
+    @classmethod
+    def of(cls, chains: Chains) -> "State":
+        return cls(chains.x.copy(), chains.evaluation.clipped.copy())
+
+
 class BurntIn(NamedTuple):
-    """The chains of some ``cases``, the steps between their draws, and what is wrong with each case."""
+    """The chains of some ``cases``, the steps between their draws, and what is wrong with each case.
+
+    ``states`` are those of the last round that can serve as draws, the latest first.
+    """
 
     cases: Ints
     chains: Chains
+    states: list[State]
     thinning: int
     unmixed: Bools
     multimodal: Bools
@@ -39,13 +54,17 @@ class _Trace(NamedTuple):
     y: Floats
     gradients: Floats
     monitored: Floats
+    states: list[State]
 
 
 def burn_in(chains: Chains, max_thinning: int, *, tempered: bool) -> Iterator[BurntIn]:
     """Double the thinning from round to round. After each, hand over the cases that pass the test for autocorrelation.
 
     Chains that were not tempered may miss a mode. A case that shows signs of one is handed over at once.
+    Tempered chains start at the target, so the round that confirms their thinning gives draws. Antithetic ones are for
+    a median, which needs no independent draws: that round gives twice as many, and it is enough that they mix.
     """
+    allowed = _MAX_AUTOCORRELATION if chains.antithetic else _TARGET_AUTOCORRELATION
     start_mean, start_scale = chains.mean, np.linalg.norm(chains.root, axis=2)
     cases, thinning = np.arange(len(start_mean)), 1
     if not tempered:
@@ -60,13 +79,15 @@ def burn_in(chains: Chains, max_thinning: int, *, tempered: bool) -> Iterator[Bu
             chain_means = trace.monitored[..., :-1].mean(axis=0)
             multimodal = shows_second_mode(chains, chain_means, start_mean[cases], start_scale[cases])
         if thinning < max_thinning:
-            done = multimodal | ~_autocorrelated(chains, trace.monitored, _TARGET_AUTOCORRELATION)
+            done = multimodal | ~_autocorrelated(chains, trace.monitored, allowed)
         else:
             done = np.ones(len(cases), bool)
             unmixed = _autocorrelated(chains, trace.monitored, _MAX_AUTOCORRELATION)
 
         if done.any():
-            yield BurntIn(cases[done], chains.only(done), thinning, unmixed[done], multimodal[done])
+            usable = trace.states if tempered or chains.antithetic else trace.states[-1:]
+            states = [State(x[done], clipped[done]) for x, clipped in reversed(usable)]
+            yield BurntIn(cases[done], chains.only(done), states, thinning, unmixed[done], multimodal[done])
         if done.all():
             return
         cases, chains = cases[~done], chains.only(~done)
@@ -75,14 +96,16 @@ def burn_in(chains: Chains, max_thinning: int, *, tempered: bool) -> Iterator[Bu
 
 
 def _run_round(chains: Chains, thinning: int) -> _Trace:
-    y, gradients, monitored = [], [], []
+    y, gradients, monitored, states = [], [], [], []
     for _ in range(_STATES):
-        for _ in range(thinning):
+        for step in range(1, thinning + 1):
             chains.step(learning_rate=thinning**-0.5)
+            if step == thinning or (chains.antithetic and 2 * step == thinning):
+                states.append(State.of(chains))
         y.append(chains.y.copy())
-        gradients.append(chains.gradient)
+        gradients.append(chains.gradient.copy())
         monitored.append(np.dstack([chains.x, chains.log_density]))
-    return _Trace(np.hstack(y), np.hstack(gradients), np.array(monitored))
+    return _Trace(np.hstack(y), np.hstack(gradients), np.array(monitored), states)
 
 
 def _autocorrelated(chains: Chains, monitored: Floats, allowed: float) -> Bools:

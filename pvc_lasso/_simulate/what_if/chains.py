@@ -12,6 +12,7 @@ import numpy as np
 
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._simulate.what_if.budget import shares
 from pvc_lasso._simulate.what_if.evaluator import Evaluation
 from pvc_lasso._simulate.what_if.target import Target
 
@@ -52,10 +53,13 @@ class Chains:
 
         self.inverse_temperature = np.ones(len(self.mean))
         self.step_size = np.ones(len(self.mean))
-        self.y = self._normals()
-        self.momentum = self._normals()
+        self.y = self._normals(rng, count)
+        self.momentum = self._normals(rng, count)
         self.x = self._position(self.y)
         self.evaluation = target.evaluate(self.x, workers)
+        self._gradient_in_y: Floats | None = None
+        parts = shares(count, target.evaluator.edges)
+        self._parts = list(zip(parts, rng.spawn(len(parts)), strict=True))
 
     @property
     def independent(self) -> int:
@@ -69,7 +73,9 @@ class Chains:
     @property
     def gradient(self) -> Floats:
         """Of the log-density, in y."""
-        return self._gradient(self.x, self.evaluation)
+        if self._gradient_in_y is None:
+            self._gradient_in_y = self._gradient(self.x, self.evaluation)
+        return self._gradient_in_y
 
     @property
     def log_ratio(self) -> Floats:
@@ -78,31 +84,42 @@ class Chains:
 
     def step(self, learning_rate: float = 0.0) -> None:
         """One proposal for each chain. With a ``learning_rate``, the step size follows the acceptance rate."""
-        angle, is_jump = self._angles()
+        gradient = self.gradient
+        excess = np.hstack(self.workers.map(self._step, [(*part, gradient) for part in self._parts])).mean(axis=1)
+        self.step_size = (self.step_size * np.exp(learning_rate * excess)).clip(1e-3, np.pi / 2)
+        self._on_step()
+
+    def _step(self, part: slice, rng: np.random.Generator, gradients: Floats) -> Floats:
+        """For some of each case's chains. Returns by how much their acceptance exceeds the wanted rate."""
+        own, count = np.s_[:, part], part.stop - part.start
+        old_x, old_y, old_gradient, old = self.x[own], self.y[own], gradients[own], self.evaluation.at(own)
+        angle, is_jump = self._angles(self._uniforms(rng, count))
         cos, sin = np.cos(angle)[..., None], np.sin(angle)[..., None]
         push = np.where(is_jump, 0.0, np.tan(angle / 2))[..., None]
         # Short steps keep most of their momentum, so that they add up to a long trajectory and not a random walk.
         persistence = (1 - self.step_size[:, None, None]).clip(0)
-        initial = persistence * self.momentum + np.sqrt(1 - persistence**2) * self._normals()
+        initial = self._normals(rng, count)
+        if persistence.any():
+            initial = persistence * self.momentum[own] + np.sqrt(1 - persistence**2) * initial
 
         # The Gaussian's own gradient is -y, so `gradient + y` is what the rotation leaves out.
-        momentum = initial + push * (self.gradient + self.y)
-        y, momentum = cos * self.y + sin * momentum, cos * momentum - sin * self.y
+        momentum = initial + push * (old_gradient + old_y)
+        y, momentum = cos * old_y + sin * momentum, cos * momentum - sin * old_y
         x = self._position(y)
         evaluation = self.target.evaluate(x, self.workers)
-        momentum += push * (self._gradient(x, evaluation) + y)
+        gradient = self._gradient(x, evaluation)
+        momentum += push * (gradient + y)
 
-        old_energy = half_square(initial) - self.log_density
+        old_energy = half_square(initial) - self._log_density(old_x, old)
         new_energy = half_square(momentum) - self._log_density(x, evaluation)
         acceptance = np.exp(np.minimum(old_energy - new_energy, 0))
-        accepted = self._uniforms() < acceptance
-        self.momentum = np.where(accepted[..., None], momentum, -initial)
-        for old, new in zip((self.x, self.y, *self.evaluation), (x, y, *evaluation), strict=True):
-            old[accepted] = new[accepted]
-
-        excess = ((acceptance - _ACCEPTANCE_RATE) * ~is_jump).mean(axis=1)
-        self.step_size = (self.step_size * np.exp(learning_rate * excess)).clip(1e-3, np.pi / 2)
-        self._on_step()
+        rejected = np.nonzero(~(self._uniforms(rng, count) < acceptance))
+        momentum[rejected] = -initial[rejected]
+        self.momentum[own] = momentum
+        for kept, new in zip((old_x, old_y, old_gradient, *old), (x, y, gradient, *evaluation), strict=True):
+            new[rejected] = kept[rejected]
+            kept[...] = new
+        return (acceptance - _ACCEPTANCE_RATE) * ~is_jump
 
     def refit_gaussian(self, y: Floats, gradients: Floats) -> None:
         """Choose the scale on which these states and their gradients have the same covariance.
@@ -116,23 +133,26 @@ class Chains:
         shift = y.mean(axis=1, keepdims=True)
         self.mean = self._position(shift)[:, 0]
         self.root = self.root @ root
-        self.y = (self.y - shift) @ inverse_root
+        self.y, self._gradient_in_y = (self.y - shift) @ inverse_root, None
 
-    def resample(self, parents: Ints) -> None:
+    def cool(self, inverse_temperature: Floats, parents: Ints) -> None:
         """Each chain goes on from the state of its parent, a chain of the same case."""
+        self.inverse_temperature, self._gradient_in_y = inverse_temperature, None
         index = np.arange(len(parents))[:, None], parents
         self.x, self.y, self.evaluation = self.x[index], self.y[index], self.evaluation.at(index)
 
     def only(self, cases: Bools) -> "Chains":
+        if cases.all():
+            return self
         chains = copy.copy(self)
         chains.target, chains.evaluation = self.target.only(cases), self.evaluation.at(cases)
+        chains._gradient_in_y = self.gradient[cases]
         for name in ("mean", "root", "inverse_temperature", "step_size", "x", "y", "momentum"):
             setattr(chains, name, getattr(self, name)[cases])
         return chains
 
-    def _angles(self) -> tuple[Floats, Bools]:
+    def _angles(self, lot: Floats) -> tuple[Floats, Bools]:
         """Each proposal's angle, and whether it is a jump: a rotation by π/2 to π that ignores the gradient."""
-        lot = self._uniforms()
         is_jump = lot > 1 - _JUMP_SHARE
         jump = np.pi * (1 - (1 - lot) / _JUMP_SHARE / 2)
         # The very short steps free a chain where the target is far narrower than the Gaussian, as in a tail.
@@ -155,16 +175,16 @@ class Chains:
         beta, precision = self.inverse_temperature[:, None, None], self._precision()[:, None, None]
         return (beta * evaluation.gradient - precision * x) @ self.root
 
-    def _normals(self) -> Floats:
+    def _normals(self, rng: np.random.Generator, count: int) -> Floats:
         cases, coordinates = self.mean.shape
-        normals = self.rng.standard_normal((cases, self.independent, coordinates))
-        if self.antithetic:
-            return np.stack([normals, -normals], axis=2).reshape(cases, self.count, coordinates)
-        return normals
+        if not self.antithetic:
+            return rng.standard_normal((cases, count, coordinates))
+        normals = rng.standard_normal((cases, count // 2, coordinates))
+        return np.stack([normals, -normals], axis=2).reshape(cases, count, coordinates)
 
-    def _uniforms(self) -> Floats:
-        uniforms = self.rng.random((len(self.mean), self.independent))
-        return uniforms.repeat(2, axis=1) if self.antithetic else uniforms
+    def _uniforms(self, rng: np.random.Generator, count: int) -> Floats:
+        copies = 2 if self.antithetic else 1
+        return rng.random((len(self.mean), count // copies)).repeat(copies, axis=1)
 
 
 def half_square(vectors: Floats) -> Floats:

@@ -19,12 +19,11 @@ from pvc_lasso._runtime.arrays import Bools, Floats, Records
 from pvc_lasso._runtime.pool import checkpoint
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.program import program_of
-from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS
+from pvc_lasso._simulate.what_if.budget import BATCH_FLOATS, ROWS_A_SWEEP, cheap_chains
 from pvc_lasso._simulate.what_if.order import DrawingOrder
 
-#: One call of the kernel has between these many rows: enough to pay for the call, and few enough to stay in cache.
-_MIN_ROWS = 32
-_MAX_ROWS = 512
+#: One call of the kernel has between these many rows.
+_MIN_ROWS, _MAX_ROWS = 32, 512
 #: The largest correlation in the Gaussian approximation, which keeps its matrix invertible.
 _MAX_CORRELATION = 0.999
 
@@ -77,6 +76,9 @@ class Evaluator:
     def evaluate(self, inputs: Floats, workers: Workers) -> Evaluation:
         return Evaluation(*self._run(inputs, self.calls, workers, gradient=True))
 
+    def log_weight(self, inputs: Floats, workers: Workers) -> Floats:
+        return self._run(inputs, self.calls, workers, gradient=False)[0]
+
     def opposite_calls(self) -> Records:
         """Each edge in the direction that `calls` does not take."""
         return slopes.calls_for(self.program.pairs, ~self._inverse, self._exchanged, self.hosted)
@@ -96,10 +98,11 @@ class Evaluator:
     def _run(self, inputs: Floats, calls: Records, workers: Workers, *, gradient: bool) -> tuple[Floats, Bools, Floats]:
         """The log-weights, the clipped rows, and either the gradients or the scores."""
         program, slots = self.program, len(self.program.left)
-        log_weight, clipped, out = np.empty(len(inputs)), np.empty(len(inputs), bool), np.empty(inputs.shape)
-        taped_edges = self.edges if gradient else 0
-        floats_per_row = slots + 6 * taped_edges
-        batch = padded(int(np.clip(BATCH_FLOATS // floats_per_row, _MIN_ROWS, _MAX_ROWS)))
+        log_weight, clipped, out = np.empty(len(inputs)), np.empty(len(inputs), bool), np.empty_like(inputs)
+        taped = int(calls["tape_end"][-1]) if gradient and len(calls) else 0
+        floats_per_row = slots + taped
+        wanted = max(cheap_chains(1, self.edges), ROWS_A_SWEEP)
+        batch = padded(int(np.clip(BATCH_FLOATS // floats_per_row, _MIN_ROWS, min(wanted, _MAX_ROWS))))
 
         def run(part: slice) -> None:
             checkpoint()
@@ -108,7 +111,7 @@ class Evaluator:
             values, sums, work = np.empty((slots, width)), np.zeros((2, width)), np.empty(slopes.WORK * width)
             values[program.starts, :rows] = inputs[part].T
             values[program.starts, rows:] = 0.0
-            tape = self._tape(taped_edges, width)
+            tape = self._tape(taped, width)
             slopes.sweep(values, program.edges, calls, work, sums, tape)
             self.hosted.check()
             if gradient:
@@ -120,9 +123,9 @@ class Evaluator:
         workers.map(run, [(slice(start, start + batch),) for start in range(0, len(inputs), batch)])
         return log_weight, clipped, out
 
-    def _tape(self, edges: int, rows: int) -> Any:
-        """Room for each edge's partial derivatives. A thread keeps its own, because fresh memory is slow."""
-        size = edges * 3 * 2 * rows
+    def _tape(self, runs: int, rows: int) -> Any:
+        """Room for the edges' partial derivatives. A thread keeps its own, because fresh memory is slow."""
+        size = runs * rows
         if len(getattr(self._thread, "tape", ())) <= size:
             self._thread.tape = np.empty(size + 1, np.float32)
-        return self._thread.tape[:size].reshape(edges, 3, 2, rows)
+        return self._thread.tape[:size].reshape(runs, rows)

@@ -17,7 +17,7 @@ def shows_second_mode(chains: Chains, chain_means: Floats, start_mean: Floats, s
     distances = (np.abs(offsets) / start_scale[:, None]).max(axis=2)
     farthest = offsets[np.arange(len(offsets)), distances.argmax(axis=1)]
     line = start_mean[:, None] + _PROBES[:, None] * farthest[:, None]
-    log_density = chains.target.evaluate(line, chains.workers).log_weight - half_square(line)
+    log_density = chains.target.log_weight(line, chains.workers) - half_square(line)
     return _deepest_valley(log_density) > _VALLEY_DEPTH
 
 

@@ -4,13 +4,13 @@ A vine can be drawn in many orders. A variable can come last if its dependent ed
 no other edge builds. Taking it off leaves the vine of the others, and so on. Independent edges are no obstacle.
 """
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._runtime.arrays import Bools, Ints
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel
 from pvc_lasso._simulate.program import number_edges
 
 
@@ -55,11 +55,6 @@ def drawing_order(model: Model, given: Bools | Ints) -> DrawingOrder:
 def _last_to_first(numbers: Ints, conditioned: Ints, given: Bools | Ints, positions: Ints) -> Ints:
     """Take the variables off one by one: free ones before given ones, and otherwise in the vine's own order."""
     d = len(given)
-    edges_of: list[list[int]] = [[] for _ in range(d)]
-    for edge, pair in enumerate(conditioned.tolist()):
-        for variable in pair:
-            edges_of[variable].append(edge)
-
     # Each number stands for a conditional F(subject | partner, ...). A plain variable has the dummy partner d.
     subject = np.append(np.arange(d), conditioned)
     partner = np.append(np.full(d, d), conditioned[:, ::-1])
@@ -68,27 +63,39 @@ def _last_to_first(numbers: Ints, conditioned: Ints, given: Bools | Ints, positi
     # and by each conditional that is still read and has it as the partner.
     blocked = np.bincount(subject, np.maximum(readers - 1, 0), d + 1) + np.bincount(partner, readers > 0, d + 1)
 
-    # The loop is far faster on lists.
-    obstacles, readers_left = blocked.astype(int).tolist(), readers.tolist()
-    subjects, partners, inputs = subject.tolist(), partner.tolist(), numbers[:, :2].tolist()
-    priorities = list(zip(given.tolist(), (-positions).tolist(), range(d), strict=True))
-    ready = sorted(priorities[variable] for variable in range(d) if not obstacles[variable])
-    removed = [False] * len(numbers)
-    taken_off = []
-    while ready:
-        *_, variable = heapq.heappop(ready)
-        taken_off.append(variable)
-        for edge in edges_of[variable]:
-            if removed[edge]:
-                continue
-            removed[edge] = True
-            for number in inputs[edge]:
-                readers_left[number] -= 1
-                freed = subjects[number] if readers_left[number] else partners[number]
-                obstacles[freed] -= 1
-                if not obstacles[freed] and freed != d:
-                    heapq.heappush(ready, priorities[freed])
-    return np.array(taken_off, np.intp)
+    ends = np.argsort(conditioned.ravel(), kind="stable")
+    first_ends = np.searchsorted(conditioned.ravel()[ends], np.arange(d + 1))
+    by_priority, taken_off = np.lexsort((-positions, given)), np.empty(d, np.intp)
+    inputs, obstacles = numbers[:, :2].copy(), blocked.astype(np.intp)
+    _take_off(by_priority, ends // 2, first_ends, inputs, subject, partner, readers, obstacles, taken_off)
+    return taken_off
+
+
+@Kernel
+def _take_off(
+    by_priority: IntVector,
+    edges: IntVector,
+    first_edges: IntVector,
+    inputs: IntMatrix,
+    subject: IntVector,
+    partner: IntVector,
+    readers: IntVector,
+    obstacles: IntVector,
+    taken_off: IntVector,
+) -> None:
+    """Each variable's ``edges`` start at its entry in ``first_edges``. An edge that is gone has the inputs -1."""
+    for step in range(len(taken_off)):
+        place = 0
+        while place < len(by_priority) - 1 and obstacles[by_priority[place]]:
+            place += 1
+        taken_off[step] = variable = by_priority[place]
+        for end in range(first_edges[variable], first_edges[variable + 1]):
+            for side in range(2):
+                number, inputs[edges[end], side] = inputs[edges[end], side], -1
+                if number >= 0:
+                    readers[number] -= 1
+                    obstacles[subject[number] if readers[number] else partner[number]] -= 1
+        obstacles[variable] = 1
 
 
 def steps_built_on(model: Model) -> Bools:

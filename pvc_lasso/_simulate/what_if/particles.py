@@ -120,7 +120,7 @@ class Particles:
     def _sweep(self, edges: Records, calls: Records) -> Floats:
         count = len(self.clipped)
         sums = np.zeros((2, count))
-        slopes.sweep(self._values, edges, calls, self._work, sums, np.empty((0, 3, 2, count), np.float32))
+        slopes.sweep(self._values, edges, calls, self._work, sums, np.empty((0, count), np.float32))
         self._stepper.evaluator.hosted.check()
         return sums
 

@@ -12,7 +12,7 @@ from pvc_lasso._runtime.lazy import cached_property
 from pvc_lasso._runtime.limits import Z_LIMIT
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._simulate.what_if import budget
-from pvc_lasso._simulate.what_if.burn_in import BurntIn, burn_in
+from pvc_lasso._simulate.what_if.burn_in import BurntIn, State, burn_in
 from pvc_lasso._simulate.what_if.cases import Cases
 from pvc_lasso._simulate.what_if.chains import Chains
 from pvc_lasso._simulate.what_if.evaluator import Evaluator
@@ -114,13 +114,14 @@ class Sampler:
         In the ``chained`` rows, the core's variables hold their inputs to the evaluator. All else is still uniform.
         """
         core, given = self.core.dim, self._cases.variables
-        inputs = to_scores(out[self._variables].T)
-        drawn_directly = score_within(inputs[:, :core], *self._intervals(cases))
-        inputs[:, :core] = np.where(chained[:, None], out[self.core_variables].T, drawn_directly)
+        inputs = out[self._variables]
+        inputs[core:] = to_scores(inputs[core:])
+        inputs, direct = inputs.T, np.flatnonzero(~chained)
+        inputs[direct, :core] = score_within(to_scores(inputs[direct, :core]), *self._intervals(cases[direct]))
         scores, clipped = inputs, np.zeros(len(cases), bool)
         if self._whole:
             scores, clipped = self._whole.scores(inputs, self.workers)
-        out[self._variables] = to_uniform(scores.clip(-Z_LIMIT, Z_LIMIT)).T
+        out[self._variables] = to_uniform(scores.T.clip(-Z_LIMIT, Z_LIMIT))
         out[given] = out[given].clip(self._cases.low[cases].T, self._cases.high[cases].T)
         return clipped
 
@@ -202,13 +203,16 @@ class _ChainRun:
         """Take one draw from each chain, thin, and repeat until each case has its draws."""
         chains, draws = ready.chains, self._draws[cases]
         thinning = min(ready.thinning, _THINNING_FOR_MEDIAN) if self._for_median else ready.thinning
-        for taken in range(0, draws.max(), chains.count):
-            if taken:
+        for turn, taken in enumerate(range(0, draws.max(), chains.count)):
+            if turn < len(ready.states):
+                state = ready.states[turn]
+            else:
                 for _ in range(thinning):
                     chains.step()
+                state = State.of(chains)
             case, chain = np.nonzero(taken + np.arange(chains.count) < draws[:, None])
             rows = self._rows_by_case[self._first_of_case[cases[case]] + taken + chain]
-            self._out[self._sampler.core_variables[:, None], rows] = chains.target.inputs_at(chains.x)[case, chain].T
+            self._out[self._sampler.core_variables[:, None], rows] = chains.target.inputs_at(state.x)[case, chain].T
             self.flags.unmixed[rows] = ready.unmixed[case]
-            self.flags.clipped[rows] = chains.evaluation.clipped[case, chain]
+            self.flags.clipped[rows] = state.clipped[case, chain]
             self._advance(len(rows))

@@ -20,6 +20,7 @@ from pvc_lasso._simulate.what_if.evaluator import Evaluation, Evaluator
 
 #: A given score stays inside the host's margins, so that only what the vine makes of it counts as clipped.
 _MAX_GIVEN_SCORE = Z_LIMIT - 1e-3
+_NO_WEIGHT = -1e100
 
 
 def score_within(x: Floats, low: Floats, high: Floats) -> Floats:
@@ -75,9 +76,14 @@ class Target(NamedTuple):
         gradient = np.take_along_axis(flat.gradient.reshape(cases, chains, -1), self._real_places[:, None], 2)
         gradient = gradient * derivatives * self.is_real[:, None]
         failed = ~np.isfinite(log_weight + gradient.sum(axis=2))
-        log_weight[failed] = -1e100
+        log_weight[failed] = _NO_WEIGHT
         gradient[failed] = 0.0
         return Evaluation(log_weight, flat.clipped.reshape(cases, chains), gradient)
+
+    def log_weight(self, x: Floats, workers: Workers) -> Floats:
+        """As in `evaluate`, which takes longer."""
+        log_weight = self.evaluator.log_weight(self.inputs_at(x).reshape(-1, self.evaluator.dim), workers)
+        return np.where(np.isfinite(log_weight), log_weight, _NO_WEIGHT).reshape(x.shape[:2])
 
     def gaussian_approximation(self, curvature: Floats) -> tuple[Floats, Floats]:
         """Each case's mean, and a root of its covariance, if the pairs were Gaussian and the intervals linear in x.

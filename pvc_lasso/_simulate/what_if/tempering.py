@@ -33,15 +33,14 @@ def tempered_chains(
         remaining = 1 - chains.inverse_temperature
         increment = _largest_increment(log_ratio, remaining) if stage < _MAX_STAGES else remaining
         weights = np.exp(increment[:, None] * log_ratio)
-        chains.resample(systematic_parents(weights, rng.random((cases, 1))))
-        chains.inverse_temperature += increment
+        reached = np.where(increment == remaining, 1.0, chains.inverse_temperature + increment)
+        chains.cool(reached, systematic_parents(weights, rng.random((cases, 1))))
 
         chains.refit_gaussian(chains.y, chains.gradient)
         for _ in range(_STEPS_PER_STAGE):
             chains.step(learning_rate=1.0)
         if (increment == remaining).all():
             break
-    chains.inverse_temperature[:] = 1.0
     return chains
 
 
