@@ -1,4 +1,4 @@
-"""Stand a few hundred weighted points in for all the rows of an edge, so that its fit costs the same for any n.
+"""Stand about a hundred weighted points in for all the rows of an edge, so that its fit costs the same for any n.
 
 The grid is laid over the first score and the residual of the second, which are about independent and standard normal.
 Each cell becomes one point at the mean of its rows. That loses the variance within the cells, so the points are then
@@ -11,10 +11,10 @@ from pvc_lasso._runtime.compiled.compiler import Pointer, helper
 from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 from pvc_lasso._runtime.limits import Z_LIMIT
 
-#: Of a cell, in standard deviations. Fits to the points cost a vine up to 0.2 % of its mBIC, and mostly far less.
-_WIDTH = 0.25
+#: Of a cell, in standard deviations. Half of it gains 0.02 % of the log-likelihood, and doubles a fit's time.
+_WIDTH = 0.5
 #: Cells along each axis. The outermost also take all that lies beyond.
-_SIDE = 40
+_SIDE = 20
 _CELLS = _SIDE * _SIDE
 #: Floats in the grid: for each cell its weight and two weighted sums.
 GRID_SIZE = 3 * _CELLS
@@ -42,13 +42,13 @@ def bin_rows(x: Pointer, y: Pointer, weights: Pointer, n: int, rho: float, grid:
         cell[0], cell[1], cell[2] = cell[0] + weight, cell[1] + weight * first, cell[2] + weight * second
 
     count = 0
-    for i in range(_CELLS):
-        if grid[3 * i] > 0.0:
-            weights[count], x[count], y[count] = grid[3 * i], grid[3 * i + 1], grid[3 * i + 2]
-            count += 1
+    for i in range(_CELLS):  # no branch, which could not be predicted
+        cell = at(grid, 3 * count)
+        cell[0], cell[1], cell[2] = grid[3 * i], grid[3 * i + 1], grid[3 * i + 2]
+        count += int(cell[0] > 0.0)
     x_kept = y_kept = 1e-300
     for i in range(count):
-        x[i], y[i] = x[i] / weights[i], y[i] / weights[i]
+        weights[i], x[i], y[i] = grid[3 * i], grid[3 * i + 1] / grid[3 * i], grid[3 * i + 2] / grid[3 * i]
         x_kept, y_kept = add(x_kept, weights[i] * x[i] * x[i]), add(y_kept, weights[i] * y[i] * y[i])
 
     x_stretch, y_stretch = math.sqrt(x_squares / x_kept), spread * math.sqrt(y_squares / y_kept)

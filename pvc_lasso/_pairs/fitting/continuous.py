@@ -20,10 +20,10 @@ from pvc_lasso._runtime.compiled.intrinsics import add, at, call, clip, scratch
 from pvc_lasso._runtime.limits import RETRY_BELOW, TAU_WINDOW
 
 #: Under a penalty, an edge is fitted to binned rows if it has so many.
-BINNED_FROM_ROWS = 512
+BINNED_FROM_ROWS = 128
 #: With a stronger τ than this, a copula can have features that are narrower than the bins.
-BINNED_TO_TAU = 0.6
-#: Bins cost a fit up to 1e-4 of its log-likelihood. From this one on, that matters, and it ends on all rows.
+BINNED_TO_TAU = 0.8
+#: Bins cost a fit some 1e-4 of its log-likelihood. From this one on, that matters, and it ends on all rows.
 _ALL_ROWS_FROM = 1000.0
 #: So do its rivals that are behind by less than this share of the log-likelihood, since bins can change their order.
 _RIVAL_SHARE = 0.02
