@@ -18,7 +18,7 @@ STAGES = {
     "fitting families": ("choose_edges",),
     "h-functions and screening": ("summarise", "write_results"),
     "the local search": ("improve",),
-    "checking the spread": ("start_check", "simulate"),
+    "checking the spread": ("wrong_spread",),
     "building the `Vinecop`": ("to_vinecop",),
 }
 _STAGE_OF = {function: stage for stage, functions in STAGES.items() for function in functions}

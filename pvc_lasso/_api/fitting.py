@@ -27,7 +27,7 @@ from pvc_lasso._pairs.fitting.targets import stand_in
 from pvc_lasso._pairs.options import PairOptions
 from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.memory import check_fit_room
-from pvc_lasso._simulate.spread import start_check
+from pvc_lasso._simulate.spread import wrong_spread
 
 
 def fit_table(
@@ -70,9 +70,8 @@ def fit_table(
         # A caller who asked for a sparse vine knows that it leaves dependence out.
         by_default = mask is None and not options.sets_sparsity and not isinstance(rule, ByHostCriterion)
         checks_spread = (by_default or outcome is not None) and not pair_options.threshold
-        check = start_check(model, table, workers, strict=outcome is not None) if checks_spread else None
         vine = to_vinecop(model, table.discrete, table.rows, subclass)
-        if check and (spread := check()):
+        if checks_spread and (spread := wrong_spread(model, table, workers, strict=outcome is not None)):
             capped = options.trunc_lvl is not None or options.max_trees < table.dim - 1
             _warn_of_spread(spread, pair_options, folds=outcome is not None, capped=capped)
     return vine, table.names, outcome and CrossValidation(outcome, model.trees.depth)

@@ -52,10 +52,8 @@ def _groups(names: Names, groups: list[Ints]) -> str:
 def _twins(u: Floats, corr: Floats) -> list[Ints]:
     """Groups of columns with the same or the opposite ranks on the rows that they share."""
     group = np.arange(len(u))
-    for column in range(1, len(u)):
+    for column in np.flatnonzero(np.tril((corr >= 0.8) | (corr <= -0.8), -1).any(axis=1)).tolist():
         other = int(np.abs(corr[column, :column]).argmax())
-        if abs(corr[column, other]) < 0.8:
-            continue
         shared = ~np.isnan(u[column] + u[other])
         a, b = u[column, shared], u[other, shared] * np.sign(corr[column, other])
         order = np.argsort(a)
@@ -75,7 +73,7 @@ def _sums(u: Floats, workers: Workers) -> list[Ints]:
     """Groups in which one column is a linear function of the rest: on this scale, or before ranking."""
     n = u.shape[1]
     groups: dict[tuple[int, ...], None] = {}
-    for precision in workers.map(_precision, [(u, False), (u, True)]):
+    for precision in workers.map(_precision, [(u, False), (u, True)], small=u.size < 50_000):
         residuals = 1 / np.diag(precision) * n / (n - len(u))
         named = {column for group in groups for column in group}
         for column in np.argsort(residuals).tolist():

@@ -5,10 +5,11 @@ line for a discrete one, and the whole line for a missing one. Stochastic EM dra
 estimating their correlations from the draws.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import cho_factor, cho_solve
 from scipy.special import ndtr
 
 from pvc_lasso._data.correlation import moments
@@ -16,8 +17,8 @@ from pvc_lasso._data.factor_model import Components, Shrinkage
 from pvc_lasso._data.table import Table
 from pvc_lasso._runtime.arrays import Bools, Floats
 from pvc_lasso._runtime.compiled import normal
-from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix
-from pvc_lasso._runtime.compiled.intrinsics import at, clip
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel, Matrix, Pointer, helper
+from pvc_lasso._runtime.compiled.intrinsics import add, at, clip
 from pvc_lasso._runtime.compiled.normal import to_scores
 from pvc_lasso._runtime.limits import Z_LIMIT
 from pvc_lasso._runtime.pool import checkpoint
@@ -26,6 +27,8 @@ from pvc_lasso._runtime.pool import checkpoint
 BURN_IN, THINNING = 12, 3
 #: Variables in one call of the kernel. Between blocks, the work is one matrix product.
 _BLOCK = 32
+#: The rows in one call of the kernel, times the cube of their missing values. That takes a tenth of a second.
+_STEPS_A_CALL = 2_000_000_000
 
 
 class LatentSampler:
@@ -104,15 +107,65 @@ def with_discrete_drawn(table: Table, seed: int) -> Table:
 def _draw_missing(z: Floats, missing: Bools, precision: Floats, noise: Floats) -> None:
     """In place: each row's missing values together, given its other values. Rows of one pattern share the work."""
     z[missing] = 0.0
-    products, rows_by_pattern = precision @ z, dict[bytes, list[int]]()
-    for row in np.flatnonzero(missing.any(axis=0)).tolist():
-        rows_by_pattern.setdefault(missing[:, row].tobytes(), []).append(row)
-    for rows in rows_by_pattern.values():
+    products, precision = precision @ z, np.ascontiguousarray(precision)
+    patterns = np.ascontiguousarray(np.packbits(missing, axis=0).T)
+    rows = np.argsort(patterns.view(np.dtype((np.void, patterns.shape[1])))[:, 0], kind="stable")
+    counts = missing.sum(axis=0)
+    most, variables = int(counts.max()), np.argsort(~missing.T, axis=1, kind="stable")
+    variables = np.where(np.arange(most) < counts[:, None], variables[:, :most], -1)
+    root, factorised = np.empty((most + 1, most)), np.full(most, -1)
+    step = max(_STEPS_A_CALL // most**3, 1)
+    for start in range(0, len(rows), step):
         checkpoint()
-        variables = np.flatnonzero(missing[:, rows[0]])
-        root, cells = np.linalg.cholesky(precision[np.ix_(variables, variables)]), np.ix_(variables, np.array(rows))
-        shift = solve_triangular(root, products[cells], lower=True, check_finite=False)
-        z[cells] = solve_triangular(root.T, noise[cells] - shift, check_finite=False).clip(-Z_LIMIT, Z_LIMIT)
+        _draw_rows(rows[start : start + step], variables, precision, products, noise, root, factorised, z)
+
+
+@helper
+def _dot(a: Pointer, b: Pointer, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total = add(total, a[i] * b[i])
+    return total
+
+
+@Kernel
+def _draw_rows(
+    rows: IntVector,
+    variables: IntMatrix,
+    precision: Matrix,
+    products: Matrix,
+    noise: Matrix,
+    root: Matrix,
+    factorised: IntVector,
+    z: Matrix,
+) -> None:
+    """Each row's missing ``variables`` end with -1. ``root`` is Cholesky's factor for those in ``factorised``.
+
+    It is kept as far as the next row has the same variables. Its last row is room for the draw.
+    """
+    most = len(factorised)
+    draw = at(root, most * most)
+    for row in rows:
+        count, is_same = 0, True
+        while count < most and variables[row, count] >= 0:
+            variable, line = variables[row, count], at(root, count * most)
+            if is_same and factorised[count] != variable:
+                is_same = False
+                for later in range(count, most):
+                    factorised[later] = -1
+            factorised[count] = variable
+            for other in range(0 if is_same else count + 1):
+                rest = precision[variable, factorised[other]] - _dot(line, at(root, other * most), other)
+                line[other] = rest / root[other, other] if other < count else math.sqrt(clip(rest, 1e-12, math.inf))
+            draw[count] = (products[variable, row] - _dot(line, draw, count)) / line[count]
+            count += 1
+        for place in range(count):
+            draw[place] = noise[factorised[place], row] - draw[place]
+        for place in range(count - 1, -1, -1):
+            line, value = at(root, place * most), draw[place] / root[place, place]
+            z[factorised[place], row] = clip(value, -Z_LIMIT, Z_LIMIT)
+            for other in range(place):
+                draw[other] -= line[other] * value
 
 
 @Kernel

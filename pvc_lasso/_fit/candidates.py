@@ -19,6 +19,8 @@ from pvc_lasso._runtime.workers import Workers
 _VARIATIONS = 12
 #: Those searches together visit no more nodes than this.
 _VARIATION_NODES = 3_000_000
+#: With fewer variables, a search is too short for a thread.
+_THREADS_FROM = 64
 
 
 class ScoredPath(NamedTuple):
@@ -47,13 +49,13 @@ class Candidates:
 
     def best(self, orders: list[Ints], effort: float, rng: np.random.Generator, workers: Workers) -> Path:
         """Of the first ordering, these others, and variations of the two best."""
-        others = workers.map(self._searched, [(order,) for order in orders], "Searching orderings")
-        leaders = sorted([self.first, *others], key=_gain, reverse=True)[:2]
         trees = self.first.path.trees
-        nodes = max(trees.dim**2 * trees.depth, 1)
+        nodes, small = max(trees.dim**2 * trees.depth, 1), trees.dim < _THREADS_FROM
+        others = workers.map(self._searched, [(order,) for order in orders], "Searching orderings", small=small)
+        leaders = sorted([self.first, *others], key=_gain, reverse=True)[:2]
         if count := int(effort * min(_VARIATIONS, _VARIATION_NODES / nodes)):
             tasks = [(leader, count, own_rng) for leader, own_rng in zip(leaders, rng.spawn(2), strict=False)]
-            leaders = workers.map(self._varied, tasks, "Varying orderings")
+            leaders = workers.map(self._varied, tasks, "Varying orderings", small=small)
         return max(leaders, key=_gain).path
 
     def joining(self, strengths: Floats) -> list[Path]:

@@ -31,10 +31,16 @@ def _template(family: str, first: str = "c", second: str = "c") -> dict[str, Any
     return json.loads(pv.Bicop(getattr(pv.families, family), var_types=[first, second]).to_json())
 
 
+@cache
+def _forms() -> dict[int, tuple[str, int]]:
+    """The host's name and the number of parameters, by a family's code."""
+    return {code: (_template(family.name)["fam"], family.npars) for code, family in enumerate(FAMILIES, 1)}
+
+
 def _bicops(pairs: Records, types: list[int]) -> list[pv.Bicop | None]:
     """None for a hosted pair. ``types`` index `_TYPES`."""
     names = ("family", "rotation", "parameters", "loglik", "npars", "nobs")
-    forms = {code: (_template(family.name)["fam"], family.npars) for code, family in enumerate(FAMILIES, 1)}
+    forms = _forms()
     return [
         pv.Bicop.from_json(
             f'{{"fam":"{form[0]}","rot":{rotation},"vt":{_TYPES[kind]},"ll":{loglik},"nobs":{nobs},'

@@ -116,9 +116,14 @@ class Workers:
         future = self._pool.submit(partial(function, *arguments))
         return lambda: _result(future)
 
-    def map(self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "") -> list[T]:
-        """``[function(*task) for task in tasks]`` on this machine's threads. A label asks for a progress bar."""
-        if self.threads == 1 or len(tasks) <= 1 or not self._pool:
+    def map(
+        self, function: Callable[..., T], tasks: Sequence[Sequence[Any]], label: str = "", *, small: bool = False
+    ) -> list[T]:
+        """``[function(*task) for task in tasks]`` on this machine's threads. A label asks for a progress bar.
+
+        ``small`` tasks spend their time in Python, where threads only hinder each other, so they run in turn.
+        """
+        if small or len(tasks) <= 1 or self.threads == 1 or not self._pool:
             return self._collect((function(*task) for task in tasks), len(tasks), label)
         shared = _SharedTasks(function, tasks)
         with self.bar(label, len(tasks)) as advance:

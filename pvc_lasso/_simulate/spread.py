@@ -1,7 +1,5 @@
 """Do a vine's scenarios give an equal-weight portfolio the spread that it has in the data?"""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pvc_lasso._data.points import Points
@@ -25,62 +23,45 @@ _SCENARIOS = 512
 
 def spread_ratio(model: Model, table: Table, workers: Workers) -> float:
     """The scenarios' share of the data's spread, or 1 where that is surely near."""
-    return _prepare(model, table, workers)()
+    likeness = Likeness(table)
+    return _ratio(model, table, likeness, likeness.data(), workers) if likeness.present.any() else 1.0
 
 
-def start_check(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> Callable[[], float | None]:
-    """The result is `spread_ratio` if that is off by a tenth, and by more than chance.
+def wrong_spread(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> float | None:
+    """`spread_ratio` if that is off by a tenth, and by more than chance.
 
     That is two standard errors for a shortfall, or none if ``strict``. An excess does less harm, and needs three.
     """
     if not has_fixed_levels(table):
-        return lambda: None
-    ratio = workers.start(_prepare(model, table, workers))
-
-    def result() -> float | None:
-        if _WARN_BELOW <= (share := ratio()) <= 1 / _WARN_BELOW:
-            return None
-        data = Likeness(table).data()
-        error = max(data.spread_error() / data.spread(), (2 * table.effective_rows) ** -0.5)  # that of normal rows
-        is_sure = 1 - share > 2 * error or 1 - 1 / share > 3 * error
-        return share if is_sure or (strict and share < 1) else None
-
-    return result
-
-
-def has_fixed_levels(table: Table) -> bool:
-    """Scenarios cannot be made to look like discrete values whose intervals move from row to row, as in a series."""
-    for variable in np.flatnonzero(table.discrete):
-        low, high = (ends[variable, table.present[variable]] for ends in (table.left, table.u))
-        limits = np.unique(high)
-        if (np.searchsorted(limits, high - 1e-6) > np.searchsorted(limits, low + 1e-6)).any():
-            return False
-    return True
-
-
-def _prepare(model: Model, table: Table, workers: Workers) -> Callable[[], float]:
-    """The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise."""
+        return None
     likeness = Likeness(table)
     if not likeness.present.any():
-        return lambda: 1.0
-    wanted, program = likeness.data().spread(), inverse_program(model.as_continuous())
+        return None
+    data = likeness.data()
+    if _WARN_BELOW <= (share := _ratio(model, table, likeness, data, workers)) <= 1 / _WARN_BELOW:
+        return None
+    error = max(data.spread_error() / data.spread(), (2 * table.effective_rows) ** -0.5)  # that of normal rows
+    is_sure = 1 - share > 2 * error or 1 - 1 / share > 3 * error
+    return share if is_sure or (strict and share < 1) else None
+
+
+def _ratio(model: Model, table: Table, likeness: Likeness, data: RowSummaries, workers: Workers) -> float:
+    """The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise."""
+    wanted, program = data.spread(), inverse_program(model.as_continuous())
     exposures = _gaussian_exposures(program, ~table.constant / np.sum(~table.constant))
     gaussian = float(np.linalg.norm(exposures))
     if wanted < 1e-9 or _SURELY_RIGHT[0] <= gaussian / wanted <= _SURELY_RIGHT[1]:  # mirrored columns have no spread
-        return lambda: 1.0
+        return 1.0
     parts = dict[int, RowSummaries]()
 
     def store(rows: slice, results: Results) -> None:
         likeness.discretise(results.u)
         parts[rows.start] = likeness.scenarios(results.u, np.random.default_rng(rows.start))
 
-    def simulate() -> float:
-        z = np.random.default_rng(0).standard_normal((table.dim, _SCENARIOS))
-        run_blocks(program, Points.continuous(to_uniform(z)), store, workers, "", inverse=True)
-        drawn = joined([parts[start] for start in sorted(parts)]).spread()
-        return drawn * gaussian / float((exposures @ z).std()) / wanted
-
-    return simulate
+    z = np.random.default_rng(0).standard_normal((table.dim, _SCENARIOS))
+    run_blocks(program, Points.continuous(to_uniform(z)), store, workers, "", inverse=True)
+    drawn = joined([parts[start] for start in sorted(parts)]).spread()
+    return drawn * gaussian / float((exposures @ z).std()) / wanted
 
 
 def _gaussian_exposures(program: Program, portfolio: Floats) -> Floats:

@@ -88,7 +88,9 @@ def test_tasks_keep_their_order_and_do_not_wait_for_a_busy_thread():
     release = threading.Event()
     with Workers(2) as workers:
         busy = workers.start(release.wait, 30)
-        assert workers.map(lambda number: (number, workers.threads), [(n,) for n in range(9)]) == [(n, 1) for n in range(9)]
+        assert workers.map(lambda number: (number, workers.threads), [(n,) for n in range(9)]) == [
+            (n, 1) for n in range(9)
+        ]
         release.set()
         assert busy() and workers.threads == 2
 

@@ -12,7 +12,7 @@ from pvc_lasso._lasso.structure import Trees
 from pvc_lasso._pairs.model import Model
 from pvc_lasso._pairs.pair import INDEPENDENT, PAIR
 from pvc_lasso._runtime.arrays import Ints, Records
-from pvc_lasso._runtime.compiled.compiler import IntMatrix, Kernel, helper, inline
+from pvc_lasso._runtime.compiled.compiler import IntMatrix, IntVector, Kernel, helper, inline
 from pvc_lasso._runtime.compiled.intrinsics import at, to_bits
 
 #: Each of a node's two conditioned ``variables``, the lower first, comes from the parent on its side. ``members`` is
@@ -106,17 +106,9 @@ def to_model(nodes: Records, order: Ints) -> Model:
     counts, sums = np.zeros((2, d, depth), np.intp)  # of the nodes that condition each variable, and of their places
     np.add.at(counts, (variables[levels, places], levels[:, None]), 1)
     np.add.at(sums, (variables[levels, places], levels[:, None]), places[:, None])
-    twice, ends, trees = (counts > 1).sum(axis=1), variables.sum(axis=2), np.arange(depth)
     peeled, columns, others = np.empty(d, np.intp), np.zeros((depth, d), np.intp), np.zeros((depth, d), np.intp)
-    for column in reversed(range(d)):
-        peeled[column] = last = d - 1 - twice[::-1].argmin()
-        own = trees[:column]
-        columns[own, column] = place = sums[last, :column]
-        others[own, column] = other = ends[own, place] - last
-        counts[other, own] -= 1
-        sums[other, own] -= place
-        twice[other] -= counts[other, own] == 1
-        twice[last] = depth + 1
+    _peel(counts, sums, (counts > 1).sum(axis=1), variables[..., 0] + variables[..., 1], peeled, columns, others)
+    trees = np.arange(depth)
     exists = trees[:, None] < np.arange(d)
     model = Model(Trees(order[peeled], np.where(exists, np.argsort(peeled)[others], -1)))
     model.pairs[exists] = nodes["pair"][trees[:, None] + 1, columns][exists]
@@ -124,3 +116,28 @@ def to_model(nodes: Records, order: Ints) -> Model:
     exchanged = (order[others] < order[peeled]) & (rotations % 180 > 0)
     rotations[exchanged] = 360 - rotations[exchanged]
     return model
+
+
+@Kernel
+def _peel(
+    counts: IntMatrix,
+    sums: IntMatrix,
+    twice: IntVector,
+    ends: IntMatrix,
+    peeled: IntVector,
+    columns: IntMatrix,
+    others: IntMatrix,
+) -> None:
+    """For each column from the last: its variable, and in each tree its node and that node's other variable."""
+    d, depth = counts.shape
+    for column in range(d - 1, -1, -1):
+        last = d - 1
+        while last > 0 and twice[last]:
+            last -= 1
+        for tree in range(column if column < depth else depth):
+            columns[tree, column] = place = sums[last, tree]
+            others[tree, column] = other = ends[tree, place] - last
+            counts[other, tree] -= 1
+            sums[other, tree] -= place
+            twice[other] -= int(counts[other, tree] == 1)
+        peeled[column], twice[last] = last, 1

@@ -156,7 +156,9 @@ def _by_differences(edge: Any, own: Any, scores: Matrix, work: Pointer, sums: Ma
     x, y, spare = work, at(work, size), at(work, 2 * size)
     density, first, second = at(work, 3 * size), at(work, 4 * size), at(work, 5 * size)
     for side in range(2):
-        _copy_input(at(scores, (edge.second if side else edge.first) * n), side, own.limit, copies, n, first, at(sums, n))
+        _copy_input(
+            at(scores, (edge.second if side else edge.first) * n), side, own.limit, copies, n, first, at(sums, n)
+        )
         on_scale(first, False, sign_of(own.mirrored, side), own.scale, size, y if side else x, spare)
 
     if own.inverse:
