@@ -101,13 +101,14 @@ def _sums(u: Floats, workers: Workers) -> list[Ints]:
 
 def _is_sum(total: Floats, terms: Floats, signs: Floats) -> bool:
     """Whether ``total`` rises between any two rows where all terms rise, as a sum does and a noisy one does not."""
+    for rows in (slice(_ROWS_LEAST), slice(_CHECKED_ROWS)):  # a few rows refute most
+        signed = terms[:, rows] * signs[:, None]
+        rising = (signed[:, :, None] > signed[:, None]).all(axis=0)
+        if (rising & (total[rows, None] < total[rows])).any():
+            return False
     z, design = to_scores(total), np.vstack([to_scores(terms), np.ones(len(total))]).T
     fitted = design @ np.linalg.lstsq(design, z)[0]
-    noise, rows = float(np.var(z - fitted)), slice(_CHECKED_ROWS)
-    terms, total, fitted = terms[:, rows] * signs[:, None], total[rows], fitted[rows]
-    rising = (terms[:, :, None] > terms[:, None]).all(axis=0)
-    if (rising & (total[:, None] < total)).any():
-        return False
+    noise, fitted = float(np.var(z - fitted)), fitted[rows]
     breaks = ndtr((fitted - fitted[:, None])[rising] / np.sqrt(2 * noise + 1e-300)).sum()
     close = noise < np.clip(_CLOSE_ROWS / len(z), _CLOSE, _RANK_NOISE_MOST) * np.var(z)
     return bool(close or (len(terms) <= _FEW_TERMS and breaks > _BREAKS_LEAST))

@@ -16,7 +16,7 @@ from pvc_lasso._runtime.arrays import Floats, Ints
 from pvc_lasso._runtime.workers import Workers
 
 #: For each unit of effort, an ordering is varied up to this many times.
-_VARIATIONS = 12
+_VARIATIONS = 4
 #: Those searches together visit no more nodes than this.
 _VARIATION_NODES = 3_000_000
 #: With fewer variables, a search is too short for a thread.
@@ -78,11 +78,15 @@ class Candidates:
 
     def _varied(self, best: ScoredPath, count: int, rng: np.random.Generator) -> ScoredPath:
         """Move the variables that serve most as regressors forwards, and keep each change that gains."""
+        tried = {best.path.trees.order.tobytes()}
         for _ in range(count):
             trees, lambdas = best.path.trees, best.path.lambdas
             kept = trees.exists & (gaussian.likelihood_ratios(lambdas, self._source.n) > self.penalty)
             use = np.bincount(trees.regressors[kept], lambdas[kept], trees.dim).astype(float)
-            best = max(best, self._searched(other_orderings.towards_use(trees.order, use, rng)), key=_gain)
+            order = other_orderings.towards_use(trees.order, use, rng)
+            if order.tobytes() not in tried:
+                tried.add(order.tobytes())
+                best = max(best, self._searched(order), key=_gain)
         return best
 
 

@@ -100,7 +100,8 @@ class Neighbourhood:
         # A cost shrinks a gain, and adds to a loss.
         order = (-gains / np.sqrt(costs) ** np.sign(gains)).argsort(kind="stable")
         affordable = costs[order].cumsum().searchsorted(work / 2)  # a trial takes about twice its known cost
-        return waiting[order[: max(affordable, 2)]]
+        order = order[: max(affordable, 2)]
+        return waiting[order[(-costs[order]).argsort(kind="stable")]]  # long trials first, so that threads end together
 
 
 def iterated_search(

@@ -32,6 +32,8 @@ def fit_edges(scores: Scores, edges: Records, options: PairOptions, tree: int, w
     parts = workers.split(len(edges), *(cells // rows for cells in _SCREEN_CELLS))
     summaries = np.concatenate(workers.map(summarise_edges, [(scores, edges[part], options) for part in parts]))
     live = np.flatnonzero(deserves_fit(summaries, options, tree))
+    if not len(live):
+        return fits
     count = len(workers.split(len(live), *(cells // (rows * options.cost) for cells in _FIT_CELLS)))
     live = live[summaries["evidence"][live].argsort()]  # dealt out in turn, these make batches of equal work
     batches = [live[start::count] for start in range(count)]
