@@ -13,11 +13,13 @@ import numpy as np
 
 from pvc_lasso._pairs.families import FAMILIES, student
 from pvc_lasso._pairs.families.gaussian import spread
-from pvc_lasso._pairs.families.scales import NORMAL, UNIFORM, make_scores, on_scale, sign_of
+from pvc_lasso._pairs.families.scales import NORMAL, UNIFORM, on_scale, sign_of
 from pvc_lasso._pairs.pair import CODES, HOSTED, EdgeArray, mirrored_by
 from pvc_lasso._runtime.arrays import Bools, Records
 from pvc_lasso._runtime.compiled.compiler import Kernel, Matrix, Pointer, SingleMatrix, Vector, helper
+from pvc_lasso._runtime.compiled.elementary import exp
 from pvc_lasso._runtime.compiled.intrinsics import at, call, clip
+from pvc_lasso._runtime.compiled.normal import score
 from pvc_lasso._runtime.limits import Z_LIMIT
 
 #: The call of a family's kernel for one edge. ``limit`` is the largest score that the family takes.
@@ -65,24 +67,20 @@ def calls_for(pairs: Records, inverse: Bools, exchanged: Bools, hosted: Any) -> 
 
 
 @helper
-def _copy_input(z: Pointer, side: int, limit: float, copies: int, n: int, out: Pointer, clipped: Pointer) -> None:
-    """Copy 0 is the input as it is. In copy 1 the first variable is incremented, and in copy 2 the second."""
+def _copy_input(z: Pointer, limit: float, n: int, out: Pointer, clipped: Pointer) -> None:
     for i in range(n):
         clipped[i] += 1.0 if abs(z[i]) > limit - _INCREMENT else 0.0
-    for copy in range(copies):
-        increment = _INCREMENT if copy == side + 1 else 0.0
-        for i in range(n):
-            out[copy * n + i] = clip(z[i] + increment, -limit, limit)
+        out[i] = clip(z[i], -limit, limit)
 
 
 @helper
-def _record(values: Pointer, sign: float, tape: SingleMatrix, row: int) -> None:
-    """The difference quotients of one result, from its three copies."""
+def _record(values: Pointer, factors: Pointer, tape: SingleMatrix, row: int) -> None:
+    """The differences of one result, from its three copies, times these factors."""
     n = tape.shape[1]
     for side in range(2):
         incremented, derivatives = at(values, (side + 1) * n), tape[row + side]
         for i in range(n):
-            derivatives[i] = (incremented[i] - values[i]) * (sign / _INCREMENT)
+            derivatives[i] = (incremented[i] - values[i]) * factors[i]
 
 
 @helper
@@ -130,8 +128,8 @@ def _by_formulas(edge: Any, own: Any, scores: Matrix, work: Pointer, sums: Matri
     n, parameters, total = scores.shape[1], at(own.parameters, 0), at(sums, 0)
     x, y, density = work, at(work, n), at(work, 2 * n)
     first, second = _results_of(edge, scores, at(work, 3 * n))
-    _copy_input(at(scores, edge.first * n), 0, own.limit, 1, n, x, at(sums, n))
-    _copy_input(at(scores, edge.second * n), 1, own.limit, 1, n, y, at(sums, n))
+    _copy_input(at(scores, edge.first * n), own.limit, n, x, at(sums, n))
+    _copy_input(at(scores, edge.second * n), own.limit, n, y, at(sums, n))
     if own.inverse:
         call(own.address, (x, y, n, parameters, first, second, int(edge.second_out >= 0)))
     else:
@@ -150,36 +148,43 @@ def _by_formulas(edge: Any, own: Any, scores: Matrix, work: Pointer, sums: Matri
 
 @helper
 def _by_differences(edge: Any, own: Any, scores: Matrix, work: Pointer, sums: Matrix, tape: SingleMatrix) -> None:
+    """For the tape, the rows have three copies: as they are, with the first input incremented, and with the second."""
     n, taping, total = scores.shape[1], len(tape) > 0, at(sums, 0)
-    copies = 3 if taping else 1
-    size = copies * n
+    size = 3 * n if taping else n
     x, y, spare = work, at(work, size), at(work, 2 * size)
     density, first, second = at(work, 3 * size), at(work, 4 * size), at(work, 5 * size)
     for side in range(2):
-        _copy_input(
-            at(scores, (edge.second if side else edge.first) * n), side, own.limit, copies, n, first, at(sums, n)
-        )
-        on_scale(first, False, sign_of(own.mirrored, side), own.scale, size, y if side else x, spare)
+        z, scaled = at(scores, (edge.second if side else edge.first) * n), y if side else x
+        _copy_input(z, own.limit, n, first, at(sums, n))
+        for i in range(n if taping else 0):
+            first[n + i] = clip(z[i] + _INCREMENT, -own.limit, own.limit)
+        on_scale(first, False, sign_of(own.mirrored, side), own.scale, 2 * n if taping else n, scaled, spare)
+        for i in range(n if taping else 0):
+            scaled[2 * n + i] = scaled[side * n + i]
+        for i in range(n if taping and side else 0):
+            scaled[n + i] = scaled[i]
 
     if own.inverse:
         call(own.address, (x, y, size, at(own.parameters, 0), first, second, int(edge.second_out >= 0)))
     else:
         call(own.address, (x, y, size, at(own.parameters, 0), density, first, second))
         for i in range(n):
-            total[i] += density[i]
+            total[i], spare[i] = total[i] + density[i], 1.0 / _INCREMENT
         if taping:
-            _record(density, 1.0, tape, own.tape + _DENSITY)
+            _record(density, spare, tape, own.tape + _DENSITY)
 
     for side in range(2):
         slot = edge.second_out if side else edge.first_out
         if slot < 0:
             continue
         values, sign, out = second if side else first, sign_of(own.mirrored, side), at(scores, slot * n)
-        make_scores(values, size)
         for i in range(n):
-            out[i] = sign * values[i]
+            out[i] = sign * score(values[i])
         if taping:
-            _record(values, sign, tape, own.tape + _FIRST + 2 * side)
+            for i in range(n):  # from probabilities to scores
+                spare[i] = sign * (math.sqrt(2.0 * math.pi) / _INCREMENT) * exp(0.5 * out[i] * out[i])
+                spare[i] = spare[i] if abs(out[i]) < Z_LIMIT - _INCREMENT else 0.0
+            _record(values, spare, tape, own.tape + _FIRST + 2 * side)
 
 
 @Kernel

@@ -125,27 +125,28 @@ def slopes(
     n, rho, nu, scale = out.shape[1], parameters[0], parameters[1], 1.0 / gaussian.spread(parameters[0])
     for side in range(2):
         student_t.quantiles(b if side else a, n, nu, at(work, side * n))
-    for side in range(2):  # each turn has one variable's own slope, and that of its result
-        z, result, own, other = b if side else a, second if side else first, at(work, side * n), at(work, n - side * n)
-        rate, gain = at(work, (2 + side) * n), at(work, (4 + side) * n)
+    for side in range(2):  # each turn has the slope of one variable's quantile, and that of its result
+        z, result = b if side else a, second if side else first
+        own, other = at(work, side * n), at(work, n - side * n)
+        rate, gain, of_density = at(work, (2 + side) * n), at(work, (4 + side) * n), out[side]
         for i in range(n):
-            residual, margin = (own[i] - rho * other[i]) * scale, 1.0 + other[i] * other[i]
-            root = math.sqrt(margin)
-            above, below = student_t.rough_slope(z[i], own[i], nu)
-            rate[i] = above / below
-            above, below = student_t.rough_slope(result[i], residual / root, nu + 1.0)
-            gain[i] = below * scale / (above * root * (margin + residual * residual))
+            x, y = own[i], other[i]
+            residual = (x - rho * y) * scale
+            form = 1.0 + y * y + residual * residual
+            above, below = student_t.rough_slope(z[i], x, nu)
+            # The result is the score of ``residual / sqrt(1 + y²)``, whose root cancels.
+            result_above, result_below = student_t.rough_slope(result[i], residual, nu + 1.0)
+            shared = 1.0 / (below * result_above * form)  # one division serves all
+            per_form = above * result_above * shared
+            rate[i], gain[i] = per_form * form, scale * result_below * below * shared
+            of_density[i] = per_form * ((nu + 1.0) * x * form - (nu + 2.0) * residual * scale * (1.0 + x * x))
     for side in range(2):
         own, other = at(work, side * n), at(work, n - side * n)
         rate, gain, other_gain = at(work, (2 + side) * n), at(work, (4 + side) * n), at(work, (5 - side) * n)
-        of_density, of_own, of_other = out[side], out[2 + 3 * side], out[4 - side]
+        of_own, of_other = out[2 + 3 * side], out[4 - side]
         for i in range(n):
-            x, y = own[i], other[i]
-            x_margin, y_margin, residual = 1.0 + x * x, 1.0 + y * y, (x - rho * y) * scale
-            share = x_margin / (y_margin + residual * residual)
-            of_density[i] = rate[i] * ((nu + 1.0) * x - (nu + 2.0) * residual * scale * share)
-            of_own[i] = rate[i] * gain[i] * x_margin * y_margin
-            of_other[i] = -rate[i] * other_gain[i] * x_margin * (rho + x * y)
+            of_own[i] = rate[i] * gain[i] * (1.0 + own[i] * own[i])
+            of_other[i] = -rate[i] * other_gain[i] * (rho + own[i] * other[i])
 
 
 @Kernel

@@ -30,6 +30,9 @@ class State(NamedTuple):
     def of(cls, chains: Chains) -> "State":
         return cls(chains.x.copy(), chains.evaluation.clipped.copy())
 
+    def only(self, cases: Bools) -> "State":
+        return self if cases.all() else State(self.x[cases], self.clipped[cases])
+
 
 class BurntIn(NamedTuple):
     """The chains of some ``cases``, the steps between their draws, and what is wrong with each case.
@@ -61,12 +64,14 @@ def burn_in(chains: Chains, max_thinning: int, *, tempered: bool) -> Iterator[Bu
     """Double the thinning from round to round. After each, hand over the cases that pass the test for autocorrelation.
 
     Chains that were not tempered may miss a mode. A case that shows signs of one is handed over at once.
-    Tempered chains start at the target, so the round that confirms their thinning gives draws. Antithetic ones are for
-    a median, which needs no independent draws: that round gives twice as many, and it is enough that they mix.
+    Tempered chains start at the target, so the round that confirms their thinning gives draws, and so does every
+    second state of the round before. Antithetic ones are for a median, which needs no independent draws: their last
+    round gives twice as many, moved to a better estimate of their mean, and it is enough that they mix.
     """
     allowed = _MAX_AUTOCORRELATION if chains.antithetic else _TARGET_AUTOCORRELATION
     start_mean, start_scale = chains.mean, np.linalg.norm(chains.root, axis=2)
     cases, thinning = np.arange(len(start_mean)), 1
+    earlier: list[State] = []
     if not tempered:
         trace = _run_round(chains, thinning)
         chains.refit_gaussian(trace.y, trace.gradients)
@@ -85,12 +90,13 @@ def burn_in(chains: Chains, max_thinning: int, *, tempered: bool) -> Iterator[Bu
             unmixed = _autocorrelated(chains, trace.monitored, _MAX_AUTOCORRELATION)
 
         if done.any():
-            usable = trace.states if tempered or chains.antithetic else trace.states[-1:]
-            states = [State(x[done], clipped[done]) for x, clipped in reversed(usable)]
+            usable = earlier + trace.states if tempered or chains.antithetic else trace.states[-1:]
+            states = [state.only(done) for state in reversed(usable)]
             yield BurntIn(cases[done], chains.only(done), states, thinning, unmixed[done], multimodal[done])
         if done.all():
             return
         cases, chains = cases[~done], chains.only(~done)
+        earlier = [state.only(~done) for state in trace.states[1::2] if tempered]
         chains.refit_gaussian(trace.y[~done], trace.gradients[~done])
         thinning *= 2
 
@@ -102,10 +108,22 @@ def _run_round(chains: Chains, thinning: int) -> _Trace:
             chains.step(learning_rate=thinning**-0.5)
             if step == thinning or (chains.antithetic and 2 * step == thinning):
                 states.append(State.of(chains))
-        y.append(chains.y.copy())
-        gradients.append(chains.gradient.copy())
+                y.append(chains.y.copy())
+                gradients.append(chains.gradient.copy())
         monitored.append(np.dstack([chains.x, chains.log_density]))
-    return _Trace(np.hstack(y), np.hstack(gradients), np.array(monitored), states)
+    trace = _Trace(np.hstack(y), np.hstack(gradients), np.array(monitored), states)
+    if chains.antithetic:
+        error = _error_of_mean(trace.y, trace.gradients) @ chains.root.mT
+        states[:] = [State(x - error, clipped) for x, clipped in states]
+    return trace
+
+
+def _error_of_mean(y: Floats, gradients: Floats) -> Floats:
+    """The gradient's true mean is 0, so it is a control variate. For a Gaussian target it explains all of the error."""
+    mean = gradients.mean(axis=1, keepdims=True)
+    centred = gradients - mean
+    squares = np.maximum((centred * centred).sum(axis=1, keepdims=True), 1e-300)
+    return mean * ((centred * y).sum(axis=1, keepdims=True) / squares).clip(-1, 0)
 
 
 def _autocorrelated(chains: Chains, monitored: Floats, allowed: float) -> Bools:

@@ -16,6 +16,8 @@ from pvc_lasso._simulate.what_if.budget import shares
 from pvc_lasso._simulate.what_if.evaluator import Evaluation
 from pvc_lasso._simulate.what_if.target import Target
 
+#: The largest step size, which gives an independent draw of the Gaussian.
+FULL_STEP = np.pi / 2
 #: The step size is tuned towards this share of accepted proposals.
 _ACCEPTANCE_RATE = 0.7
 #: This share of the proposals jumps across the Gaussian, to reach another mode. As many are very short.
@@ -86,7 +88,7 @@ class Chains:
         """One proposal for each chain. With a ``learning_rate``, the step size follows the acceptance rate."""
         gradient = self.gradient
         excess = np.hstack(self.workers.map(self._step, [(*part, gradient) for part in self._parts])).mean(axis=1)
-        self.step_size = (self.step_size * np.exp(learning_rate * excess)).clip(1e-3, np.pi / 2)
+        self.step_size = (self.step_size * np.exp(learning_rate * excess)).clip(1e-3, FULL_STEP)
         self._on_step()
 
     def _step(self, part: slice, rng: np.random.Generator, gradients: Floats) -> Floats:

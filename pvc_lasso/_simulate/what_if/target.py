@@ -73,8 +73,8 @@ class Target(NamedTuple):
         entries, derivatives = self._entries(x)
         flat = self.evaluator.evaluate(self._inputs(entries).reshape(cases * chains, -1), workers)
         log_weight = flat.log_weight.reshape(cases, chains)
-        gradient = np.take_along_axis(flat.gradient.reshape(cases, chains, -1), self._real_places[:, None], 2)
-        gradient = gradient * derivatives * self.is_real[:, None]
+        gradient = flat.gradient.reshape(cases, chains, -1)[np.arange(cases)[:, None], :, self._real_places].mT
+        gradient = np.multiply(gradient, derivatives * self.is_real[:, None], order="C")
         failed = ~np.isfinite(log_weight + gradient.sum(axis=2))
         log_weight[failed] = _NO_WEIGHT
         gradient[failed] = 0.0
@@ -124,6 +124,7 @@ class Target(NamedTuple):
         return entries, derivatives
 
     def _inputs(self, entries: Floats) -> Floats:
-        inputs = np.repeat(self.template[:, None], entries.shape[1], axis=1)
-        np.put_along_axis(inputs, self.places[:, None], entries, 2)
-        return inputs[..., :-1]
+        """The variables are the slowest axis in memory, as in the evaluator's slots."""
+        inputs = np.repeat(self.template.T[..., None], entries.shape[1], axis=2)
+        inputs[self.places, np.arange(len(entries))[:, None]] = entries.mT
+        return inputs[:-1].transpose(1, 2, 0)

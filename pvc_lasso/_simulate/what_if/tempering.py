@@ -6,11 +6,11 @@ import numpy as np
 
 from pvc_lasso._runtime.arrays import Floats
 from pvc_lasso._runtime.workers import Workers
-from pvc_lasso._simulate.what_if.chains import Chains
+from pvc_lasso._simulate.what_if.chains import FULL_STEP, Chains
 from pvc_lasso._simulate.what_if.resampling import degenerate, systematic_parents
 from pvc_lasso._simulate.what_if.target import Target
 
-#: The Markov steps after each resampling, which separate the copies of a state.
+#: The Markov steps after each resampling, which separate the copies of a state. One does if it has the full size.
 _STEPS_PER_STAGE = 2
 #: The last of these stages goes all the way, so that tempering ends for any target.
 _MAX_STAGES = 200
@@ -25,7 +25,7 @@ def tempered_chains(
     scale = 1 + 2 / coordinates**0.5
     reference = np.zeros((cases, coordinates)), np.tile(scale * np.eye(coordinates), (cases, 1, 1))
     chains = Chains(target, reference, count, rng, workers, on_step, reference_scale=scale)
-    chains.inverse_temperature[:] = 0.0
+    chains.inverse_temperature[:], chains.step_size[:] = 0.0, FULL_STEP  # the reference is a Gaussian
 
     for stage in range(1, _MAX_STAGES + 1):
         log_ratio = chains.log_ratio
@@ -39,6 +39,8 @@ def tempered_chains(
         chains.refit_gaussian(chains.y, chains.gradient)
         for _ in range(_STEPS_PER_STAGE):
             chains.step(learning_rate=1.0)
+            if (chains.step_size == FULL_STEP).all():
+                break
         if (increment == remaining).all():
             break
     return chains
