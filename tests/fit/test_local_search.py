@@ -1,5 +1,7 @@
 """The local search: any moves leave an R-vine with the real fit's copulas, and the search finds known vines."""
 
+import itertools
+
 import numpy as np
 import pytest
 import pyvinecopulib as pv
@@ -11,7 +13,7 @@ from vine_checker import assert_valid
 import pvc_lasso
 from pvc_lasso import LassoVinecop, fit_vinecop, mbic
 from pvc_lasso._data.table import read_table
-from pvc_lasso._fit.local_search.evaluator import MoveScorer
+from pvc_lasso._fit.local_search.evaluator import FINISHED, NEW, UNLIMITED, MoveScorer
 from pvc_lasso._fit.local_search.nodes import to_model, to_nodes
 from pvc_lasso._fit.local_search.proposals import proposals
 from pvc_lasso._fit.tree_fit import fit_trees
@@ -75,6 +77,55 @@ def test_any_sequence_of_moves_leaves_a_vine_with_its_own_fit(d, depth, leading,
     for name in ("family", "rotation"):
         np.testing.assert_array_equal(model.pairs[name], again.pairs[name])
     np.testing.assert_allclose(model.pairs["loglik"], again.pairs["loglik"], atol=0.02)
+
+
+def fitted_state(seed):
+    table, options = read_table(known_vine(9, 3, seed).sample(200, seeds=[1])), PairOptions(penalty=8.0)
+    trees = labels.from_structure(pv.RVineStructure.sample(9, seeds=[seed + 7])).truncated(5)
+    model = fit_trees([(trees, trees.exists)], table, options, Workers())[0]
+    state = to_nodes(model, np.zeros(9, int))
+    state["gain"] = state["pair"]["loglik"]
+    return (
+        model,
+        state,
+        MoveScorer(state, Scores.of(table.u, table.left, table.discrete, None), options, 1e6, Workers()),
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_proposals_against_a_plain_enumeration(seed):
+    _, state, _ = fitted_state(seed)
+    parents, plain = [[set(own) for own in level] for level in state["parents"].tolist()], []
+    for level in range(1, 6):
+        above = [parents[level + 1][k] for k in np.flatnonzero(state["gain"][level + 1] > 0)] if level < 5 else []
+        for edge, along in itertools.permutations(range(9 - level), 2):
+            ends = list(parents[level][edge] ^ parents[level][along])
+            is_possible = len(ends) == 2 and parents[level - 1][ends[0]] & parents[level - 1][ends[1]]
+            if is_possible and (state["gain"][level, along] > 0 or {edge, along} in above):
+                plain.append((level, edge, along))
+    known = proposals(state)
+    assert sorted(known[["level", "edge", "along"]].tolist()) == plain and (known["stage"] == NEW).all()
+    known["stage"][::2], known["expected_gain"][::2] = FINISHED, -3.0
+    np.testing.assert_array_equal(proposals(state, known[::-1].copy()), known)
+
+
+def test_a_second_trial_remembers_the_fits_of_the_first():
+    _, state, scorer = fitted_state(0)
+    first, second = proposals(state), proposals(state)
+    scorer.try_out(first, np.arange(8), state, UNLIMITED, 1e9)
+    work = scorer.work
+    scorer.try_out(second, np.arange(8), state, UNLIMITED, 1e9)
+    np.testing.assert_array_equal(first["expected_gain"], second["expected_gain"])
+    assert scorer.work - work < work / 10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nodes_give_their_model_back(seed):
+    model, state, _ = fitted_state(seed)
+    back = to_model(state, model.trees.order)
+    np.testing.assert_array_equal(back.trees.order, model.trees.order)
+    np.testing.assert_array_equal(back.trees.regressors, model.trees.regressors)
+    np.testing.assert_array_equal(back.pairs, model.pairs)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -12,6 +12,7 @@ import numpy as np
 
 from pvc_lasso._runtime.arrays import Bools, Floats, Ints
 from pvc_lasso._runtime.workers import Workers
+from pvc_lasso._simulate.what_if import dynamics
 from pvc_lasso._simulate.what_if.budget import shares
 from pvc_lasso._simulate.what_if.evaluator import Evaluation
 from pvc_lasso._simulate.what_if.target import Target
@@ -94,33 +95,24 @@ class Chains:
     def _step(self, part: slice, rng: np.random.Generator, gradients: Floats) -> Floats:
         """For some of each case's chains. Returns by how much their acceptance exceeds the wanted rate."""
         own, count = np.s_[:, part], part.stop - part.start
-        old_x, old_y, old_gradient, old = self.x[own], self.y[own], gradients[own], self.evaluation.at(own)
-        angle, is_jump = self._angles(self._uniforms(rng, count))
-        cos, sin = np.cos(angle)[..., None], np.sin(angle)[..., None]
-        push = np.where(is_jump, 0.0, np.tan(angle / 2))[..., None]
+        angles, is_jump = self._angles(self._uniforms(rng, count))
+        pushes, noise = np.where(is_jump, 0.0, np.tan(angles / 2)), self._normals(rng, count)
         # Short steps keep most of their momentum, so that they add up to a long trajectory and not a random walk.
-        persistence = (1 - self.step_size[:, None, None]).clip(0)
-        initial = self._normals(rng, count)
-        if persistence.any():
-            initial = persistence * self.momentum[own] + np.sqrt(1 - persistence**2) * initial
+        persistences = np.maximum(1 - self.step_size, 0)
+        y, momentum = np.empty((2, *noise.shape))
+        dynamics.propose(part.start, angles, pushes, persistences, self.y, gradients, self.momentum, noise, y, momentum)
 
-        # The Gaussian's own gradient is -y, so `gradient + y` is what the rotation leaves out.
-        momentum = initial + push * (old_gradient + old_y)
-        y, momentum = cos * old_y + sin * momentum, cos * momentum - sin * old_y
-        x = self._position(y)
+        x, old = self._position(y), self.evaluation.at(own)
         evaluation = self.target.evaluate(x, self.workers)
         gradient = self._gradient(x, evaluation)
-        momentum += push * (gradient + y)
+        gains = np.ascontiguousarray(self._log_density(x, evaluation) - self._log_density(self.x[own], old))
+        dynamics.finish(part.start, pushes, self.momentum, y, gradient, momentum, gains)
 
-        old_energy = half_square(initial) - self._log_density(old_x, old)
-        new_energy = half_square(momentum) - self._log_density(x, evaluation)
-        acceptance = np.exp(np.minimum(old_energy - new_energy, 0))
-        rejected = np.nonzero(~(self._uniforms(rng, count) < acceptance))
-        momentum[rejected] = -initial[rejected]
-        self.momentum[own] = momentum
-        for kept, new in zip((old_x, old_y, old_gradient, *old), (x, y, gradient, *evaluation), strict=True):
-            new[rejected] = kept[rejected]
-            kept[...] = new
+        acceptance = np.exp(np.minimum(gains, 0))
+        accepted = self._uniforms(rng, count) < acceptance
+        kept = self.x[own], self.y[own], gradients[own], self.momentum[own], *old
+        for values, new in zip(kept, (x, y, gradient, momentum, *evaluation), strict=True):
+            np.copyto(values, new, where=accepted if new.ndim == 2 else accepted[..., None])
         return (acceptance - _ACCEPTANCE_RATE) * ~is_jump
 
     def refit_gaussian(self, y: Floats, gradients: Floats) -> None:
@@ -175,7 +167,9 @@ class Chains:
 
     def _gradient(self, x: Floats, evaluation: Evaluation) -> Floats:
         beta, precision = self.inverse_temperature[:, None, None], self._precision()[:, None, None]
-        return (beta * evaluation.gradient - precision * x) @ self.root
+        return (
+            evaluation.gradient - x if (beta == 1).all() else beta * evaluation.gradient - precision * x
+        ) @ self.root
 
     def _normals(self, rng: np.random.Generator, count: int) -> Floats:
         cases, coordinates = self.mean.shape

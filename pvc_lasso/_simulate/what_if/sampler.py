@@ -201,7 +201,7 @@ class _ChainRun:
 
     def _collect(self, cases: Ints, ready: BurntIn) -> None:
         """Take one draw from each chain, thin, and repeat until each case has its draws."""
-        chains, draws = ready.chains, self._draws[cases]
+        chains, draws, variables = ready.chains, self._draws[cases], self._sampler.core_variables
         thinning = min(ready.thinning, _THINNING_FOR_MEDIAN) if self._for_median else ready.thinning
         for turn, taken in enumerate(range(0, draws.max(), chains.count)):
             if turn < len(ready.states):
@@ -212,7 +212,9 @@ class _ChainRun:
                 state = State.of(chains)
             case, chain = np.nonzero(taken + np.arange(chains.count) < draws[:, None])
             rows = self._rows_by_case[self._first_of_case[cases[case]] + taken + chain]
-            self._out[self._sampler.core_variables[:, None], rows] = chains.target.inputs_at(state.x)[case, chain].T
+            inputs = chains.target.inputs_at(state.x).transpose(2, 0, 1).reshape(len(variables), -1)
+            places = case * chains.count + chain
+            self._out[variables[:, None], rows] = inputs if len(places) == inputs.shape[1] else inputs[:, places]
             self.flags.unmixed[rows] = ready.unmixed[case]
             self.flags.clipped[rows] = state.clipped[case, chain]
             self._advance(len(rows))
