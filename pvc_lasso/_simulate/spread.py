@@ -24,7 +24,7 @@ _SCENARIOS = 512
 def spread_ratio(model: Model, table: Table, workers: Workers) -> float:
     """The scenarios' share of the data's spread, or 1 where that is surely near."""
     likeness = Likeness(table)
-    return _ratio(model, table, likeness, likeness.data(), workers) if likeness.present.any() else 1.0
+    return _ratio(model, table, likeness, workers)[0] if likeness.present.any() else 1.0
 
 
 def wrong_spread(model: Model, table: Table, workers: Workers, *, strict: bool = False) -> float | None:
@@ -37,21 +37,22 @@ def wrong_spread(model: Model, table: Table, workers: Workers, *, strict: bool =
     likeness = Likeness(table)
     if not likeness.present.any():
         return None
-    data = likeness.data()
-    if _WARN_BELOW <= (share := _ratio(model, table, likeness, data, workers)) <= 1 / _WARN_BELOW:
+    share, data = _ratio(model, table, likeness, workers)
+    if _WARN_BELOW <= share <= 1 / _WARN_BELOW:
         return None
     error = max(data.spread_error() / data.spread(), (2 * table.effective_rows) ** -0.5)  # that of normal rows
     is_sure = 1 - share > 2 * error or 1 - 1 / share > 3 * error
     return share if is_sure or (strict and share < 1) else None
 
 
-def _ratio(model: Model, table: Table, likeness: Likeness, data: RowSummaries, workers: Workers) -> float:
+def _ratio(model: Model, table: Table, likeness: Likeness, workers: Workers) -> tuple[float, RowSummaries]:
     """The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise."""
-    wanted, program = data.spread(), inverse_program(model.as_continuous())
+    summarised, program = workers.start(likeness.data), inverse_program(model.as_continuous())
     exposures = _gaussian_exposures(program, ~table.constant / np.sum(~table.constant))
-    gaussian = float(np.linalg.norm(exposures))
+    gaussian, data = float(np.linalg.norm(exposures)), summarised()
+    wanted = data.spread()
     if wanted < 1e-9 or _SURELY_RIGHT[0] <= gaussian / wanted <= _SURELY_RIGHT[1]:  # mirrored columns have no spread
-        return 1.0
+        return 1.0, data
     parts = dict[int, RowSummaries]()
 
     def store(rows: slice, results: Results) -> None:
@@ -61,7 +62,7 @@ def _ratio(model: Model, table: Table, likeness: Likeness, data: RowSummaries, w
     z = np.random.default_rng(0).standard_normal((table.dim, _SCENARIOS))
     run_blocks(program, Points.continuous(to_uniform(z)), store, workers, "", inverse=True)
     drawn = joined([parts[start] for start in sorted(parts)]).spread()
-    return drawn * gaussian / float((exposures @ z).std()) / wanted
+    return drawn * gaussian / float((exposures @ z).std()) / wanted, data
 
 
 def _gaussian_exposures(program: Program, portfolio: Floats) -> Floats:

@@ -107,8 +107,9 @@ class Neighbourhood:
 def iterated_search(
     state: Records, evaluator: MoveScorer, budget: Callable[[float], float], patience: int, seed: int
 ) -> Iterator[Progress]:
-    """``budget`` gives the work that a total gain earns. The search also ends when ``patience`` restarts find nothing.
+    """``budget`` gives the work that a total gain earns.
 
+    The search also ends when ``patience`` restarts in a row find nothing, or up to twice as many if it has found much.
     In a dense vine a full trial is expensive, and the first few may all lose. So the best preview earns work as well.
     """
     best = current = Neighbourhood(state)
@@ -121,7 +122,7 @@ def iterated_search(
         return budget(max(gain + preview, best_preview)) - evaluator.work
 
     failures = 0
-    while failures < patience:
+    while failures < patience * max(2 * (budget(gain) - budget(0)) / (budget(np.inf) - budget(0)), 1):
         gain_before = gain
         while not current.is_local_optimum:
             work_before = evaluator.work
