@@ -45,6 +45,16 @@ def wrong_spread(model: Model, table: Table, workers: Workers, *, strict: bool =
     return share if is_sure or (strict and share < 1) else None
 
 
+def has_fixed_levels(table: Table) -> bool:
+    """Scenarios cannot be made to look like discrete values whose intervals move from row to row, as in a series."""
+    for variable in np.flatnonzero(table.discrete):
+        low, high = (ends[variable, table.present[variable]] for ends in (table.left, table.u))
+        limits = np.unique(high)
+        if (np.searchsorted(limits, high - 1e-6) > np.searchsorted(limits, low + 1e-6)).any():
+            return False
+    return True
+
+
 def _ratio(model: Model, table: Table, likeness: Likeness, workers: Workers) -> tuple[float, RowSummaries]:
     """The Gaussian vine's portfolio has a known spread. As a control variate it removes most of the noise."""
     summarised, program = workers.start(likeness.data), inverse_program(model.as_continuous())
