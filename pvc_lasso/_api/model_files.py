@@ -21,7 +21,7 @@ from pvc_lasso._runtime.errors import InputError, warn
 _SEAL, _VERSION = "pvc_lasso", 1
 _OPENING = f'{{"{_SEAL}":{{'
 _PAIR_FIELDS = {"fam", "rot", "par", "vt", "ll", "nobs", "npars"}
-_UNFITTED: dict[str, Any] = {"loglik": None, "nobs_": 0, "threshold": 0.0}
+_UNFITTED: dict[str, Any] = {"loglik": None, "nobs_": 0, "threshold": 0.0, "pair copulas": {}}
 _UNFITTED_PAIR: dict[str, Any] = {"ll": None, "nobs": 0, "vt": ["c", "c"]}
 #: What the parsers, the host and our own readers raise on content that they do not expect.
 _FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
@@ -134,11 +134,13 @@ def _pairs(fields: Fields) -> list[Fields]:
 
 def _completed(text: str, fields: Fields) -> str:
     """With the fields that older hosts did not write. The host would read each from beyond its memory."""
-    if fields.keys() >= _UNFITTED.keys() and all(pair.keys() >= _UNFITTED_PAIR.keys() for pair in _pairs(fields)):
+    unfitted = _UNFITTED | {"var_types": ["c"] * len(fields["structure"]["order"])}
+    if fields.keys() >= unfitted.keys() and all(pair.keys() >= _PAIR_FIELDS for pair in _pairs(fields)):
         return text
-    fields = _UNFITTED | json.loads(text)
+    fields = unfitted | json.loads(text)
     for pair in _pairs(fields):
-        pair |= _UNFITTED_PAIR | pair
+        count = len(pair["par"]["data"] or ()) * (pair["fam"] != "TLL")
+        pair |= _UNFITTED_PAIR | {"npars": count} | pair
     return json.dumps(fields)
 
 

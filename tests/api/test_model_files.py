@@ -227,4 +227,5 @@ def test_the_host_gets_the_fields_that_an_older_one_left_out(vine):
     fields = json.loads(vine.to_host().to_json())
     pair = fields["pair copulas"]["tree0"]["pc0"]
     del fields["loglik"], fields["nobs_"], fields["threshold"], pair["ll"], pair["nobs"], pair["vt"]
+    del fields["var_types"], pair["npars"]
     assert LassoVinecop.from_json(json.dumps(fields)).to_json() == vine.to_host().to_json()
