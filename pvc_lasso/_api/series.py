@@ -20,19 +20,19 @@ from pvc_lasso._api.vinedist import LassoVinedist
 from pvc_lasso._data.columns import Named, library_of
 from pvc_lasso._data.options import check_choice, check_count, check_running
 from pvc_lasso._data.table import has_weights, types_of
-from pvc_lasso._frames import labels, reading, writing
+from pvc_lasso._frames import grid, labels, reading, writing
 from pvc_lasso._frames.conditions.given import read_given
 from pvc_lasso._frames.encoding import warn_of_missing_tails
 from pvc_lasso._frames.stored import new_table
 from pvc_lasso._host.vinecop import from_vinecop
 from pvc_lasso._runtime.arrays import Floats
-from pvc_lasso._runtime.errors import InputError
+from pvc_lasso._runtime.errors import InputError, warn
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.wording import renaming
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._series import columns, fitting, scales, stored, summary
 from pvc_lasso._series.calibration import calibrated
-from pvc_lasso._series.model import SeriesModel
+from pvc_lasso._series.model import Filtered, SeriesModel
 from pvc_lasso._series.timeline import Placed, Timeline, split_times
 from pvc_lasso._stored import pickled_by_name
 
@@ -242,7 +242,7 @@ class LassoVineSeries:
         check_count(paths, "paths", 1, optional=False)
         check_room(steps * paths, self._parts.dim, "Ask for fewer `paths` or `steps` at a time.", copies=3.5)
         model, vine, (table, placed) = self._model, self._parts._record(), self._read(history, "history")
-        conditions, _ = read_given(given, model.coding.columns, self._parts._names(), paths)
+        conditions, _ = read_given(given, model.coding.columns, self._parts._names(), paths, whole=steps > 1)
         time = None if placed.times is None else placed.times[-1]
         with workers_for(num_threads) as workers:
             states, peaks = model.start(vine, table, placed, paths, seeds, workers)
@@ -285,7 +285,8 @@ class LassoVineSeries:
         Parameters
         ----------
         table : array or frame, shape (n, d)
-            Rows like the fitted ones. To score held-out rows, pass them with the earlier ones, and keep their part.
+            Rows like the fitted ones. Those whose times or row numbers directly follow the fit have its rows as
+            their past. To score other held-out rows, pass them with the earlier ones, and keep their part.
 
         Returns
         -------
@@ -293,7 +294,7 @@ class LassoVineSeries:
             In the table's units and the order of its rows. NaN for a row with a missing value.
         """
         values, placed = self._read(table, "table")
-        filtered = self._model.filtered(values, placed)
+        filtered = self._filtered(values, placed)
         joint = self.vinecop.logpdf(self._model.layout(filtered)[:, placed.places].T)
         return self._model.log_margins(values, filtered)[placed.places] + joint
 
@@ -312,11 +313,33 @@ class LassoVineSeries:
             model, a continuous column's are uniform and independent in time. A missing value stays missing.
         """
         values, placed = self._read(table, "table")
-        layout = self._model.layout(self._model.filtered(values, placed))[:, placed.places]
+        layout = self._model.layout(self._filtered(values, placed))[:, placed.places]
         rows = split_times(table, "table").table
         if (names := self._parts._names()) and library_of(rows) != "numpy" and reading.names_of(rows) != names:
             rows = rows[[{str(label): label for label in rows.columns}[name] for name in names]]
         return writing.like(rows, layout, np.flatnonzero(self._model.coding.discrete).tolist())
+
+    def _log_steps(self, table: Any) -> Floats:
+        """Added to `logpdf` by `compare`, it gives rounded numbers one scale in every fit."""
+        values, placed = self._read(table, "data")
+        if placed.steps[0] == 0 and self._model.timeline.counts_rows(placed):
+            warn(
+                "The series has a season in rows, and takes the first row of `data` for the first of its fit. If they "
+                "are later rows, pass a pandas frame that keeps their row numbers, or cut after whole seasons."
+            )
+        coding, total = self._model.coding, np.zeros(values.shape[1])
+        for j, scale in enumerate(self._model.filter.scales):
+            if isinstance(scale, scales.Scores):
+                total += coding.only([j]).log_steps(values[[j]])
+            elif step := grid.step_of(coding.columns[j]):
+                low, high = scale.intervals(values[j])
+                total += np.log(step) * (float(coding.columns[j]["kind"] == "d") - (high > low))
+        return total[placed.places]
+
+    def _filtered(self, values: Floats, placed: Placed) -> Filtered:
+        """Rows that directly follow the fitted ones start from their state."""
+        state = self._record.state.copy() if placed.steps[0] == self._record.step + 1 else None
+        return self._model.filtered(values, placed, state=state)
 
     def _read(self, table: Any, argument: str) -> tuple[Floats, Placed]:
         dated = split_times(table, argument)

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, ndtr
 
 from pvc_lasso._data.columns import describe
 from pvc_lasso._frames.conditions.for_sampler import warn_of_stresses
-from pvc_lasso._frames.conditions.given import Conditions
+from pvc_lasso._frames.conditions.given import Conditions, is_stress
 from pvc_lasso._frames.margins.absurd import warn_of_absurd
 from pvc_lasso._frames.variables import Coding
 from pvc_lasso._runtime.arrays import Bools, Floats
@@ -72,9 +72,11 @@ class SeriesModel:
     def seasonal(self, placed: Placed, rows: slice = slice(None)) -> Seasonal:
         return self.timeline.waves(placed, rows).at(self.filter.seasons)
 
-    def filtered(self, table: Floats, placed: Placed, rows: slice = slice(None)) -> Filtered:
+    def filtered(
+        self, table: Floats, placed: Placed, rows: slice = slice(None), state: Floats | None = None
+    ) -> Filtered:
         cells, seasonal = scales.read(self.filter.scales, table[:, rows]), self.seasonal(placed, rows)
-        state = self.filter.dynamics.calm()
+        state = self.filter.dynamics.calm() if state is None else state
         means, spreads = self.filter.dynamics.filter(cells[2], seasonal, state)
         return Filtered(cells, means, spreads, state, (spreads / seasonal.spreads).max(axis=0, initial=1.0) ** 2)
 
@@ -89,7 +91,10 @@ class SeriesModel:
         """The columns' part of each row's log-density: a density for a point, and a probability for an interval."""
         law, (low, high) = self.filter.shocks, filtered.ends
         is_wide = high - low > 1e-7
-        points = np.where(is_wide, 0.0, low)
+        for j, own in enumerate(self.filter.scales):
+            if isinstance(own, Scores):  # beyond the record, a value's interval is the whole tail
+                is_wide[:, j] &= ~is_stress(table[j], own.margin, own.column)
+        points = np.where(is_wide, 0.0, (filtered.cells[2] - filtered.means) / filtered.scales)
         values = filtered.cells[2].T
         slopes = [own.log_slopes(x, y) for own, x, y in zip(self.filter.scales, table, values, strict=True)]
         total = law.log_densities(points) - np.log(filtered.scales) + np.transpose(slopes)
@@ -140,6 +145,8 @@ class SeriesModel:
                 run = partial(self.filter.dynamics.run, unknown, seasonal, ties=self.ties, ceilings=ceilings)
                 if conditions and not start:
                     means, spreads = run(states.copy(), shocks)[:, :, 0]
+                    kept = self._likely(conditions, means, spreads, seeds)
+                    states, means, spreads = states[kept], means[kept], spreads[kept]
                     shocks[:, 0] = self._given(vine, conditions, means, spreads, seeds, workers)
                 means, spreads = run(states, shocks)
                 table[:, start:end] = (means + spreads * shocks).T
@@ -148,6 +155,22 @@ class SeriesModel:
         self.coding.tidy(table[:, :paths], conditions)
         self.coding.tidy(table[:, paths:], {})
         return table.reshape(d, steps, paths)
+
+    def _likely(self, conditions: Conditions, means: Floats, spreads: Floats, seeds: Any) -> Any:
+        """The paths, drawn anew by the chance of the conditions, which also tell of what a history lacks at its end."""
+        logs = np.zeros(len(means))
+        for j, condition in conditions.items():
+            ends = np.reshape(self.filter.scales[j].intervals(condition), (2, -1))
+            if (ends == ends[:, :1]).all():
+                law, (low, high) = self.filter.shocks.only(j), ((ends - means[:, j]) / spreads[:, j])[..., None]
+                if ends[1, 0] > ends[0, 0]:
+                    logs += np.log((ndtr(law.scores(high)) - ndtr(law.scores(low))).clip(1e-300))[:, 0]
+                else:
+                    logs += law.log_densities(low)[:, 0] - np.log(spreads[:, j])
+        if not np.ptp(logs):
+            return slice(None)
+        weights = np.exp(logs - logs.max())
+        return np.random.default_rng(_other_seeds(seeds, 3)).choice(len(logs), len(logs), p=weights / weights.sum())
 
     def _given(
         self, vine: FittedVine, conditions: Conditions, means: Floats, spreads: Floats, seeds: Any, workers: Workers

@@ -44,7 +44,7 @@ def summarise(found: Filter, index: pd.Index) -> pd.DataFrame:
                 "seasonal_mean": levels[j],
                 "seasonal_spread": spreads[j],
                 "mean": found.choices[0],
-                "own_slope": slopes[columns == j] @ first_step[memories[columns == j]],
+                "own_slope": (slopes * first_step[memories]) @ ((columns == j) + dynamics.loadings[j] * (columns == d)),
                 "drivers": len(set(columns[others])),
                 "main_driver": index[columns[others][np.abs(slopes[others]).argmax()]] if others.any() else None,
                 "variance": found.choices[1],

@@ -72,6 +72,13 @@ def _check_labels(index: Any, argument: str) -> None:
     """An index that is not read as times must not hide that the newest row comes first."""
     if index is None or len(index) < 2:
         return
+    if isinstance(index, pd.MultiIndex) and any(_as_times(level) is not None for level in index.levels):
+        raise InputError(
+            f"The times of `{argument}` are one level of its index. Make them the only one, with `unstack` or "
+            "`droplevel`."
+        )
+    if index.dtype.kind == "m" and not (index.is_monotonic_increasing and index.is_unique):
+        raise InputError(f"The index of `{argument}` has durations that do not rise. Call `sort_index()`.")
     if isinstance(index[0], str) and re.match(r"\d{1,4}([-/.])\w{1,3}\1\d{2}", index[0]):
         raise InputError(
             f"The index of `{argument}` is text that looks like dates, such as {index[0]!r}. Convert it with "
@@ -168,12 +175,17 @@ class Timeline:
             rows += [LENGTHS[own] / calendar.row_length for own in named]
         return min((round(own) for own in rows if abs(own - round(own)) < 1e-6 and own <= _CYCLE_MOST), default=0)
 
+    def counts_rows(self, placed: Placed) -> bool:
+        """Whether a season's phase rests on counting these rows."""
+        timed = placed.times is not None and self.calendar is not None and self.calendar.regular
+        return not timed and any(not isinstance(season, str) for season in self.seasons)
+
     def place(self, dated: Dated, argument: str) -> Placed:
         calendar, times = self.calendar, dated.times
         if times is None:
             if named := [season for season in self.seasons if isinstance(season, str)]:
                 raise InputError(f"`{argument}` needs a time index or a column of dates, for the season {named[0]!r}.")
-            steps = _numbers(dated.table) - self.first
+            steps = _numbers(dated.table, self.first) - self.first
             return Placed(np.arange(steps[0], steps[-1] + 1), None, steps - steps[0])
         if calendar and calendar.zone:
             if times.tz is None:
@@ -187,6 +199,11 @@ class Timeline:
                 f"The times of `{argument}` are not on the fitted table's calendar, which goes "
                 f"{listing([str(time) for time in calendar.times(np.arange(3))])} and so on. Resample it, or drop the "
                 "rows in between, such as weekends."
+            )
+        if len(own) > 10 and np.diff(own).min() > 1:
+            warn(
+                f"No two rows of `{argument}` are neighbours on the fitted table's calendar. The steps between them "
+                "count as missing, and a forecast's steps are those of the fit."
             )
         steps = np.arange(own[0], own[-1] + 1)
         return Placed(steps, calendar.times(steps), (own - own[0])[ranks])
@@ -228,15 +245,15 @@ class Timeline:
         return frame
 
 
-def _numbers(table: Any) -> Ints:
-    """A pandas frame's rising whole numbers, so that a part of a table keeps its place. Else 0, 1 and so on."""
+def _numbers(table: Any, first: int = 0) -> Ints:
+    """A pandas frame's rising whole numbers, so that a part of a table keeps its place. Else those from ``first``."""
     index = table.index if library_of(table) == "pandas" else None
     counts = index is not None and index.dtype.kind in "iu" and index.is_monotonic_increasing and index.is_unique
     if index is not None and counts and index[-1] - index[0] < _NUMBERS_MOST * len(index):
         own = np.asarray(index, np.intp)
         if len(own) < 2 or np.diff(own).min() == 1:
             return own
-    return np.arange(table.shape[0])
+    return first + np.arange(table.shape[0])
 
 
 def _read_seasons(seasons: Any, calendar: Calendar | None) -> list[str | float]:

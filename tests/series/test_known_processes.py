@@ -145,3 +145,21 @@ def test_a_what_if_on_dry_days_is_the_same_as_counting():
     for condition, counted in ((0.0, plain[:, 0, 0] == 0), (slice(2, None), plain[:, 0, 0] >= 2)):
         paths = model.forecast(table, 2, 10_000, given={"s0": condition}, seeds=[2])
         assert paths.mean(axis=0) == pytest.approx(plain[counted].mean(axis=0), rel=0.1, abs=0.03)
+
+
+def test_a_what_if_on_a_column_that_the_history_lacks_at_its_end_agrees_with_rejection():
+    table = vector_autoregression(3000, 0.9 * np.eye(2))
+    model, history = fit(table), table.copy()
+    history.iloc[-3:, 0] = np.nan
+    plain = model.forecast(history, paths=40_000, seeds=[1])[:, 0]
+    limit = np.quantile(plain[:, 0], 0.95)
+    given = model.forecast(history, paths=4000, given={"s0": slice(limit, None)}, seeds=[1])[:, 0]
+    assert given.mean(axis=0) == pytest.approx(plain[plain[:, 0] > limit].mean(axis=0), abs=0.12)
+
+
+def test_rows_that_follow_the_fit_have_it_as_their_past_and_may_be_given_whole():
+    table = vector_autoregression(1100, 0.9 * np.eye(2))
+    model = fit(table[:1000])
+    assert model.logpdf(table[1000:]) == pytest.approx(model.logpdf(table)[1000:])
+    paths = model.forecast(table, 2, 5000, given={"s0": 2.0, "s1": -1.0}, seeds=[1])
+    assert paths.mean(axis=0) == pytest.approx(np.array([[2, -1], [1.8, -0.9]]), abs=0.2)

@@ -217,3 +217,32 @@ def test_diagnose_says_what_it_cannot_check():
         pvc_lasso.diagnose(model, table)
     with pytest.warns(DataWarning, match="move from row to row"):
         pvc_lasso.diagnose(model.vinecop, model.residuals(table), scenarios=100)
+
+
+def test_the_lead_over_a_model_without_time_does_not_depend_on_the_unit():
+    def lead(table):
+        models = {"series": fit(table[:600]), "plain": pvc_lasso.LassoVinedist.from_data(table[:600], criterion="cv")}
+        scores = pvc_lasso.compare(models, table[600:])["score"]
+        return scores["series"] - scores["plain"]
+
+    tenths = (3 * autoregression(900, 2)).clip(0).round(1)
+    assert lead(tenths) == pytest.approx(lead((100 * tenths).round()), abs=0.05)
+
+
+def test_rows_without_numbers_count_from_the_fits_first():
+    table = autoregression(600, 2).reset_index(drop=True).add(3 * np.sin(np.arange(600) * np.pi / 6), axis=0)[5:]
+    model = fit(table, seasons=[12])
+    np.testing.assert_allclose(model.forecast(table.to_numpy(), seeds=[1]), model.forecast(table, seeds=[1]))
+    with pytest.warns(DataWarning, match="takes the first row of `data` for the first of its fit"):
+        pvc_lasso.compare({"series": model}, table.to_numpy()[301:])
+
+
+def test_times_that_would_be_misread_are_named():
+    days = pd.date_range("2020", periods=300)
+    table = autoregression(300, 2).set_axis(days)
+    with pytest.raises(InputError, match="one level of its index"):
+        fit(table.set_axis(pd.MultiIndex.from_product([["site"], days])))
+    with pytest.raises(InputError, match="durations that do not rise"):
+        fit(table.set_axis(days[::-1] - days[0]))
+    with pytest.warns(DataWarning, match="No two rows of `history` are neighbours"):
+        fit(table).forecast(table[::7], paths=2)

@@ -30,8 +30,10 @@ class Range(NamedTuple):
 Conditions = dict[int, Floats | Range]
 
 
-def read_given(given: Any, columns: Sequence[Column], names: Names, n: int) -> tuple[Conditions, Any]:
-    """With the pandas index that their rows follow, or None."""
+def read_given(
+    given: Any, columns: Sequence[Column], names: Names, n: int, *, whole: bool = False
+) -> tuple[Conditions, Any]:
+    """With the pandas index that their rows follow, or None. With ``whole``, they may fix every column."""
     by_name, index = in_one_order(as_mapping(given), n)
     conditions: Conditions = {}
     for key, condition in by_name.items():
@@ -39,7 +41,7 @@ def read_given(given: Any, columns: Sequence[Column], names: Names, n: int) -> t
             raise InputError(f"`given` has {key!r} twice. Keep one condition for each column.")
         read = _read_range if isinstance(condition, slice) else read_values
         conditions[place] = read(condition, columns[place], key, n)
-    if sum(not isinstance(condition, Range) for condition in conditions.values()) == len(columns):
+    if not whole and sum(not isinstance(own, Range) for own in conditions.values()) == len(columns):
         raise InputError("`given` holds all columns. Leave out those that are to be drawn.")
     return conditions, index
 
