@@ -37,7 +37,7 @@ def test_links_lead_to_files(page):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pvc_lasso.DataWarning")
-@pytest.mark.parametrize("release", ["12a13b6", "ea9747f", "a130fb8"])
+@pytest.mark.parametrize("release", ["12a13b6", "ea9747f", "a130fb8", "bcbb491"])
 def test_a_releases_manual_still_runs(release, tmp_path, monkeypatch):
     def git(*arguments):
         return subprocess.run(["git", "-C", ROOT, *arguments], capture_output=True, encoding="utf-8").stdout

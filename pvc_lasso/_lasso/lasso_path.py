@@ -33,7 +33,8 @@ def _solver() -> Callable[..., Any]:
     except ImportError:
         from sklearn.linear_model import lasso_path
 
-        return partial(lasso_path, precompute=False, max_iter=40_000)
+        # Without a seed it would draw one from NumPy's global generator.
+        return partial(lasso_path, precompute=False, max_iter=40_000, random_state=0)
     return partial(celer_path, pb="lasso", max_epochs=2000)
 
 

@@ -84,8 +84,9 @@ class Calendar:
         if steps[-1] * self.row_length + self.origin > (8000 if self.zone else 290_000) * LENGTHS["year"]:
             raise InputError("So many rows run beyond the end of the calendar. Draw several shorter series.")
         if self.months:
-            months = _month(self.origin) + steps * self.months
-            days = np.minimum(months.astype("M8[D]") + self.day - 1, (months + 1).astype("M8[D]") - 1)
+            months = _month(self.origin) + (steps * self.months).astype("m8[M]")
+            last_days = (months + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D")
+            days = np.minimum(months.astype("M8[D]") + np.timedelta64(self.day - 1, "D"), last_days)
             if self.business:
                 days = np.busday_offset(days, 0, "backward" if self.day == 31 else "forward")
             ticks = days.astype(int) * DAY + self.origin % DAY

@@ -198,7 +198,8 @@ def public_objects():
 def test_pickles_name_no_private_module():
     for thing in public_objects():
         stored = pickle.dumps(thing)
-        assert set(re.findall(rb"pvc_lasso\._[a-z]+", stored)) == {b"pvc_lasso._stored"}, type(thing)
+        if not isinstance(thing, Exception):  # once Dask is imported, it pickles all exceptions in its own way
+            assert set(re.findall(rb"pvc_lasso\._[a-z]+", stored)) == {b"pvc_lasso._stored"}, type(thing)
         assert type(pickle.loads(stored)) is type(copy.copy(thing)) is type(copy.deepcopy(thing)) is type(thing)
     assert b"_api" not in pickle.dumps(pvc_lasso.fit_vinecop)
 

@@ -75,7 +75,7 @@ def test_parameters_are_maximum_likelihood(u, criterion):
     refitted = pv.Vinecop.from_json(vine.to_json())
     refitted.fit(u)
     for ours, theirs in zip(pairs(vine), pairs(refitted), strict=True):
-        assert ours.tau == pytest.approx(theirs.tau, abs=0.003)
+        assert ours.tau == pytest.approx(theirs.tau, abs=0.005)  # binned rows cost an eighth of a standard error
 
 
 @both_methods
