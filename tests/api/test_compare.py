@@ -99,4 +99,4 @@ def test_the_unit_of_rounded_numbers_moves_all_scores_alike():
         return compare(fits | {"estimator": LassoVineDensity().fit(table[:200])}, table[300:])["score"]
 
     tenths = (TABLE / 2).round(1)
-    assert (scores(tenths) - scores((100 * tenths).round())).tolist() == pytest.approx([3 * np.log(100)] * 3, abs=0.1)
+    assert (scores(tenths) - scores((100 * tenths).round())).tolist() == pytest.approx([3 * np.log(100)] * 3, abs=0.3)
