@@ -82,7 +82,7 @@ def _warn_of_biased(u: Floats, discrete: Bools, names: Names) -> None:
     if (missing := np.isnan(high := u[: len(discrete)])).any():
         low, weights = high.copy(), np.ones(u.shape[1])
         low[discrete] = u[len(discrete) :]
-        z = before_fit.central_scores(np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0), weights)
+        z = before_fit.central_scores(*before_fit.opened(low, high), weights)
         if (biased := before_fit.biased_by_missing(z, missing, weights)).any():
             warn(
                 f"Columns {describe(names, np.flatnonzero(biased))} are missing where a related column is high or low. "

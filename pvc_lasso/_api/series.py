@@ -346,7 +346,7 @@ class LassoVineSeries:
         values = self._parts._values(dated.table, argument)
         if not values.size or np.isinf(values).any():
             raise InputError(f"`{argument}` must have at least one row, and no infinite values. Make those NaN.")
-        columns.warn_of_units(values, self._model.coding, self._parts._names(), argument)
+        columns.warn_of_units(values, self._model.typical_sizes, self._parts._names(), argument)
         placed = self._model.timeline.place(
             dated if library_of(table) != "numpy" else dated._replace(table=values.T), argument
         )

@@ -141,7 +141,7 @@ def _grow(coding: Coding, table: Floats, levels: list[Ints], weights: Floats, va
     """Give each group its splits, and the coding its further variables."""
     d, places = len(table), coding.plain
     plain = coding.only(places)
-    scores = before_fit.central_scores(*_open(*plain.intervals(table[places])), weights)
+    scores = before_fit.central_scores(*before_fit.opened(*plain.intervals(table[places])), weights)
     scores[np.isnan(table[places])] = np.nan
     most = max(_EXTRA_MOST, d) if variables is None else variables - d
     trees = growing.grow(levels, scores, weights, [len(group.columns) for group in coding.groups], most)
@@ -165,11 +165,6 @@ def _shares(group: Splits, levels: Ints, weights: Floats, table: Floats) -> Floa
     return shares / shares.sum()
 
 
-def _open(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """A missing value as the whole scale."""
-    return np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0)
-
-
 def _complete(
     encoded: Encoded,
     raw: Raw,
@@ -185,7 +180,7 @@ def _complete(
     beside nested splits the discrete ones are drawn too.
     """
     coding, variables = encoded.coding, np.arange(encoded.coding.variables)
-    low, high = _open(encoded.low, encoded.high)
+    low, high = before_fit.opened(encoded.low, encoded.high)
     nested = np.isin(variables, [variable for group in coding.groups for variable in group.variables[1:]])
     z = before_fit.central_scores(low, high, weights)
     biased = before_fit.biased_by_missing(z, np.isnan(encoded.high) & ~nested[:, None], weights)

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from pvc_lasso._data.columns import Names, describe
 from pvc_lasso._frames.margins import estimation
@@ -37,8 +36,7 @@ def fit_margins(raw: Raw, pareto: bool) -> Coding:
 
 def normal_scores(table: Floats) -> Floats:
     """Of each column's ranks. The shape is (columns, steps)."""
-    counts = np.isfinite(table).sum(axis=1, keepdims=True)
-    return np.asarray(ndtri(rankdata(table, axis=1, nan_policy="omit") / (counts + 1)))
+    return np.asarray(ndtri(estimation.ranked(table, np.zeros(len(table), bool))))
 
 
 def autocorrelations(table: Floats, lags: int) -> Floats:
@@ -81,14 +79,14 @@ def check_trends(table: Floats, waves: Waves, names: Names) -> None:
     )
 
 
-def warn_of_units(values: Floats, coding: Coding, names: Names, argument: str) -> None:
+def typical_size(column: Floats) -> float:
+    """Of the values other than 0, or NaN if they are few."""
+    return float(np.median(np.abs(own))) if len(own := column[np.abs(column) > 0]) >= 10 else np.nan
+
+
+def warn_of_units(values: Floats, fitted_sizes: Floats, names: Names, argument: str) -> None:
     """Decimals for per cent, or prices for returns, would pass for a very calm or a wild time."""
-
-    def size(column: Floats) -> float:
-        return float(np.median(np.abs(own))) if len(own := column[np.abs(column) > 0]) >= 10 else np.nan
-
-    fitted = [size(margin.icdf(np.linspace(0.005, 0.995, 100))) for margin in coding.margins]
-    ratios = np.array(list(map(size, values))) / fitted
+    ratios = np.array(list(map(typical_size, values))) / fitted_sizes
     if len(off := np.flatnonzero((ratios > _OTHER_UNIT) | (ratios < 1 / _OTHER_UNIT))):
         warn(
             f"Columns {describe(names, off)} of `{argument}` are about {np.median(ratios[off]):.2g} times as large as "

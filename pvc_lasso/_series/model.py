@@ -21,6 +21,7 @@ from pvc_lasso._runtime.limits import U_MARGIN
 from pvc_lasso._runtime.memory import check_room
 from pvc_lasso._runtime.workers import Workers
 from pvc_lasso._series import scales
+from pvc_lasso._series.columns import typical_size
 from pvc_lasso._series.fitting import Filter
 from pvc_lasso._series.recursion import CELLS, Seasonal, Ties
 from pvc_lasso._series.scales import Scores
@@ -68,6 +69,10 @@ class SeriesModel:
     def ties(self) -> Ties:
         tables = [scale.ties() for scale in self.filter.scales]
         return Ties(np.cumsum([0, *map(len, tables)], dtype=np.intp), np.ascontiguousarray(np.vstack(tables)))
+
+    @cached_property
+    def typical_sizes(self) -> Floats:
+        return np.array([typical_size(margin.icdf(np.linspace(0.005, 0.995, 100))) for margin in self.coding.margins])
 
     def seasonal(self, placed: Placed, rows: slice = slice(None)) -> Seasonal:
         return self.timeline.waves(placed, rows).at(self.filter.seasons)

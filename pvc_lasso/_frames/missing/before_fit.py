@@ -36,6 +36,11 @@ class Completed(NamedTuple):
     high: Floats
 
 
+def opened(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """A missing value as the whole scale."""
+    return np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0)
+
+
 def central_scores(low: Floats, high: Floats, weights: Floats) -> Floats:
     """Standardised normal scores of the intervals' middles, and 0 where an interval is the whole scale."""
     observed = high - low < 1
